@@ -1,0 +1,25 @@
+"""Orthonormal bases for band-limited series, which replace many rows by few."""
+
+import numpy as np
+
+from neq.blas import Array
+
+# A direction is dropped when a signal that fills the band puts less than this share of power into it.
+_SMALLEST_POWER = 3e-3
+
+
+def band_limited_signals(time: Array, bandwidth: float) -> Array:
+    """Columns G with G G' the covariance of a signal that is white up to `bandwidth` and zero above it."""
+    count = int(2 * bandwidth * np.ptp(time)) + 8
+    frequencies = (np.arange(count) + 0.5) * bandwidth / count
+    phase = 2 * np.pi * np.outer(time - time.mean(), frequencies)
+    return np.hstack([np.cos(phase), np.sin(phase)])
+
+
+def dominant_rows(signals: Array) -> Array:
+    """Orthonormal rows that span nearly all of the columns of `signals`.
+
+    For evenly sampled band-limited signals these are the prolate spheroidal sequences.
+    """
+    power, vectors = np.linalg.eigh(signals @ signals.T)
+    return np.ascontiguousarray(vectors[:, power > _SMALLEST_POWER * power[-1]].T)

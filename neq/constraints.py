@@ -1,0 +1,40 @@
+"""Constraints: one more group of normal equations, on named parameters."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy.linalg import cho_factor, cho_solve
+
+from neq.blas import Array
+from neq.parameters import Parameter
+
+
+@dataclass(frozen=True)
+class Constraint:
+    """Pulls the corrections to `parameters` towards zero. `information` is a matrix or its diagonal."""
+
+    name: str
+    parameters: tuple[Parameter, ...]
+    information: Array
+    weight: float = 1.0
+
+    @classmethod
+    def from_sigmas(cls, name: str, parameters: Sequence[Parameter], sigmas: Array, weight: float = 1.0) -> Self:
+        if sigmas.shape != (len(parameters),) or not np.all(sigmas > 0):
+            raise ValueError(f"constraint {name} needs one positive sigma for each of its parameters")
+        return cls(name, tuple(parameters), 1 / sigmas**2, weight)
+
+    @classmethod
+    def from_covariance(
+        cls, name: str, parameters: Sequence[Parameter], covariance: Array, weight: float = 1.0
+    ) -> Self:
+        count = len(parameters)
+        if covariance.shape != (count, count):
+            raise ValueError(f"constraint {name} has {count} parameters but a covariance of {covariance.shape}")
+        try:
+            factor = cho_factor(covariance)
+        except np.linalg.LinAlgError:
+            raise ValueError(f"the covariance of constraint {name} is not positive definite") from None
+        return cls(name, tuple(parameters), cho_solve(factor, np.eye(count)), weight)

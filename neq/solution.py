@@ -1,0 +1,74 @@
+"""Solving normal equations."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from neq.blas import Array
+from neq.cholesky import Cholesky, InverseFactor
+from neq.constraints import Constraint
+from neq.normals import NormalEquations
+from neq.parameters import Parameter, SingularSystemError
+from neq.tiles import TiledMatrix
+
+# The variance inflation N_ii (N⁻¹)_ii beyond which rounding, not the data, would decide a parameter.
+_LARGEST_INFLATION = 1e11
+_NAMED = 6
+
+
+@dataclass(frozen=True)
+class Solution:
+    """Corrections with their formal errors. `sigmas` include the factor `sigma0`; `inverse` does not."""
+
+    parameters: tuple[Parameter, ...]
+    values: Array
+    sigmas: Array
+    sigma0: float
+    redundancy: int
+    inverse: InverseFactor
+
+
+def solve(normals: NormalEquations, constraints: Sequence[Constraint] = ()) -> Solution:
+    """Solve under the constraints, leaving `normals` as it is. Raises `SingularSystemError`."""
+    matrix = _constrained(normals, constraints)
+    diagonal = matrix.diagonal()
+    if not np.isfinite(diagonal).all() or not np.isfinite(normals.right_hand_side).all():
+        raise ValueError("the normal equations hold numbers that are not finite")
+    try:
+        factor = Cholesky(matrix)
+    except np.linalg.LinAlgError:
+        matrix.tiles.clear()
+        inflation = _damped_inflation(_constrained(normals, constraints))
+        raise _singular(normals.parameters, inflation) from None
+    values = factor.solve(normals.right_hand_side)
+    inverse = factor.invert()
+    variances = inverse.variances()
+    pseudo_observations = sum(len(constraint.parameters) for constraint in constraints)
+    redundancy = normals.observations + pseudo_observations - normals.eliminated - len(values)
+    if np.max(variances * diagonal) > _LARGEST_INFLATION or redundancy < 1:
+        raise _singular(normals.parameters, variances * diagonal)
+    # Without noise the difference is lost to rounding, and may come out negative.
+    square_sum = max(normals.square_sum - float(values @ normals.right_hand_side), 1e-15 * normals.square_sum)
+    sigma0 = float(np.sqrt(square_sum / redundancy))
+    return Solution(normals.parameters, values, sigma0 * np.sqrt(variances), sigma0, redundancy, inverse)
+
+
+def _constrained(normals: NormalEquations, constraints: Sequence[Constraint]) -> TiledMatrix:
+    matrix = normals.matrix.copy()
+    for constraint in constraints:
+        matrix.add_block(normals.indices(constraint.parameters), constraint.weight * constraint.information)
+    return matrix
+
+
+def _damped_inflation(matrix: TiledMatrix) -> Array:
+    """Variance inflation of a singular matrix, after just enough damping to factor it."""
+    diagonal = matrix.diagonal()
+    diagonal[diagonal <= 0] = 1.0
+    matrix.add_block(np.arange(matrix.order), 1e-9 * diagonal)
+    return Cholesky(matrix).invert().variances() * diagonal
+
+
+def _singular(parameters: Sequence[Parameter], inflation: Array) -> SingularSystemError:
+    order = np.argsort(-inflation)[:_NAMED]
+    return SingularSystemError([parameters[i] for i in order if inflation[i] > 1e-3 * inflation.max()])
