@@ -1,0 +1,34 @@
+"""Arrays of 3-vectors, one row per epoch. Scalars keep a last axis of length one, so equations broadcast."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Vectors = NDArray[np.float64]
+
+
+def dot(a: Vectors, b: Vectors) -> Array:
+    return np.einsum("...i,...i->...", a, b)[..., None]
+
+
+def norm(a: Vectors) -> Array:
+    return np.sqrt(dot(a, a))
+
+
+def unit(a: Vectors) -> Vectors:
+    return a / norm(a)
+
+
+def rotate(matrices: Array, a: Vectors) -> Vectors:
+    """Each matrix times its vector."""
+    return np.einsum("...ij,...j->...i", matrices, a)
+
+
+def rotate_back(matrices: Array, a: Vectors) -> Vectors:
+    """Each transposed matrix times its vector."""
+    return np.einsum("...ji,...j->...i", matrices, a)
+
+
+def kernel_input(array: Array) -> Array:
+    """The array as the compiled kernels take it: contiguous, writeable doubles. Copies only if it must."""
+    return np.require(array, float, ["C", "W"])
