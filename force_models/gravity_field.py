@@ -1,0 +1,117 @@
+"""Gravity field models: constant coefficients, and trends and periodic terms on top of them."""
+
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple, Self
+
+import numpy as np
+
+from force_models.stokes import Stokes, TideSystem, cosine, layout, resize, sine, size
+from orbit.environment import Environment
+from orbit.time import YEAR, require_span
+from orbit.vectors import Array
+
+
+class TimeTerm(NamedTuple):
+    """A function of the years since `epoch`, and zero outside [start, stop). Times are GPS seconds."""
+
+    kind: Literal["offset", "trend", "cosine", "sine"]
+    epoch: float = 0.0
+    period_years: float = 1.0
+    start: float = -np.inf
+    stop: float = np.inf
+
+    def __call__(self, time: Array) -> Array:
+        years = (time - self.epoch) / YEAR
+        phase = 2 * np.pi * years / self.period_years
+        value = {"offset": np.ones_like(years), "trend": years, "cosine": np.cos(phase), "sine": np.sin(phase)}[
+            self.kind
+        ]
+        return np.where((time >= self.start) & (time < self.stop), value, 0.0)
+
+
+@dataclass(frozen=True)
+class TimeTerms:
+    """One set per term: a `Potential`."""
+
+    sets: Stokes
+    terms: tuple[TimeTerm, ...]
+
+    def time_functions(self, environment: Environment) -> Array:
+        return self.at(environment.time)
+
+    def at(self, time: Array) -> Array:
+        return np.column_stack([term(time) for term in self.terms])
+
+    def during(self, start: float, stop: float) -> Self:
+        """The terms in force at some time of a span. Raises `OutOfSpanError` if the model ends inside it."""
+        offsets = [i for i, term in enumerate(self.terms) if term.kind == "offset"]
+        if offsets:
+            # The span in which every coefficient that has intervals at all has one.
+            covered = self.sets.coefficients[offsets] != 0
+            starts, stops = np.array([self.terms[i][3:] for i in offsets]).T[:, :, None]
+            first = np.where(covered, starts, np.inf).min(axis=0)[covered.any(axis=0)].max(initial=-1e10)
+            last = np.where(covered, stops, -np.inf).max(axis=0)[covered.any(axis=0)].min(initial=1e10)
+            require_span("the model", np.array([start, stop]), first, last)
+        keep = [i for i, term in enumerate(self.terms) if term.start <= stop and term.stop > start] or [0]
+        sets = replace(self.sets, coefficients=self.sets.coefficients[keep])
+        return type(self)(sets, tuple(self.terms[i] for i in keep))
+
+
+@dataclass(frozen=True)
+class GravityField:
+    """A model as published. With intervals (ICGEM 2.0), even the offsets are among the time terms."""
+
+    constant: Stokes
+    variations: TimeTerms | None = None
+    sigmas: Array | None = None
+    name: str = ""
+
+    def at(self, time: float) -> Stokes:
+        """The coefficients at one epoch."""
+        coefficients = self.constant.coefficients.copy()
+        if self.variations is not None:
+            change = self.variations.at(np.array([time]))[0] @ self.variations.sets.coefficients
+            coefficients[: len(change)] += change
+        return replace(self.constant, coefficients=coefficients)
+
+    def band(self, min_degree: int, max_degree: int | None) -> "GravityField":
+        variations = self.variations and replace(
+            self.variations, sets=self.variations.sets.band(min_degree, max_degree)
+        )
+        return GravityField(self.constant.band(min_degree, max_degree), variations, None, self.name)
+
+    def minus(self, reference: Stokes, start: float, stop: float) -> TimeTerms:
+        """This field less a constant one of the same tide system, from `start` to `stop`.
+
+        Without a difference in the constant part, the result reaches only as far as the time terms.
+        """
+        offset = self.constant.coefficients - resize(
+            reference.rescaled(self.constant.gm, self.constant.radius).coefficients, self.constant.max_degree
+        )
+        terms, sets = [TimeTerm("offset")], offset[None]
+        if self.variations is not None:
+            active = self.variations.during(start, stop)
+            sets = np.vstack([sets, resize(active.sets.coefficients, self.constant.max_degree)])
+            terms += active.terms
+        top = layout(self.constant.max_degree)[0][sets.any(axis=0)].max(initial=0)
+        return TimeTerms(replace(self.constant, coefficients=resize(sets, int(top))), tuple(terms))
+
+
+def tide_system_from_c20(c20: float) -> TideSystem:
+    """The tide system that an Earth model's C20 betrays: they lie 4e-9 apart, and C20 drifts by 1e-9 a century."""
+    typical: dict[TideSystem, float] = {"tide_free": -4.841653e-4, "zero_tide": -4.841695e-4, "mean_tide": -4.841834e-4}
+    return next((system for system, value in typical.items() if abs(c20 - value) < 1.5e-9), "unknown")
+
+
+def with_rl04_rates(field: Stokes) -> GravityField:
+    """A field of epoch 2000.0 with the yearly rates of GFZ's RL04 (Flechtner 2007, III.2.1)."""
+    rates = np.zeros((1, size(4)))
+    where = [cosine(2, 0), cosine(2, 1), sine(2, 1), cosine(3, 0), cosine(4, 0)]
+    rates[0, where] = 1.162755e-11, -0.337e-11, 1.606e-11, 0.49e-11, 0.47e-11
+    trend = TimeTerms(replace(field, coefficients=rates).band(0, field.max_degree), (TimeTerm("trend", epoch=0.0),))
+    return GravityField(field, trend)
+
+
+def kaula_sigmas(max_degree: int, scale: float, power: float) -> Array:
+    """scale / n^power for each coefficient."""
+    return scale / np.maximum(layout(max_degree)[0], 1.0) ** power
