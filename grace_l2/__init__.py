@@ -1,0 +1,30 @@
+"""Monthly gravity fields from GRACE and GRACE-FO Level-1B data."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from grace_l2.config.loading import load_config
+    from grace_l2.errors import InputError, RunError
+    from grace_l2.formats.fields import read_field
+    from grace_l2.formats.normals import read_normals
+    from grace_l2.jobs import run, simulate
+
+__all__ = ["InputError", "RunError", "load_config", "read_field", "read_normals", "run", "simulate"]
+
+# Imported on first use, so that the command line answers at once.
+_HOMES = {
+    "InputError": "errors",
+    "RunError": "errors",
+    "load_config": "config.loading",
+    "read_field": "formats.fields",
+    "read_normals": "formats.normals",
+    "run": "jobs",
+    "simulate": "jobs",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'grace_l2' has no attribute {name!r}")
+    return getattr(import_module(f"grace_l2.{_HOMES[name]}"), name)

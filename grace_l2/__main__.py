@@ -1,0 +1,3 @@
+from grace_l2.cli.main import main
+
+main()

@@ -1,0 +1,131 @@
+"""The commands. Each imports what it needs when it runs, so that `--help` answers at once."""
+
+import enum
+import json
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import grace_l2
+from grace_l2.cli.display import announce, display
+from grace_l2.errors import InputError, RunError
+from grace_l2.pipeline.team import world
+
+app = typer.Typer(
+    help="Monthly gravity fields from GRACE and GRACE-FO Level-1B data.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+ConfigName = Annotated[str, typer.Argument(metavar="CONFIG", help="A TOML file, or the name of a recipe.")]
+Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder to write to.")]
+Overrides = Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a key. Repeatable.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace finished results of another config.")]
+
+
+class Stage(enum.StrEnum):
+    orbits = "orbits"
+    normals = "normals"
+    solution = "solution"
+
+
+def _load(config: str | Path, overrides: list[str] | None) -> Any:
+    return world().first(lambda: grace_l2.load_config(config, overrides or ()))
+
+
+@app.command()
+def demo(out: Out = Path("demo"), overrides: Overrides = None, overwrite: Overwrite = False) -> None:
+    """Simulate ten days, recover their mass signal, and draw both."""
+    out = out.expanduser()
+    with display() as progress:
+        settings = grace_l2.simulate(
+            _load("demo", overrides), out / "simulation", overwrite=overwrite, progress=progress
+        )
+        (summary, *_) = grace_l2.run(_load(settings, None), out, overwrite=overwrite, progress=progress)
+    from grace_l2.evaluation.closed_loop import draw_closed_loop
+
+    picture, errors = out / "water_height.png", summary["closed_loop"]
+    world().first(lambda: draw_closed_loop(out, out / "simulation" / "truth.gfc", picture))
+    announce(
+        f"Signal: {100 * errors['signal_rms_m']:.2f} cm of water (RMS to degree {summary['max_degree']}).\n"
+        f"Error:  {100 * errors['error_rms_m']:.2f} cm, {errors['error_over_sigma_rms']:.2f} times the formal errors.\n"
+        f"Picture: {picture}"
+    )
+
+
+@app.command()
+def run(
+    config: ConfigName,
+    out: Out,
+    overrides: Overrides = None,
+    until: Annotated[Stage, typer.Option(help="The last stage to do.")] = Stage.solution,
+    overwrite: Overwrite = False,
+    threads: Annotated[int | None, typer.Option(min=1, help="Per rank. Default: its share of the cores.")] = None,
+) -> None:
+    """Turn Level-1B into gravity fields. After a kill, the same command resumes."""
+    stage: Any = until.value
+    with display() as progress:
+        summaries = grace_l2.run(
+            _load(config, overrides),
+            out.expanduser(),
+            until=stage,
+            overwrite=overwrite,
+            threads=threads,
+            progress=progress,
+        )
+    for summary in summaries:
+        sigma0 = "" if summary["sigma0"] is None else f", sigma0 {summary['sigma0']:.3f}"
+        announce(f"{summary['days'][0]} to {summary['days'][-1]}: {len(summary['arcs'])} arc(s){sigma0}.")
+    announce(f"Results are in {out}")
+
+
+@app.command()
+def simulate(config: ConfigName, out: Out, overrides: Overrides = None, overwrite: Overwrite = False) -> None:
+    """Write Level-1B and model files, truth.gfc, and a run.toml that processes them."""
+    with display() as progress:
+        settings = grace_l2.simulate(_load(config, overrides), out.expanduser(), overwrite=overwrite, progress=progress)
+    announce(f"Process it with: grace-l2 run {settings} --out DIR")
+
+
+@app.command()
+def forces(
+    config: ConfigName,
+    orbit: Annotated[Path, typer.Option(metavar="FILE", help="GNV1B, SP3 or GROOPS text.")],
+    out: Out,
+    overrides: Overrides = None,
+) -> None:
+    """Write each force along an orbit to NAME.txt: GPS seconds, then x y z in GCRS."""
+    from grace_l2.pipeline.force_listing import list_forces
+
+    sizes, warnings = list_forces(_load(config, overrides), orbit.expanduser(), out.expanduser())
+    for text in warnings:
+        print(f"warning: {text}", file=sys.stderr)
+    for name, size in sizes.items():
+        print(f"{name + '.txt':<26}{size:.3e} m/s^2 RMS")
+
+
+@app.command()
+def info(file: Path, as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False) -> None:
+    """Describe any file that grace-l2 reads."""
+    from grace_l2.formats.describe import describe
+
+    facts = describe(file.expanduser())
+    lines = (
+        f"{key:<18}{' '.join(map(str, value)) if isinstance(value, list) else value}" for key, value in facts.items()
+    )
+    print(json.dumps(facts) if as_json else "\n".join(lines))
+
+
+def main() -> None:
+    try:
+        app(prog_name="grace-l2")
+    except (InputError, RunError) as error:
+        if not world.cache_info().currsize or world().rank == 0:
+            print(f"error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)
+    except MemoryError:
+        sys.exit("error: out of memory. Lower solution.max_degree or --threads, or start fewer ranks on this node.")

@@ -1,0 +1,65 @@
+"""The `parameters` and `constraints` sections."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from grace_l2.config.section import Degree, Positive, Section
+
+Quantity = Literal["accelerometer_bias", "accelerometer_scale", "empirical_acceleration", "force_scale"]
+Basis = Literal["constant", "polynomial", "linear_spline", "cubic_spline", "piecewise_constant", "once_per_revolution"]
+
+COMPONENTS = {
+    "accelerometer_bias": ("x", "y", "z"),
+    "accelerometer_scale": tuple(row + column for row in "xyz" for column in "xyz"),
+    "empirical_acceleration": ("radial", "along", "cross"),
+}
+
+
+class ParameterBlock(Section):
+    enabled: bool = True
+    """Set to false to take a block out of a recipe."""
+    quantity: Quantity
+    """What is estimated, for each satellite and arc."""
+    components: tuple[str, ...] = ()
+    """x, y, z; xx, xy, ... zz; radial, along, cross; or names of forces. Without it, all of the quantity's."""
+    basis: Basis = "constant"
+    """How it may vary over the arc. A cubic spline is a natural one."""
+    degree: Annotated[int, Field(ge=0, le=20)] | None = None
+    """The degree of a polynomial."""
+    interval_s: Annotated[float, Field(ge=60)] | None = None
+    """The length of a piece, or the distance between knots. Once per revolution: one revolution if not given."""
+    sigma: Positive | None = None
+    """Constrain each parameter to its a priori value with this standard deviation."""
+
+    @property
+    def used_components(self) -> tuple[str, ...]:
+        return self.components or COMPONENTS.get(self.quantity, ())
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        allowed = COMPONENTS.get(self.quantity, self.components)
+        if not self.used_components:
+            raise ValueError("components must name the forces to scale")
+        if not set(self.components) <= set(allowed) or len(set(self.components)) < len(self.components):
+            raise ValueError(f"the components of {self.quantity} are {', '.join(allowed)}, each at most once")
+        if self.basis == "polynomial" and self.degree is None:
+            raise ValueError("a polynomial needs a degree")
+        if self.basis in ("linear_spline", "cubic_spline", "piecewise_constant") and self.interval_s is None:
+            raise ValueError(f"{self.basis} needs interval_s")
+        return self
+
+
+class ConstraintBlock(Section):
+    enabled: bool = True
+    """Set to false to take a constraint out of a recipe."""
+    sigma: Positive
+    """The standard deviation of a correction of degree n is sigma / n^power."""
+    power: float = 0.0
+    """0 for one sigma at all degrees, 2 for Kaula's rule."""
+    min_degree: Degree = 2
+    """The lowest degree that is constrained."""
+    max_degree: Degree | None = None
+    """The highest. Without it, the solution's."""
+    weight: Positive = 1.0
+    """A factor on the constraint's normal matrix."""

@@ -1,0 +1,150 @@
+"""The whole config. `docs/config.md` is generated from these classes."""
+
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from grace_l2.config.forces import FROM_FILES, SURFACE_FORCES, Forces, Frames
+from grace_l2.config.parameters import ConstraintBlock, ParameterBlock
+from grace_l2.config.period import Period
+from grace_l2.config.section import Degree, NonNegative, Positive, Section
+from grace_l2.config.simulation import Simulation
+
+Bits = tuple[Annotated[int, Field(ge=0, le=7)], ...]
+
+
+class Inputs(Section):
+    level1b: Path | None = None
+    """A folder of daily Level-1B files, searched with its subfolders."""
+    static_field: Path | None = None
+    """An ICGEM or SHM file."""
+    time_variable_field: Path | None = None
+    """A monthly solution, or an ICGEM model with time terms."""
+    ocean_tides: Path | None = None
+    """A file in IERS layout, or the folder of a per-wave model."""
+    atmospheric_tides: Path | None = None
+    """The same layouts."""
+    ocean_pole_tide: Path | None = None
+    """Desai's coefficients."""
+    aod1b: Path | None = None
+    """A folder of AOD1B files, or of an AOe07 or ESA ESM series."""
+    eop: Path | None = None
+    """An IERS C04 file. Without it, the 20 C04 of the installed astropy-iers-data."""
+    ephemeris: Path | None = None
+    """An SPK file. Without it, the installed DE421."""
+    truth: Path | None = None
+    """In a closed loop, the true field. It serves only to report the solution's error."""
+
+
+class RangeRate(Section):
+    enabled: bool = True
+    """Whether K-band range-rates are used."""
+    sigma_m_s: Positive = 2e-7
+    """Their standard deviation."""
+    reject_flags: Bits = (0, 6, 7)
+    """Leave out records with one of these flag bits: phase break, and filled data."""
+
+
+class Positions(Section):
+    sigma_m: Positive = 0.02
+    """The standard deviation per axis."""
+    sampling_s: Annotated[int, Field(ge=1, le=900)] = 30
+    """Use the epochs that are a multiple of this."""
+
+
+class Observations(Section):
+    range_rate: RangeRate = RangeRate()
+    positions: Positions = Positions()
+
+
+class Arcs(Section):
+    accelerometer_gap_s: Positive = 100.0
+    """A longer gap in the accelerometer data ends an arc; a shorter one is bridged by a straight line."""
+    attitude_gap_s: Positive = 500.0
+    """The same for the attitude, which is bridged by a spline."""
+    position_gap_s: Positive = 900.0
+    """The same for the positions."""
+    margin_s: NonNegative = 600.0
+    """Time left out on both sides of a gap that ends an arc."""
+    minimum_s: Annotated[float, Field(ge=1800, le=86000)] = 10800.0
+    """Shorter arcs are left out."""
+    on_failure: Literal["skip", "stop"] = "skip"
+    """What to do about an arc whose orbit fit fails."""
+    max_position_rms_m: Positive = 1.0
+    """A fit that leaves more than this has failed."""
+
+
+class Orbit(Section):
+    step_s: Literal[1, 2, 3, 5, 10] = 5
+    """The integrator's step."""
+    order: Annotated[int, Field(ge=6, le=14)] = 8
+    """The degree of its polynomials."""
+    gradient_degree: Degree = 60
+    """The degree of the gravity gradient."""
+    track_tolerance_m: Positive = 0.1
+    """The forces are evaluated anew while the orbit is further than this (RMS) from where they were."""
+    max_iterations: Annotated[int, Field(ge=1)] = 25
+    """The limit on the iterations of an orbit fit."""
+
+
+class Solution(Section):
+    max_degree: Degree = 60
+    """The highest degree that is estimated."""
+    min_degree: Degree = 2
+    """The lowest."""
+    compress: bool = True
+    """False takes the slow reference path: every row, and partials at every step."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.min_degree > self.max_degree:
+            raise ValueError("min_degree is above max_degree")
+        return self
+
+
+class Config(Section):
+    format_version: Literal[1] = 1
+    """The version of these keys."""
+    period: Period = Period()
+    inputs: Inputs = Inputs()
+    frames: Frames = Frames()
+    forces: Forces = Forces()
+    observations: Observations = Observations()
+    arcs: Arcs = Arcs()
+    orbit: Orbit = Orbit()
+    parameters: dict[str, ParameterBlock] = {}
+    solution: Solution = Solution()
+    constraints: dict[str, ConstraintBlock] = {}
+    simulation: Simulation = Simulation()
+
+    def uses(self, force: str) -> bool:
+        """Whether a built-in or custom force acts."""
+        enabled = (self.forces.custom.get(force) or getattr(self.forces, force)).enabled
+        return getattr(self.inputs, force) is not None if enabled == "if_given" else enabled
+
+    @property
+    def missing_models(self) -> list[str]:
+        return [name for name in FROM_FILES if self.uses(name) and getattr(self.inputs, name) is None]
+
+    @property
+    def blocks(self) -> dict[str, ParameterBlock]:
+        return {name: block for name, block in self.parameters.items() if block.enabled}
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        for name in self.forces.custom:
+            if name in Forces.model_fields or not name.isidentifier():
+                raise ValueError(f"forces.custom.{name} needs a name of its own, of letters, digits and underscores")
+        modelled = [name for name in SURFACE_FORCES if self.uses(name)]
+        if modelled and self.uses("accelerometer"):
+            raise ValueError(f"the accelerometer already measures {modelled[0]}: switch one of the two forces off")
+        scalable = [name for name in (*SURFACE_FORCES, *self.forces.custom) if self.uses(name)]
+        for name, block in self.blocks.items():
+            if ":" in name:
+                raise ValueError(f"parameters.{name} needs a name without a colon")
+            if block.quantity.startswith("accelerometer") and not self.uses("accelerometer"):
+                raise ValueError(f"parameters.{name} needs the accelerometer: switch it on, or the block off")
+            if block.quantity == "force_scale" and not set(block.components) <= set(scalable):
+                raise ValueError(f"parameters.{name} can scale only surface and custom forces that are switched on")
+        return self

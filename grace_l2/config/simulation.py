@@ -1,0 +1,71 @@
+"""The `simulation` section."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from grace_l2.config.section import Degree, NonNegative, Positive, Section
+
+
+class World(Section):
+    static_degree: Degree | None = None
+    """The degree of the generated static field. Without it, the solution's plus 10."""
+    model_degree: Degree = 30
+    """The degree of the generated tides and de-aliasing series."""
+    ocean_waves: Annotated[int, Field(ge=1, le=80)] = 8
+    """How many of the largest lines of the tide potential become ocean tide waves."""
+    signal_degree: Degree | None = None
+    """The degree of the mass signal. Without it, the solution's, so that no signal is omitted."""
+    signal_scale: float = 1.0
+    """A factor on the mass signal."""
+
+
+class Noise(Section):
+    range_rate_m_s: NonNegative | None = None
+    """White noise. Without it, the sigma in `observations`."""
+    position_m: NonNegative | None = None
+    """White noise per axis. Without it, the sigma in `observations`."""
+
+
+class Gap(Section):
+    product: Literal["range_rate", "positions", "attitude", "accelerometer"]
+    """The data that go missing, on the first satellite."""
+    start_h: NonNegative
+    """Hours from the start of the period."""
+    minutes: Positive
+    """The length."""
+    every_h: Positive | None = None
+    """Repeat at this interval."""
+
+
+class Series(Section):
+    path: Path
+    """A folder of AOe07, ESA ESM or AOD1B files."""
+    role: Literal["truth", "error"]
+    """Both pull on the satellites and are hidden from the run. Only the mean of a truth enters `truth.gfc`."""
+    max_degree: Degree | None = None
+    """Cut the series here."""
+
+
+class Simulation(Section):
+    seed: Annotated[int, Field(ge=0)] = 1
+    """Seeds the noise and the accelerometer errors. The world is the same for every seed."""
+    mission: Literal["grace", "grace_fo"] = "grace"
+    """Binary files at the rates of GRACE RL02, or text files at those of GRACE-FO."""
+    altitude_km: Annotated[float, Field(ge=250, le=1000)] = 464.0
+    """The height over the equator at the start. The default keeps clear of short repeat cycles."""
+    inclination_deg: Annotated[float, Field(ge=10, le=170)] = 89.0
+    """The inclination."""
+    separation_km: Annotated[float, Field(ge=10, le=1000)] = 220.0
+    """The distance between the satellites."""
+    bias_m_s2: tuple[NonNegative, NonNegative, NonNegative] = (1e-6, 3e-5, 5e-7)
+    """The size of the accelerometer biases along x, y and z."""
+    scale_error: NonNegative = 0.05
+    """The size of the diagonal's shortfall from one."""
+    misalignment: NonNegative | None = None
+    """The size of the off-diagonal scale terms. Without it, 1e-3 for those that the recipe estimates."""
+    world: World = World()
+    noise: Noise = Noise()
+    gaps: dict[str, Gap] = {}
+    series: dict[str, Series] = {}

@@ -1,0 +1,1 @@
+"""Judging a field: water heights, spectra, figures and the report."""

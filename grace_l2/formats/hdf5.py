@@ -1,0 +1,60 @@
+"""What our own HDF5 files share: a kind, a format version, and safe writing."""
+
+import io
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import h5py
+
+from grace_l2.errors import InputError
+from grace_l2.formats.files import writing
+
+
+class _PatientFile(io.FileIO):
+    """Keeps a write error until HDF5 has closed the file, because HDF5 cannot close one after an error."""
+
+    failure: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        view = memoryview(data).cast("B")
+        rest = view
+        try:
+            while rest.nbytes and self.failure is None:
+                rest = rest[super().write(rest) :]
+        except OSError as error:
+            self.failure = error
+        return view.nbytes
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.failure = self.failure or error
+            return 0
+
+
+@contextmanager
+def create(path: Path, kind: str, version: int) -> Iterator[h5py.File]:
+    with writing(path) as partial, _PatientFile(partial, "w+") as raw:
+        with h5py.File(raw, "w") as file:
+            file.attrs.update(kind=kind, format_version=version)
+            yield file
+        if raw.failure:
+            raise raw.failure
+
+
+@contextmanager
+def opened(path: Path, kind: str, version: int) -> Iterator[h5py.File]:
+    try:
+        with h5py.File(path, "r", locking=False) as file:
+            if file.attrs.get("kind") != kind:
+                raise InputError(f"{path} is an HDF5 file, but does not hold grace-l2 {kind}.")
+            if file.attrs["format_version"] > version:
+                raise InputError(f"{path} has format version {file.attrs['format_version']}. Upgrade grace-l2.")
+            yield file
+    except FileNotFoundError:
+        raise InputError(f"{path} does not exist. Check the path.") from None
+    except (OSError, KeyError):
+        raise InputError(f"{path} is damaged or not an HDF5 file. Delete it and compute it again.") from None

@@ -1,0 +1,94 @@
+"""Tide models in the two single-file layouts of the IERS: Stokes coefficients, and water heights."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from force_models.constants import EARTH_GM, EARTH_RADIUS
+from force_models.loading import stokes_per_metre
+from force_models.stokes import Stokes, pack, unpack
+from force_models.tide_catalogue import doodson_warburg_phase
+from force_models.tides import Tides
+from grace_l2.errors import InputError
+from grace_l2.formats.files import decode, read_bytes, write_file
+from grace_l2.formats.table import Table, header_end
+from orbit.tidal_arguments import doodson_multipliers
+
+COLUMN_LINE = rb"Doodson\s+Darw"
+_HEIGHT_UNITS = {"m": 1.0, "cm": 1e-2, "mm": 1e-3}
+
+
+def read_iers_tides(path: Path, max_degree: int | None = None) -> Tides:
+    content = read_bytes(path)
+    start = header_end(content, COLUMN_LINE)
+    if start is None:
+        raise InputError(f"{path} has no line that starts 'Doodson Darw', so it is not a tide model in IERS layout.")
+    header = decode(content[:start])
+    is_height = "csin" in header.splitlines()[-1].lower()
+    rows = Table.read(path, content, start, columns=7)
+    if not len(rows):
+        raise InputError(f"{path} holds no coefficients. Download it again.")
+    rows.require(rows.counts == (11 if is_height else 7), "has too few or too many numbers")
+    rows.require((rows.numbers[:, 0] >= 10) & (rows.numbers[:, 0] < 1000), "does not start with a Doodson number")
+    rows.require_whole_last_line()
+    _require_last_wave_whole(rows)
+    top = replace(rows, numbers=rows.numbers[:, 1:]).up_to(max_degree)[1]
+
+    numbers = list(dict.fromkeys(rows.numbers[:, 0].tolist()))
+    cos_sets, sin_sets = [], []
+    for number in numbers:
+        wave = rows[(rows.numbers[:, 0] == number) & (rows.numbers[:, 1] <= top)]
+        wave = replace(wave, numbers=wave.numbers[:, 1:])
+        wave.coefficients(top)  # refuses repeated rows
+        c_plus, s_plus, c_minus, s_minus = wave.numbers[:, 2:].T
+        cos_sets.append(pack(*wave.indices(), c_plus + c_minus, s_plus - s_minus, top))  # eq. 6.15
+        sin_sets.append(pack(*wave.indices(), s_plus + s_minus, c_minus - c_plus, top))
+    waves = [f"{number:07.3f}" for number in numbers]
+    scale = _height_unit(path, header) * stokes_per_metre(top) if is_height else _stokes_unit(path, header)
+    sets = Stokes(scale * np.array(cos_sets + sin_sets), EARTH_GM, EARTH_RADIUS)
+    tides = Tides.of_waves(sets, doodson_multipliers(waves))
+    try:
+        return tides.advanced([doodson_warburg_phase(wave) for wave in waves]) if is_height else tides
+    except ValueError as error:
+        raise InputError(f"{path}: {error}. Use the model's Stokes coefficients instead.") from None
+
+
+def _require_last_wave_whole(rows: Table) -> None:
+    """The layout declares no size. But a wave is a full triangle, so a last one that is not has been cut."""
+    is_last = rows.numbers[:, 0] == rows.numbers[-1, 0]
+    before = rows.numbers[rows.numbers[:, 0] == rows.numbers[~is_last][-1, 0]] if not is_last.all() else None
+    if before is not None and _is_triangle(before) and not _is_triangle(rows.numbers[is_last]):
+        raise InputError(f"{rows.path} ends inside wave {rows.numbers[-1, 0]:.3f}. Download it again.")
+
+
+def _is_triangle(wave: np.ndarray) -> bool:
+    top = wave[:, 1].max()
+    return bool(np.count_nonzero(wave[:, 1] >= 2) == (top + 1) * (top + 2) / 2 - 3 and top > 2)
+
+
+def _stokes_unit(path: Path, header: str) -> float:
+    unit = re.search(r"unit\s*=\s*(?:10\s*(?:\^|\*\*)|1(?:\.0*)?e)\s*\(?(-\d+)", header, re.I)
+    if unit is None:
+        raise InputError(f"{path}: the header states no unit. Add one such as '(unit = 10^-11)' to its first line.")
+    return 10.0 ** int(unit[1])
+
+
+def _height_unit(path: Path, header: str) -> float:
+    unit = re.search(r"\bin\s+(cm|mm|m)\b", header, re.I)
+    if unit is None:
+        raise InputError(f"{path}: the header states no unit. Add one such as 'in cm' to its first line.")
+    return _HEIGHT_UNITS[unit[1].lower()]
+
+
+def write_iers_tides(path: Path, tides: Tides, title: str) -> None:
+    """The Stokes layout, from degree 2."""
+    cos_sets, sin_sets = np.split(1e11 * tides.sets.rescaled(EARTH_GM, EARTH_RADIUS).coefficients, 2)
+    parts = [f"Normalized Stokes coefficients (unit = 10^-11)\n{title}\nDoodson Darw l m DelC+ DelS+ DelC- DelS-\n"]
+    for wave, cos_set, sin_set in zip(tides.waves, cos_sets, sin_sets, strict=True):
+        (n, m, c_cos, s_cos), (_, _, c_sin, s_sin) = unpack(cos_set), unpack(sin_set)
+        table = np.column_stack([n, m, *(np.array([c_cos - s_sin, c_sin + s_cos, c_cos + s_sin, c_sin - s_cos]) / 2)])
+        line = f"{wave} ---- %3d %3d %10.5f %10.5f %10.5f %10.5f\n"
+        parts.append(line * (len(table) - 3) % tuple(table[3:].ravel().tolist()))
+    write_file(path, "".join(parts))

@@ -1,0 +1,115 @@
+"""Tables of numbers in text files, with errors that quote the line."""
+
+import re
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from force_models.stokes import HIGHEST_DEGREE, Integers, cosine, pack
+from grace_l2.errors import InputError
+from grace_l2.formats.files import decode
+from grace_l2.formats.scanner import Counts, scan
+from orbit.vectors import Array
+
+Mask = NDArray[np.bool_]
+
+
+@dataclass(frozen=True)
+class Table:
+    """One row per line. `words` joins a line's other tokens, in lower case and cut to eight letters."""
+
+    path: Path
+    content: bytes
+    start: int
+    numbers: Array
+    words: NDArray[np.bytes_]
+    counts: Counts
+    lines: Counts
+
+    @classmethod
+    def read(cls, path: Path, content: bytes, start: int, columns: int, stop: int | None = None) -> Self:
+        numbers, words, counts, lines = scan(content, start, len(content) if stop is None else stop, columns)
+        table = cls(path, content, start, numbers, words.view("S8")[:, 0], counts, lines)
+        if not np.isfinite(numbers).all():
+            table.require(np.isfinite(numbers).all(axis=1), "holds a number that is too large")
+        return table
+
+    def __len__(self) -> int:
+        return len(self.counts)
+
+    def __getitem__(self, rows: Any) -> Self:
+        parts = {name: getattr(self, name)[rows] for name in ("numbers", "words", "counts", "lines")}
+        return replace(self, **parts)
+
+    def require(self, good: Any, problem: str) -> None:
+        """Raise an `InputError` at the first row that is not `good`."""
+        if np.all(good):
+            return
+        number = self.content.count(b"\n", 0, self.start) + int(self.lines[np.argmin(good)])
+        text = decode(self.content.split(b"\n", number + 1)[number][:200]).strip()
+        quote = repr(text if len(text) < 60 else text[:57] + "...")
+        raise InputError(f"{self.path}, line {number + 1:,}: {quote} {problem}. Mend the line or get the file again.")
+
+    def require_whole_last_line(self) -> None:
+        """A file cut inside its last number would parse. Its last token is then shorter than the one above."""
+        above, last = ([b"", b"", *self.content[-1000:].split(b"\n")])[-2:]
+        if last.strip() and above.strip() and not last[-1:].isspace():
+            lengths = [len(re.sub(rb"^[+-]", b"", line.split()[-1])) for line in (above, last)]
+            if lengths[1] < lengths[0] and len(above.split()) == len(last.split()):
+                raise InputError(f"{self.path} ends inside its last line. Download it again.")
+
+    def indices(self) -> tuple[Integers, Integers]:
+        """Degree and order, from the first two numbers of each row."""
+        n, m = self.numbers[:, 0], self.numbers[:, 1]
+        self.require((n == np.round(n)) & (m == np.round(m)) & (m >= 0) & (m <= n), "has no valid degree and order")
+        self.require(n <= 100_000, "has an impossible degree")
+        return n.astype(np.intp), m.astype(np.intp)
+
+    def up_to(self, max_degree: int | None) -> tuple[Self, int]:
+        """The rows up to a degree, and the highest degree among them."""
+        n = self.indices()[0]
+        top = int(n.max(initial=0) if max_degree is None else min(n.max(initial=0), max_degree))
+        if top > HIGHEST_DEGREE:
+            raise InputError(
+                f"{self.path} reaches degree {top}, but at most {HIGHEST_DEGREE} can be used. "
+                "Set this model's max_degree."
+            )
+        return self[n <= top], top
+
+    def coefficients(self, max_degree: int, column: int = 2) -> Array:
+        """The set whose C and S stand in `column` and the one after it."""
+        n, m = self.indices()
+        repeated = np.ones(len(self), bool)
+        repeated[np.unique(cosine(n, m), return_index=True)[1]] = False
+        self.require(~repeated, "repeats a coefficient")
+        return pack(n, m, self.numbers[:, column], self.numbers[:, column + 1], max_degree)
+
+    def require_complete(self, max_degree: int, min_degree: int = 2) -> None:
+        """Refuse a list of coefficients that has holes or stops short of its declared degree."""
+        n, m = self.indices()
+        present = np.zeros((max_degree + 1, max_degree + 1), bool)
+        present[n[n <= max_degree], m[n <= max_degree]] = True
+        holes = np.argwhere(np.tril(~present)[min_degree:])
+        if len(holes):
+            raise InputError(
+                f"{self.path} should be complete to degree {max_degree}, but has no coefficient of degree "
+                f"{holes[0, 0] + min_degree} and order {holes[0, 1]}. Download it again."
+            )
+
+
+def header_end(content: bytes, last_line: bytes) -> int | None:
+    """Where the body starts, after the first line that begins with the pattern `last_line`."""
+    match = re.compile(rb"^[ \t]*" + last_line + rb"[^\n]*(\n|\Z)", re.M | re.I).search(content, 0, 1_000_000)
+    return match.end() if match else None
+
+
+def header_number(path: Path, header: str, label: str, pattern: str) -> float:
+    """The number that follows the last match of `pattern` in a header."""
+    found = re.findall(pattern + r"\s*([-+]?[\d.]+(?:[ed][-+]?\d+)?)(?!\S)", header, re.M | re.I)
+    try:
+        return float(found[-1].lower().replace("d", "e"))
+    except (IndexError, ValueError):
+        raise InputError(f"{path}: the header has no number for {label}. Add it or get the file again.") from None

@@ -1,0 +1,61 @@
+"""The jobs that the command line and Python programs start."""
+
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+from threadpoolctl import threadpool_limits
+
+from grace_l2.errors import InputError
+from grace_l2.pipeline.progress import Progress
+from grace_l2.pipeline.team import Team, world
+
+if TYPE_CHECKING:
+    from grace_l2.config.schema import Config
+
+
+def run(
+    config: "Config",
+    out: str | Path,
+    *,
+    until: Literal["orbits", "normals", "solution"] = "solution",
+    overwrite: bool = False,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> list[dict[str, Any]]:
+    """Process the config's period into `out`. Returns the summary of each solution.
+
+    Under `mpiexec`, every rank must make this call.
+    """
+    if until not in ("orbits", "normals", "solution"):
+        raise InputError(f"until is {until!r}, but must be orbits, normals or solution.")
+    team = _ready("grace_l2.pipeline.processing", threads)
+    from grace_l2.pipeline.processing import process
+
+    try:
+        with threadpool_limits(team.threads):
+            return process(config, Path(out), until, overwrite, team, progress or Progress())
+    finally:
+        team.disband()
+
+
+def simulate(config: "Config", out: str | Path, *, overwrite: bool = False, progress: Progress | None = None) -> Path:
+    """Write Level-1B, models, `truth.gfc` and `run.toml` into `out`. Returns the path of `run.toml`.
+
+    Each day starts where the last one ended, so under `mpiexec` only rank 0 works.
+    """
+    team = _ready("grace_l2.simulation.simulator", None)
+    from grace_l2.simulation.simulator import write_simulation
+
+    try:
+        with threadpool_limits(1):  # its products are too small to gain from more
+            return team.first(lambda: write_simulation(config, Path(out), overwrite, progress or Progress()))
+    finally:
+        team.disband()
+
+
+def _ready(module: str, threads: int | None) -> Team:
+    """The team, once rank 0 has compiled the kernels: numba's disk cache is not safe on shared file systems."""
+    team = world() if threads is None else world().with_threads(threads)
+    team.first(lambda: import_module(module).__name__)
+    return team

@@ -1,0 +1,1 @@
+"""Observation types, and the compression of their rows."""

@@ -1,0 +1,35 @@
+"""The one form into which every kind of observation is linearised."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from orbit.interpolation import interpolate
+from orbit.track import Track
+from orbit.vectors import Array
+
+
+@dataclass(frozen=True)
+class Series:
+    """A smooth scalar function of the orbits, observed with white noise.
+
+    `sensitivities` holds, for each satellite involved, the derivatives by its GCRS state at each epoch. A force
+    of angular frequency ω and unit size moves the series by about gain / ω^integrations.
+    """
+
+    time: Array
+    residual: Array
+    sigma: float
+    sensitivities: dict[int, Array]
+    gain: float
+    integrations: int
+
+    def information(self, frequency: Array, duration: float) -> Array:
+        """What a second of the series tells of a force at each frequency (Hz)."""
+        signal = self.gain / (2 * np.pi * frequency) ** self.integrations
+        return (signal / self.sigma) ** 2 * len(self.time) / duration
+
+
+def states_at(track: Track, time: Array) -> Array:
+    """Position and velocity in six columns."""
+    return interpolate(track.time, np.hstack([track.position_gcrs, track.velocity_gcrs]), time)

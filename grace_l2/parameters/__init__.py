@@ -1,0 +1,1 @@
+"""What is estimated: the gravity field, and the parameters of each arc."""

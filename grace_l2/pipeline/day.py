@@ -1,0 +1,109 @@
+"""One day, from files to rows of the gravity field."""
+
+import datetime
+
+import numpy as np
+
+from grace_l2.errors import RunError
+from grace_l2.formats.sp3 import write_sp3
+from grace_l2.pipeline.day_record import ArcSummary, DayRecord
+from grace_l2.pipeline.design import arc_rows
+from grace_l2.pipeline.month import Month
+from grace_l2.pipeline.orbit_fit import FittedArc, fit_orbits
+from grace_l2.pipeline.provenance import VERSION, Provenance
+from grace_l2.pipeline.stopwatch import Stopwatch
+from grace_l2.preprocessing.archive import MissingDayError
+from grace_l2.preprocessing.arcs import LeftOut, Span, make_arc, split_day
+from grace_l2.preprocessing.day import Day, read_day
+from neq import SingularSystemError
+from neq.normals import Rows
+from orbit.propagation import ConvergenceError
+from orbit.time import DAY, calendar, gps_seconds
+
+_ORBIT_SAMPLING = 30
+
+
+def process_day(
+    month: Month, date: datetime.date, provenance: Provenance, with_rows: bool
+) -> tuple[DayRecord, list[Rows]]:
+    """Fit each arc, write its orbits, and form its rows."""
+    config, clock, record, all_rows = month.config, Stopwatch(), DayRecord(), []
+    with clock("reading"):
+        day = _read(month, date)
+    if isinstance(day, str):
+        span = gps_seconds(date), gps_seconds(date) + DAY
+        return DayRecord(left_out=[LeftOut.of(span, day)], warnings=[f"{date} is left out: {day}."]), []
+
+    spans, record.left_out = split_day(day, config.arcs)
+    record.warnings += day.notes
+    for span in spans:
+        try:
+            fit = _fit(month, day, span, clock)
+            if with_rows:
+                rows, recovery = arc_rows(fit, month.gravity, config.solution.compress, clock)
+                all_rows.append(rows)
+                record.recoveries.append(recovery)
+        except (ConvergenceError, SingularSystemError) as error:
+            name, reason = f"The arc from {calendar(span[0])} to {calendar(span[1])}", _explain(error)
+            if config.arcs.on_failure == "stop":
+                raise RunError(f'{name} failed: {reason}. Exclude the day, or set arcs.on_failure = "skip".') from None
+            record.left_out.append(LeftOut.of(span, reason))
+            record.warnings.append(f"{name} is left out: {reason}.")
+            continue
+        with clock("writing"):
+            record.arcs.append(_summarise(fit))
+            record.warnings += _ranging_warnings(fit, config.observations.range_rate.enabled)
+            _write_orbits(month, fit, provenance)
+    if not spans:
+        record.warnings.append(f"{date} is left out: it has no arc of {config.arcs.minimum_s:.0f} s without a gap.")
+    record.seconds = dict(clock.seconds)
+    return record, all_rows
+
+
+def _read(month: Month, date: datetime.date) -> Day | str:
+    files = month.days[date]
+    try:
+        return files if isinstance(files, str) else read_day(files, month.config)
+    except MissingDayError as error:
+        if month.config.period.missing_days == "stop":
+            raise
+        return error.reason
+
+
+def _fit(month: Month, day: Day, span: Span, clock: Stopwatch) -> FittedArc:
+    with clock("preprocessing"):
+        arc = make_arc(day, span, month.background.frames, month.config)
+    with clock("reading"):
+        model = month.background.force_model(arc.time[0], arc.time[-1])
+    return fit_orbits(arc, model, month.background.forces, month.config, clock)
+
+
+def _explain(error: Exception) -> str:
+    if isinstance(error, SingularSystemError):
+        return f"its data do not determine {', '.join(map(str, error.weak))} (give that block a sigma, or drop it)"
+    return str(error)
+
+
+def _summarise(fit: FittedArc) -> ArcSummary:
+    start, end = (calendar(time).isoformat() for time in fit.arc.time[[0, -1]])
+    return ArcSummary(start, end, len(fit.values), fit.range_rate_rms, fit.position_rms, fit.iterations)
+
+
+def _ranging_warnings(fit: FittedArc, expected: bool) -> list[str]:
+    name, ranging = f"The arc from {calendar(fit.arc.time[0])}", fit.arc.range_rate
+    epochs = np.concatenate([fit.arc.time[:1], ranging.time if ranging else [], fit.arc.time[-1:]])
+    missing = sum(gap for gap in np.diff(epochs) if gap > 60)
+    warnings = [f"{name} has no range-rates for {missing / 60:.0f} min."] if expected and missing else []
+    if ranging and (ratio := (fit.range_rate_rms or 0) / ranging.sigma) > 10:
+        warnings.append(f"{name} has range-rate residuals of {ratio:.0f} times their sigma.")
+    return warnings
+
+
+def _write_orbits(month: Month, fit: FittedArc, provenance: Provenance) -> None:
+    time = fit.arc.time
+    rows = time % _ORBIT_SAMPLING == 0
+    comments = [f"grace-l2 {VERSION}; summary.json has the config and inputs of key", provenance.normals_key]
+    for satellite, orbit in zip(fit.arc.satellites, fit.orbits, strict=True):
+        velocity = orbit.environment.to_itrs(orbit.ground_velocity_gcrs)
+        path = month.folder.path / "orbits" / f"GRACE-{satellite}_{calendar(time[0]):%Y-%m-%d_%H%M%S}.sp3"
+        write_sp3(path, satellite, time[rows], orbit.position_itrs[rows], velocity[rows], comments)

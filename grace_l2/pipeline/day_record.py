@@ -1,0 +1,67 @@
+"""What is kept of a processed day, beside its share of the normal equations."""
+
+import json
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from grace_l2.formats import hdf5
+from grace_l2.formats.normals import read_parameters
+from grace_l2.preprocessing.arcs import LeftOut
+from neq.elimination import Recovery
+
+_KIND, _VERSION = "day record", 1
+
+
+@dataclass(frozen=True)
+class ArcSummary:
+    start: str
+    end: str
+    arc_parameters: int
+    range_rate_rms_m_s: float | None
+    position_rms_m: float
+    iterations: int
+
+
+@dataclass
+class DayRecord:
+    """`recoveries` has one entry per arc, once the day's rows have been formed."""
+
+    arcs: list[ArcSummary] = field(default_factory=list)
+    left_out: list[LeftOut] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    seconds: dict[str, float] = field(default_factory=dict)
+    recoveries: list[Recovery] = field(default_factory=list)
+
+    def write(self, path: Path) -> None:
+        with hdf5.create(path, _KIND, _VERSION) as file:
+            spans = {"arcs": list(map(asdict, self.arcs)), "left_out": list(map(asdict, self.left_out))}
+            file["summary"] = json.dumps({**spans, "warnings": self.warnings, "seconds": self.seconds})
+            for i, recovery in enumerate(self.recoveries):
+                group = file.create_group(f"recovery/{i}")
+                group["parameters"] = np.array([str(name).encode() for name in recovery.parameters], "S")
+                group.update(values=recovery.values, variances=recovery.variances, coupling=recovery.coupling)
+
+    @classmethod
+    def read(cls, path: Path) -> "DayRecord":
+        with hdf5.opened(path, _KIND, _VERSION) as file:
+            summary = json.loads(file["summary"][()])
+            groups = [file[f"recovery/{i}"] for i in range(len(file.get("recovery", ())))]
+            return cls(
+                [ArcSummary(**arc) for arc in summary["arcs"]],
+                [LeftOut(**span) for span in summary["left_out"]],
+                summary["warnings"],
+                summary["seconds"],
+                [Recovery(read_parameters(g), g["values"][:], g["variances"][:], g["coupling"][:]) for g in groups],
+            )
+
+    def describe(self) -> str:
+        if not self.arcs:
+            return "no usable arc"
+        rates = [1e6 * arc.range_rate_rms_m_s for arc in self.arcs if arc.range_rate_rms_m_s is not None]
+        parts = [
+            f"{len(self.arcs)} arc{'s' * (len(self.arcs) > 1)}",
+            *([f"range-rate {max(rates):.3f} um/s"] if rates else []),
+        ]
+        return ", ".join([*parts, f"positions {100 * max(arc.position_rms_m for arc in self.arcs):.2f} cm"])

@@ -1,0 +1,112 @@
+"""The output folder of a solution: its lock, and which of its files may be trusted."""
+
+import datetime
+import errno
+import fcntl
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from grace_l2.errors import InputError, RunError
+from grace_l2.formats.files import PARTIAL_SUFFIX, write_file
+from grace_l2.formats.normals import read_normals_header
+from grace_l2.pipeline.provenance import Provenance
+
+_VERSION = 1
+# The summary goes first and comes last, so a folder that has one is whole.
+_RESULTS = ("summary.json", "solution.gfc", "report.html", "GA[ABCD].gfc")
+_WORK = ("normals.h5", "work/sum_*.h5", "work/day_*.h5", "orbits/GRACE-?_*.sp3")
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Hold the folder against other runs. The system frees the lock when the process ends, however it ends."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        file = (folder / ".lock").open("a")
+    except OSError as error:
+        kind = RunError if error.errno in (errno.ENOSPC, errno.EDQUOT) else InputError
+        raise kind(f"{folder} cannot be written to: {error.strerror}. Choose another folder.") from None
+    with file:
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError(f"Another run is writing to {folder}. Wait for it, or choose another folder.") from None
+        except OSError as error:
+            raise RunError(f"{folder} cannot be locked: {error.strerror}. Use a file system with flock.") from None
+        yield
+
+
+@dataclass(frozen=True)
+class Folder:
+    path: Path
+
+    @property
+    def normals(self) -> Path:
+        return self.path / "normals.h5"
+
+    @property
+    def summary(self) -> Path:
+        return self.path / "summary.json"
+
+    def day(self, day: datetime.date) -> Path:
+        return self.path / "work" / f"day_{day}.h5"
+
+    def checkpoint(self, first_day: datetime.date) -> Path:
+        return self.path / "work" / f"sum_{first_day}.h5"
+
+    def claim(self, provenance: Provenance, overwrite: bool) -> list[str]:
+        """Leave only what this config and these inputs would have made. Returns lines for the log."""
+        stamp, keys = (
+            self.path / "work" / "keys.json",
+            {"normals": provenance.normals_key, "result": provenance.result_key},
+        )
+        stored = _read_json(stamp)
+        if stored.get("format_version", _VERSION) > _VERSION:
+            raise InputError(f"{self.path} was written by a later grace-l2. Upgrade, or choose another folder.")
+        finished = any(path.exists() for path in (self.summary, self.normals, self.path / "solution.gfc"))
+        if stored.get("result") != keys["result"] and finished and not overwrite:
+            raise InputError(
+                f"{self.path} holds results of another config, other inputs or another version. "
+                "Choose another folder, or pass --overwrite."
+            )
+        stale = stored.get("normals") != keys["normals"]
+        self._remove(*(f"{part}.*{PARTIAL_SUFFIX}" for part in ("", "work/", "orbits/")))
+        if overwrite or stored.get("result") != keys["result"]:
+            self._remove(*_RESULTS, *(_WORK if stale else ()))
+            write_file(stamp, json.dumps({"format_version": _VERSION, **keys}))
+        return ["The config or the inputs have changed: starting afresh."] if stale and stored else []
+
+    def finished_summary(self) -> dict[str, Any]:
+        """The stored summary, if every file that it names is there."""
+        summary = _read_json(self.summary)
+        return summary if all((self.path / name).exists() for name in summary.get("files", ())) else {}
+
+    def checkpoints(self, recorded: set[datetime.date]) -> dict[Path, set[datetime.date]]:
+        """Partial sums with their days. One is dropped if a day of it has lost its record, or if another
+        contains it, as happens after a kill while they were being merged."""
+        found = {path: set(read_normals_header(path).days) for path in sorted(self.path.glob("work/sum_*.h5"))}
+        for path, days in list(found.items()):
+            if not days <= recorded or any(days < other for other in found.values()):
+                path.unlink()
+                del found[path]
+        return found
+
+    def remove_checkpoints(self) -> None:
+        self._remove("work/sum_*.h5")
+
+    def _remove(self, *patterns: str) -> None:
+        for pattern in patterns:
+            for path in self.path.glob(pattern):
+                path.unlink()
+
+
+def _read_json(path: Path) -> dict[str, Any]:
+    try:
+        content = json.loads(path.read_bytes())
+    except (OSError, ValueError):
+        return {}
+    return content if isinstance(content, dict) else {}

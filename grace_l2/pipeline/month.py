@@ -1,0 +1,70 @@
+"""The work of one solution, planned and checked before any of it starts."""
+
+import datetime
+from dataclasses import dataclass
+from pathlib import Path
+
+from grace_l2.config.schema import Config
+from grace_l2.errors import InputError
+from grace_l2.parameters.gravity import GravityParameters
+from grace_l2.pipeline.background import Background
+from grace_l2.pipeline.folder import Folder
+from grace_l2.preprocessing.archive import DayFiles, Level1BArchive, MissingDayError
+from orbit.time import DAY, gps_seconds
+
+_LONGEST_IMPLIED_PERIOD = 45
+
+
+@dataclass(frozen=True)
+class Month:
+    """`days` holds each day's files, or the reason why the day is skipped."""
+
+    config: Config
+    background: Background
+    folder: Folder
+    days: dict[datetime.date, DayFiles | str]
+    inputs: list[Path]
+
+    @property
+    def gravity(self) -> GravityParameters:
+        field, solution = self.background.static.constant, self.config.solution
+        return GravityParameters(solution.min_degree, solution.max_degree, field.gm, field.radius)
+
+
+def plan_months(config: Config, out: Path) -> tuple[list[Month], list[str]]:
+    """The months that have data, and warnings. Raises `InputError` for a missing file or a model that ends early."""
+    archive = Level1BArchive(config.inputs.level1b)
+    period = config.period if config.period.is_given else config.period.model_copy(update=_implied(config, archive))
+    solutions = {name: {day: _files(archive, day, config) for day in days} for name, days in period.solutions().items()}
+    with_data = {name: [day for day in days if isinstance(days[day], DayFiles)] for name, days in solutions.items()}
+    if not any(with_data.values()):
+        raise InputError(f"{config.inputs.level1b} has no data for any day of the period. Check both.")
+    background = Background(config, gps_seconds(next(days[0] for days in with_data.values() if days)))
+    months, warnings = [], []
+    for name, days in solutions.items():
+        if not with_data[name]:
+            warnings.append(f"{name} has no data, and gets no solution.")
+            continue
+        inputs = [config.inputs.truth] if config.inputs.truth else []
+        for day, files in days.items():
+            if isinstance(files, DayFiles):
+                inputs += [*background.files(gps_seconds(day), gps_seconds(day) + DAY - 1), *files.files.values()]
+        months.append(Month(config, background, Folder(out / name), days, list(dict.fromkeys(inputs))))
+    months[0].gravity.constraints(config.constraints)
+    return months, warnings
+
+
+def _implied(config: Config, archive: Level1BArchive) -> dict[str, object]:
+    days = archive.days()
+    if not days or (config.period.days is None and (days[-1] - days[0]).days >= _LONGEST_IMPLIED_PERIOD):
+        raise InputError(f"The config has no period, and {config.inputs.level1b} is not one month. Set period.start.")
+    return {"start": days[0], "days": config.period.days or (days[-1] - days[0]).days + 1}
+
+
+def _files(archive: Level1BArchive, day: datetime.date, config: Config) -> DayFiles | str:
+    try:
+        return archive.files(day, config)
+    except MissingDayError as error:
+        if config.period.missing_days == "stop":
+            raise
+        return error.reason

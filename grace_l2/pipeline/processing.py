@@ -1,0 +1,128 @@
+"""The main job: every month of a config, spread over the ranks."""
+
+from contextlib import ExitStack
+from pathlib import Path
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from grace_l2.config.schema import Config
+from grace_l2.formats.files import checksum
+from grace_l2.pipeline.accumulation import Accumulator
+from grace_l2.pipeline.folder import locked
+from grace_l2.pipeline.month import Month, plan_months
+from grace_l2.pipeline.products import Products, Summary
+from grace_l2.pipeline.progress import Progress
+from grace_l2.pipeline.provenance import Provenance
+from grace_l2.pipeline.stopwatch import Stopwatch
+from grace_l2.pipeline.team import Team
+from neq import NormalEquations
+
+STAGES = ("orbits", "normals", "solution")
+
+
+def process(config: Config, out: Path, until: str, overwrite: bool, world: Team, progress: Progress) -> list[Summary]:
+    """The summary of each month, on every rank."""
+    months: list[Month] = []
+
+    def plan() -> list[str]:
+        planned, warnings = plan_months(config, out)
+        months.extend(planned)
+        return [*warnings, *planned[0].background.warnings]
+
+    warnings = world.each(plan)[0]
+    with ExitStack() as held:
+        world.first(lambda: held.enter_context(locked(out)))
+        for text in warnings * (world.rank == 0):
+            progress.warn(text)
+        teams = min(world.size, len(months))
+        index, team = world.split(teams)
+
+        def own_months() -> dict[Path, Summary]:
+            return {
+                m.folder.path: _process_month(m, out, until, overwrite, team, progress) for m in months[index::teams]
+            }
+
+        # One team shares its errors step by step. Several must also hear of each other's.
+        results = [own_months()] if teams == 1 else world.each(own_months)
+    summaries = {path: summary for result in results for path, summary in result.items()}
+    return [summaries[month.folder.path] for month in months]
+
+
+def _process_month(month: Month, out: Path, until: str, overwrite: bool, team: Team, progress: Progress) -> Summary:
+    clock, folder, log = Stopwatch(), month.folder, progress if team.rank == 0 else Progress()
+    with ExitStack() as held:
+        if folder.path != out:
+            team.first(lambda: held.enter_context(locked(folder.path)))
+        with clock("checksums"):
+            provenance = _provenance(month, team)
+        for line in team.first(lambda: folder.claim(provenance, overwrite)):
+            log.say(line)
+        finished = team.first(folder.finished_summary)
+        if finished and STAGES.index(finished["stage"]) >= STAGES.index(until):
+            log.say(f"{folder.path} is up to date.")
+            return finished
+
+        normals = None
+        if not team.first(lambda: folder.normals.exists() and all(folder.day(day).exists() for day in month.days)):
+            normals = _process_days(month, provenance, until != "orbits", team, clock, progress)
+
+        def write_products() -> Summary:
+            products = Products(month, provenance, clock)
+            if normals is not None:
+                products.store_normals(normals)
+            if folder.normals.exists():
+                folder.remove_checkpoints()
+            if until == "solution":
+                log.say(f"Solving for {len(month.gravity.names):,} coefficients.")
+                with threadpool_limits(team.lone_threads):
+                    products.solve(normals)
+            return products.finish(until)
+
+        summary = team.first(write_products)
+        for text in summary["warnings"][len(month.background.warnings) :]:
+            log.warn(text)
+        return summary
+
+
+def _provenance(month: Month, team: Team) -> Provenance:
+    shares = team.each(lambda: {path: checksum(path) for path in month.inputs[team.rank :: team.size]})
+    checksums = {path: digest for share in shares for path, digest in share.items()}
+    return Provenance(month.config, list(month.days), {str(path): checksums[path] for path in month.inputs})
+
+
+def _process_days(
+    month: Month, provenance: Provenance, with_rows: bool, team: Team, clock: Stopwatch, progress: Progress
+) -> NormalEquations | None:
+    """Do the days that no earlier run has finished. Rank 0 gets the month's normal equations."""
+    folder = month.folder
+    recorded = team.first(lambda: {day for day in month.days if folder.day(day).exists()})
+    checkpoints = team.first(lambda: folder.checkpoints(recorded)) if with_rows else {}
+    done = set().union(*checkpoints.values()) if with_rows else recorded
+    remaining = [day for day in month.days if day not in done]
+    if done and team.rank == 0:
+        progress.say(f"Resuming: {len(done)} of {len(month.days)} days are done.")
+    accumulator = Accumulator(month, provenance, team, with_rows, clock)
+
+    def work() -> int:
+        for checkpoint in list(checkpoints)[team.rank :: team.size]:
+            accumulator.adopt(checkpoint, checkpoints[checkpoint])
+        own = remaining[team.rank :: team.size]
+        progress.begin("Processing", len(own))
+        accumulator.process(own, team.threads, progress)
+        return len(accumulator.normals.parameters) if with_rows else 0  # allocates, while errors are still shared
+
+    with clock("arcs"):
+        team.each(work)
+    if not with_rows:
+        return None
+    with clock("reduction"):
+        sum_over_ranks(accumulator.normals, team)
+    return accumulator.normals
+
+
+def sum_over_ranks(normals: NormalEquations, team: Team) -> None:
+    """Add every rank's normal equations into rank 0's, one tile per message."""
+    sums = np.array([normals.square_sum, normals.observations, normals.eliminated], float)
+    team.sum([*normals.matrix.tiles.values(), normals.right_hand_side, sums])
+    normals.square_sum, normals.observations, normals.eliminated = float(sums[0]), int(sums[1]), int(sums[2])

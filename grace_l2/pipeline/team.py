@@ -1,0 +1,129 @@
+"""The ranks that work together. Without an MPI launcher there is one, and no MPI library is loaded.
+
+All work between collective calls goes through `each` or `first`. They hand an error on any rank to every
+rank, so none is left waiting. This module imports no kernel: one rank must compile those before the rest.
+"""
+
+import os
+import time
+import traceback
+from collections.abc import Callable, Iterable
+from functools import cache
+from typing import Any, TypeVar
+
+from grace_l2.errors import InputError, RunError
+from grace_l2.pipeline.cores import fair_threads, own_cores
+
+T = TypeVar("T")
+
+_SIZE_VARIABLES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
+
+
+class StoppedError(Exception):
+    """Another rank has failed."""
+
+
+class _Alarm:
+    """A message from a failed rank to all others, so that they stop at their next day."""
+
+    def __init__(self, world: Any) -> None:
+        self._world = world.Dup()
+        self._sent: list[Any] = []
+
+    def ring(self) -> None:
+        if not self._sent:
+            self._sent = [self._world.Isend(b"!", rank) for rank in range(self._world.size)]
+
+    def rings(self) -> bool:
+        return any(self._world.Iprobe() for _ in range(3))  # the first probe may only move the message along
+
+    def reset(self) -> None:
+        for _ in range(self._world.allreduce(int(bool(self._sent)))):
+            self._world.Recv(bytearray(1))
+        while self._sent:
+            self._sent.pop().Wait()
+
+
+class Team:
+    """`threads` is this rank's share of the cores; `lone_threads` is what it may use while the others wait."""
+
+    def __init__(self, communicator: Any, threads: int, lone_threads: int, alarm: _Alarm | None) -> None:
+        self._communicator, self._alarm = communicator, alarm
+        self.rank: int = communicator.rank if communicator else 0
+        self.size: int = communicator.size if communicator else 1
+        self.threads, self.lone_threads = threads, lone_threads
+
+    def with_threads(self, threads: int) -> "Team":
+        return Team(self._communicator, threads, threads, self._alarm)
+
+    def each(self, work: Callable[[], T]) -> list[T]:
+        """Run `work` on every rank. All get all results, or all raise the same error."""
+        if self._communicator is None:
+            return [work()]
+        result, failure = None, None
+        try:
+            result = work()
+        except (InputError, RunError, StoppedError) as error:
+            failure = error
+        except Exception:
+            failure = RunError(f"rank {world().rank} failed:\n{traceback.format_exc()}")
+        if failure and self._alarm:
+            self._alarm.ring()
+        waiting = self._communicator.Ibarrier()
+        while not waiting.Test():  # a blocking call would spin on a core that another rank's threads can use
+            time.sleep(0.005)
+        results, failures = zip(*self._communicator.allgather((result, failure)), strict=True)
+        errors = sorted((error for error in failures if error), key=lambda error: isinstance(error, StoppedError))
+        if errors:
+            raise errors[0]
+        return list(results)
+
+    def first(self, work: Callable[[], T]) -> T:
+        """Run `work` on rank 0, and give every rank its result."""
+        results: list[Any] = self.each(lambda: work() if self.rank == 0 else None)
+        return results[0]
+
+    def check(self) -> None:
+        """Raise `StoppedError` if a rank of any team has failed."""
+        if self._alarm and self._alarm.rings():
+            raise StoppedError
+
+    def disband(self) -> None:
+        """Collect the messages of failed ranks. Every rank of the world calls this at the end of a job."""
+        if self._alarm:
+            self._alarm.reset()
+
+    def sum(self, arrays: Iterable[Any]) -> None:
+        """Add each contiguous array over the ranks, into rank 0's."""
+        if self.size > 1:
+            from mpi4py import MPI
+
+            for array in arrays:
+                self._communicator.Reduce(*((MPI.IN_PLACE, array) if self.rank == 0 else (array, None)))
+
+    def split(self, count: int) -> tuple[int, "Team"]:
+        """This rank's team among `count` of nearly equal size, and its index."""
+        index = self.rank * count // self.size
+        if count == 1:
+            return index, self
+        return index, Team(self._communicator.Split(index), self.threads, self.threads, self._alarm)
+
+
+@cache
+def world() -> Team:
+    cores = own_cores()
+    alone = fair_threads(cores, [cores])
+    launched = next((int(os.environ[name]) for name in _SIZE_VARIABLES if os.environ.get(name, "").isdigit()), None)
+    if launched == 1 or (launched is None and "PMIX_RANK" not in os.environ):
+        return Team(None, alone, alone, None)
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError):
+        raise InputError("mpi4py finds no MPI library. Load your site's MPI module, or install mpich.") from None
+    if launched not in (None, MPI.COMM_WORLD.size):
+        raise InputError(
+            f"{launched} ranks were started, but the MPI library sees {MPI.COMM_WORLD.size}. "
+            "Use the launcher that belongs to the library that mpi4py loads."
+        )
+    node = MPI.COMM_WORLD.Split_type(MPI.COMM_TYPE_SHARED)
+    return Team(MPI.COMM_WORLD, fair_threads(cores, node.allgather(cores)), alone, _Alarm(MPI.COMM_WORLD))

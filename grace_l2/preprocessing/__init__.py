@@ -1,0 +1,1 @@
+"""From Level-1B files to arcs."""

@@ -1,0 +1,102 @@
+"""Finding each day's Level-1B files."""
+
+import datetime
+import re
+from collections import defaultdict
+from dataclasses import dataclass
+from pathlib import Path
+
+from grace_l2.config.schema import Config
+from grace_l2.errors import InputError
+
+_NAME = re.compile(r"([A-Z]{3}1B)_(\d{4}-\d\d-\d\d)_([A-DXY])_(\d\d)(\.(dat|asc|txt))?(\.gz)?", re.I)
+MISSIONS = {"X": ("A", "B"), "Y": ("C", "D")}
+# The products that can serve each purpose, the preferred one first.
+PRODUCTS = {
+    "positions": ("GNV1B", "GNI1B"),
+    "attitude": ("SCA1B",),
+    "accelerometer": ("ACH1B", "ACT1B", "ACC1B"),
+    "range_rate": ("KBR1B",),
+}
+
+
+class MissingDayError(InputError):
+    """A day lacks a product that the recipe needs."""
+
+    @classmethod
+    def because(cls, reason: str, cure: str = "Download the data") -> "MissingDayError":
+        return cls(f"{reason}. {cure}, or add the day to period.exclude.", reason)
+
+    @property
+    def reason(self) -> str:
+        return self.args[1]
+
+    def __str__(self) -> str:
+        return self.args[0]
+
+
+@dataclass(frozen=True)
+class DayFiles:
+    """`files` is keyed by purpose and satellite; `notes` name the choices made between files."""
+
+    day: datetime.date
+    satellites: tuple[str, str]
+    files: dict[tuple[str, str], Path]
+    notes: list[str]
+
+
+class Level1BArchive:
+    """A folder tree of files under their official names."""
+
+    def __init__(self, folder: Path | None) -> None:
+        if folder is None:
+            raise InputError("The config names no inputs.level1b. Set it to the folder of Level-1B files.")
+        if not folder.is_dir():
+            raise InputError(f"inputs.level1b: {folder} is not a folder. Check the path.")
+        self._folder = folder
+        self._files: dict[tuple[str, str, str], list[tuple[int, Path]]] = defaultdict(list)
+        for path in sorted(folder.rglob("*")):
+            if match := _NAME.fullmatch(path.name):
+                self._files[match[2], match[1].upper(), match[3].upper()].append((int(match[4]), path))
+        if not self._files:
+            raise InputError(
+                f"{folder} holds no file named like GNV1B_2016-02-14_A_02.dat. Check the path, and unpack any bundles."
+            )
+
+    def days(self) -> list[datetime.date]:
+        """The days that have an orbit."""
+        days = {day for day, product, _ in self._files if product in PRODUCTS["positions"]}
+        try:
+            return sorted(map(datetime.date.fromisoformat, days))
+        except ValueError as error:
+            raise InputError(f"{self._folder} holds a file with an impossible date in its name: {error}.") from None
+
+    def files(self, day: datetime.date, config: Config) -> DayFiles:
+        """The files that the config needs. Of several, the preferred product and then the highest release serves."""
+        date = day.isoformat()
+        has_follow_on = any((date, product, s) in self._files for product in PRODUCTS["positions"] for s in "CD")
+        pair = "Y" if has_follow_on else "X"
+        purposes = ["positions", *(["attitude", "accelerometer"] if config.uses("accelerometer") else [])]
+        needs = [(purpose, satellite) for purpose in purposes for satellite in MISSIONS[pair]]
+        needs += [("range_rate", pair)] * config.observations.range_rate.enabled
+        files, notes = {}, []
+        for purpose, satellite in needs:
+            candidates = [
+                path
+                for product in PRODUCTS[purpose]
+                for _, path in sorted(self._files.get((date, product, satellite), []), key=lambda entry: -entry[0])
+            ]
+            if not candidates:
+                raise self._missing(day, purpose, satellite)
+            files[purpose, satellite], *others = candidates
+            if any(not other.name.upper().startswith("GNI1B") for other in others):
+                notes.append(f"{candidates[0].name} was preferred to {', '.join(other.name for other in others)}.")
+        return DayFiles(day, MISSIONS[pair], files, notes)
+
+    def _missing(self, day: datetime.date, purpose: str, satellite: str) -> MissingDayError:
+        if not any(key[0] == day.isoformat() for key in self._files):
+            return MissingDayError.because(f"{self._folder} has no data for {day}")
+        return MissingDayError.because(
+            f"{self._folder} has no {' or '.join(PRODUCTS[purpose])} file of satellite {satellite} for {day}",
+            "Download it" + ", use the recipe no_accelerometer" * (purpose == "accelerometer"),
+        )

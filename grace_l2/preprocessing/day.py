@@ -1,0 +1,63 @@
+"""One day's series, read and screened."""
+
+import datetime
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from grace_l2.config.schema import Config
+from grace_l2.errors import InputError
+from grace_l2.formats.level1b import Level1B, read_level1b
+from grace_l2.preprocessing.archive import PRODUCTS, DayFiles, MissingDayError
+from orbit.time import DAY, gps_seconds
+from orbit.vectors import norm
+
+
+@dataclass(frozen=True)
+class Day:
+    """`series` is keyed by purpose and satellite; `notes` say what was removed from them."""
+
+    date: datetime.date
+    satellites: tuple[str, str]
+    series: dict[tuple[str, str], Level1B]
+    notes: list[str]
+
+
+def read_day(files: DayFiles, config: Config) -> Day:
+    start, series, notes = gps_seconds(files.day), {}, list(files.notes)
+    for (purpose, satellite), path in files.files.items():
+        data = read_level1b(path)
+        _require_right_file(path, data, purpose, satellite)
+        if data.declared_records not in (None, len(data.time)):
+            notes.append(f"{path.name} holds {len(data.time):,} records; its header says {data.declared_records:,}.")
+        data = data[slice(*np.searchsorted(data.time, [start, start + DAY]))]
+        if not len(data.time):
+            raise MissingDayError.because(f"{path} has no record of {files.day}", "Replace it")
+        rejected = {"repeat an epoch": np.append(False, np.diff(data.time) == 0)}
+        if purpose == "range_rate":
+            mask = sum(1 << bit for bit in set(config.observations.range_rate.reject_flags))
+            rejected["are flagged"] = data.flags & mask != 0
+        elif purpose == "attitude":
+            rejected["hold no unit quaternion"] = np.abs(norm(data.fields["quaternion"])[:, 0] - 1) > 1e-4
+        elif purpose == "positions":
+            rejected["lie inside the Earth"] = norm(data.fields["position"])[:, 0] < 6.3e6
+        for reason, rows in rejected.items():
+            if rows.any():
+                notes.append(f"{path.name}: {np.count_nonzero(rows):,} records {reason} and were left out.")
+        bad = np.any(list(rejected.values()), axis=0)
+        series[purpose, satellite] = data[~bad] if bad.any() else data
+    return Day(files.day, files.satellites, series, notes)
+
+
+def _require_right_file(path: Path, data: Level1B, purpose: str, satellite: str) -> None:
+    if not len(data.time):
+        raise MissingDayError.because(f"{path} holds no record", "Replace it")
+    if data.cut_short:
+        raise InputError(
+            f"{path} ends after record {len(data.time):,} of {data.declared_records:,}. Download it again."
+        )
+    if data.product not in PRODUCTS[purpose] or data.satellite not in ("", satellite):
+        raise InputError(f"{path} holds {data.product} of satellite {data.satellite}, unlike its name. Replace it.")
+    if purpose == "positions" and data.frame not in ("E", "I"):
+        raise InputError(f"{path} is in the frame {data.frame!r}, which is neither E nor I. Download it again.")

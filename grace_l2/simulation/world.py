@@ -1,0 +1,105 @@
+"""The built-in world: generated models of realistic size. It is the same in every simulation."""
+
+import datetime
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from force_models.constants import EARTH_GM, EARTH_RADIUS
+from force_models.gravity_field import kaula_sigmas
+from force_models.legendre import solid_harmonics
+from force_models.loading import stokes_per_metre
+from force_models.mass_series import MassSeries
+from force_models.stokes import Stokes, cosine, layout, resize, sine, size
+from force_models.tide_catalogue import AMPLITUDES
+from force_models.tides import Tides
+from grace_l2.config.schema import Config
+from grace_l2.evaluation.water_height import FRESH_WATER_DENSITY
+from grace_l2.formats.aod1b import write_aod1b
+from grace_l2.formats.icgem import write_icgem
+from grace_l2.formats.iers_tides import write_iers_tides
+from grace_l2.formats.ocean_pole_tide import write_ocean_pole_tide
+from orbit.tidal_arguments import doodson_multipliers
+from orbit.time import DAY, gps_seconds
+from orbit.vectors import Array
+
+# Latitude, longitude and radius in degrees, and peak water height in metres.
+_MASS_CHANGES = {
+    "Amazon": ((-3, -70, 5, 0.25), (-4, -61, 5, 0.35), (-3, -53, 4, 0.25)),
+    "Greenland": ((64, -46, 3, -0.55), (71, -48, 3, -0.45)),
+    "West Antarctica": ((-76, -105, 4, -0.50),),
+    "Alaska": ((60, -141, 3, -0.35),),
+    "Congo and Zambezi": ((-3, 22, 6, 0.15), (-14, 26, 5, 0.25)),
+    "Ganges and Mekong": ((27, 79, 4, -0.25), (23, 90, 4, -0.25), (16, 104, 4, -0.20)),
+    "Siberia": ((60, 65, 7, 0.12), (62, 90, 6, 0.10)),
+    "Northern Australia": ((-16, 133, 4, 0.20),),
+}
+
+
+def mass_signal(max_degree: int) -> Array:
+    """Gaussian caps of water where GRACE sees its largest signals, as Stokes coefficients from degree 2."""
+    latitude, longitude, radius, height = np.vstack(list(_MASS_CHANGES.values())).T
+    latitude, longitude, radius = np.radians([latitude, longitude, radius])
+    centres = np.column_stack(
+        [np.cos(latitude) * np.cos(longitude), np.cos(latitude) * np.sin(longitude), np.sin(latitude)]
+    )
+    n = layout(max_degree)[0]
+    spectra = (height * radius**2 / 2)[:, None] * np.exp(-np.outer(radius**2 / 2, n * (n + 1)))
+    water = np.sum(spectra * solid_harmonics(centres, max_degree), axis=0)
+    return water * stokes_per_metre(max_degree, FRESH_WATER_DENSITY) * (n >= 2)
+
+
+def write_models(config: Config, days: Sequence[datetime.date], folder: Path) -> dict[str, Path]:
+    """Generate each model that the recipe needs and `inputs` does not name. Returns their paths."""
+    world = config.simulation.world
+    degree, paths = world.model_degree, {}
+    for name in config.missing_models:
+        path = paths[name] = folder / {"aod1b": name}.get(name, f"{name}.{'gfc' if 'field' in name else 'txt'}")
+        if name == "static_field":
+            write_icgem(path, _static_field(world.static_degree or config.solution.max_degree + 10), "generated")
+        elif name == "time_variable_field":
+            write_icgem(path, Stokes(_random(name, 1, degree, 1e-10, 1.5)[0], EARTH_GM, EARTH_RADIUS), "generated")
+        elif name == "ocean_tides":
+            largest = sorted(AMPLITUDES, key=lambda wave: -abs(AMPLITUDES[wave]))[: world.ocean_waves]
+            write_iers_tides(
+                path, _tides(name, {wave: 1e-9 * AMPLITUDES[wave] for wave in largest}, degree), "Generated"
+            )
+        elif name == "atmospheric_tides":
+            write_iers_tides(path, _tides(name, {"164.556": 2e-11, "273.555": 4e-11}, degree), "Generated")
+        elif name == "ocean_pole_tide":
+            real, imaginary = _random(name, 2, degree, 0.05, 1.0)
+            real[cosine(2, 1)], imaginary[sine(2, 1)] = -0.24, -0.19
+            write_ocean_pole_tide(path, real, imaginary)
+        else:
+            for day in (*days, days[-1] + datetime.timedelta(1)):
+                write_aod1b(path, _dealiasing(day, degree))
+    return paths
+
+
+def _random(name: str, count: int, max_degree: int, scale: float, power: float) -> Array:
+    """Sets with sizes scale / n^power from degree 2. A higher degree leaves the lower ones as they are."""
+    draws = np.random.default_rng(list(name.encode())).normal(size=(size(max_degree), count)).T
+    return draws * kaula_sigmas(max_degree, scale, power) * (layout(max_degree)[0] >= 2)
+
+
+def _static_field(max_degree: int) -> Stokes:
+    coefficients = _random("static_field", 1, max(max_degree, 4), 7e-6, 2.0)[0]
+    earth = {0: 1.0, cosine(2, 0): -4.841695e-4, cosine(2, 1): 0.0, sine(2, 1): 0.0, cosine(2, 2): 2.439e-6}
+    earth |= {sine(2, 2): -1.400e-6, cosine(3, 0): 9.572e-7, cosine(4, 0): 5.400e-7}
+    coefficients[list(earth)] = list(earth.values())
+    return Stokes(resize(coefficients, max_degree), EARTH_GM, EARTH_RADIUS, "zero_tide")
+
+
+def _tides(name: str, sizes: dict[str, float], max_degree: int) -> Tides:
+    sets = _random(name, 2 * len(sizes), max_degree, 1.0, 1.7) * np.tile(list(sizes.values()), 2)[:, None]
+    return Tides.of_waves(Stokes(sets, EARTH_GM, EARTH_RADIUS), doodson_multipliers(sizes))
+
+
+def _dealiasing(day: datetime.date, max_degree: int) -> dict[str, MassSeries]:
+    """Patterns that come and go with the periods of weather, every three hours."""
+    time = gps_seconds(day) + np.arange(8) * DAY / 8
+    weather = np.cos(2 * np.pi * time[:, None] / (DAY * np.array([1.7, 2.9, 4.3, 7.1, 13.7, 31.0])))
+    atm, ocn = (weather @ _random(name, 6, max_degree, scale, 1.8) for name, scale in (("atm", 2e-10), ("ocn", 1e-10)))
+    components = {"atm": atm, "ocn": ocn, "glo": atm + ocn, "oba": ocn + 0.3 * atm}
+    return {name: MassSeries(Stokes(sets, EARTH_GM, EARTH_RADIUS), time) for name, sets in components.items()}
