@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test lint bench
+.PHONY: install demo test lint docs bench bench-month bench-scaling bench-large compression real-day
 
 install: .venv/installed
 
@@ -22,5 +22,23 @@ lint: install
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+docs: install
+	$(BIN)/python -m grace_l2.config.reference > docs/config.md
+
 bench: install
 	$(BIN)/python -m benchmarks.day
+
+bench-month: install
+	$(BIN)/python -m benchmarks.month
+
+bench-scaling: install
+	$(BIN)/python -m benchmarks.scaling
+
+compression: install
+	$(BIN)/python -m benchmarks.compression
+
+real-day: install
+	$(BIN)/python -m benchmarks.real_day
+
+bench-large: install
+	$(BIN)/mpiexec -n 2 $(BIN)/python -m benchmarks.large_system

@@ -12,6 +12,9 @@ from orbit.environment import Environment
 from orbit.track import Track
 from orbit.vectors import Array, Vectors
 
+# A norm of Stokes coefficients that moves a low satellite by less than 1e-15 m/s².
+_NEGLIGIBLE = 1e-18
+
 
 class Potential(Protocol):
     """Stokes coefficients that are `time_functions(environment) @ sets.coefficients`."""
@@ -37,13 +40,14 @@ class Geopotential:
         sets = [potential.sets.rescaled(self.gm, self.radius) for potential in self._potentials]
         self._varying_degree = max((s.max_degree for s in sets), default=0)
         self._synthesis = Synthesis(resize(self._constant.coefficients, max(constant.max_degree, self._varying_degree)))
+        self._set_sizes = np.array([np.linalg.norm(one) for s in sets for one in s.coefficients])
         # For each range of degrees, the sets that reach it. They are the first ones, thanks to the sorting.
         self._bands: list[tuple[slice, Array]] = []
         start = 0
         for top in sorted({s.max_degree for s in sets}):
             band = slice(start, size(top))
             reaching = np.vstack([s.coefficients[:, band] for s in sets if s.max_degree >= top])
-            self._bands.append((band, np.ascontiguousarray(reaching.T)))
+            self._bands.append((band, reaching))
             start = band.stop
 
     def acceleration(self, track: Track) -> Vectors:
@@ -63,11 +67,15 @@ class Geopotential:
     def _synthesise_varying(self, positions: list[Vectors], functions: Array) -> list[Vectors]:
         gradients = [np.empty_like(position) for position in positions]
         merged = varying_buffer(self._varying_degree)
-        padded = np.pad(functions, ((0, LANES), (0, 0)))
+        padded = np.pad(functions, ((0, LANES), (0, 0)), mode="edge")
         for start in range(0, len(functions), LANES):
             block = slice(start, start + LANES)
+            # Over a few minutes, a hundred functions of time span only about five: merge the sets into those first.
+            shapes, sizes, _ = np.linalg.svd(padded[block] * self._set_sizes, full_matrices=False)
+            shapes = shapes[:, sizes > _NEGLIGIBLE]
+            weights = shapes.T @ padded[block]
             for band, sets in self._bands:
-                np.matmul(sets, padded[block, : sets.shape[1]].T, out=merged[band])
+                np.matmul((weights[:, : len(sets)] @ sets).T, shapes.T, out=merged[band])
             for position, gradient in zip(positions, gradients, strict=True):
                 gradient[block] = self._synthesis.block(position[block], merged)
         return gradients

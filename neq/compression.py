@@ -6,6 +6,8 @@ from neq.blas import Array
 
 # A direction is dropped when a signal that fills the band puts less than this share of power into it.
 _SMALLEST_POWER = 3e-3
+# ... unless it holds more than this share of all that is known of some combination of parameters.
+_SMALLEST_LEVERAGE = 1e-4
 
 
 def band_limited_signals(time: Array, bandwidth: float) -> Array:
@@ -23,3 +25,16 @@ def dominant_rows(signals: Array) -> Array:
     """
     power, vectors = np.linalg.eigh(signals @ signals.T)
     return np.ascontiguousarray(vectors[:, power > _SMALLEST_POWER * power[-1]].T)
+
+
+def with_informative_rows(rows: Array, normalised: Array) -> Array:
+    """Orthonormal `rows`, and further ones wherever the rest still tells of some other parameters.
+
+    `normalised` is their part of a design matrix whose normal matrix is the identity.
+    """
+    rest = normalised - rows.T @ (rows @ normalised)
+    is_tall = len(rest) > rest.shape[1]
+    leverage, vectors = np.linalg.eigh(rest.T @ rest if is_tall else rest @ rest.T)
+    keep = leverage > _SMALLEST_LEVERAGE
+    extra = rest @ vectors[:, keep] / np.sqrt(leverage[keep]) if is_tall else vectors[:, keep]
+    return np.vstack([rows, extra.T])

@@ -60,6 +60,10 @@ class LocalSystem:
         """The least-squares correction."""
         return solve_triangular(self._triangle, self._rotate(residual)[: len(self.parameters)])
 
+    def normalise(self, design: Array) -> Array:
+        """Rows of the design matrix, in parameters that are uncorrelated and of unit variance."""
+        return solve_triangular(self._triangle, design.T, trans="T", check_finite=False).T
+
     def eliminate(self, rows: Rows) -> tuple[Rows, Recovery]:
         """Rotate the local parameters out of `rows`, whose design matrix is overwritten."""
         count = len(self.parameters)

@@ -56,7 +56,12 @@ class Variations:
         return _integrate_and_project(first, *(kernel_input(a) for a in arrays))
 
 
-@njit("f8[:, ::1](i8[::1], f8[:, ::1], f8[:, ::1], f8[:, ::1], f8[:, ::1], f8[:, ::1])", cache=True, nogil=True)
+@njit(
+    "f8[:, ::1](i8[::1], f8[:, ::1], f8[:, ::1], f8[:, ::1], f8[:, ::1], f8[:, ::1])",
+    cache=True,
+    nogil=True,
+    fastmath=True,
+)
 def _integrate_and_project(
     first: NDArray[np.int64], kicks: Array, functions: Array, beta: Array, weights: Array, projection: Array
 ) -> Array:

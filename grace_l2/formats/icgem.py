@@ -44,7 +44,7 @@ def read_icgem(path: Path, max_degree: int | None = None) -> GravityField:
     whole.require(whole.numbers[:, 0] <= declared, f"lies above the header's max_degree, {declared}")
     whole.require_whole_last_line()
     table, top = whole.up_to(max_degree)
-    table.require_complete(min(declared, top + 1) if max_degree is None else min(declared, max_degree, top + 1))
+    table.require_complete(min(declared, max_degree or declared))
 
     has_intervals = "icgem2" in _keyword(header, "format")
     plain = table[(table.words == b"gfc") | ((table.words == b"gfct") & (not has_intervals))]

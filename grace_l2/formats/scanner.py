@@ -52,25 +52,34 @@ def _byte(text: Bytes, at: int) -> Any:
 
 
 @njit(inline="always")
+def _digits(text: Bytes, at: int, mantissa: int) -> tuple[int, int, int]:
+    """The mantissa with these digits appended, how many of them it had no room for, and where they end."""
+    surplus = 0
+    while at < len(text):
+        digit = np.int64(text[np.uint64(at)]) - _ZERO
+        if np.uint64(digit) > 9:
+            break
+        if mantissa < 900_000_000_000_000_000:
+            mantissa = 10 * mantissa + int(digit)
+        else:
+            surplus += 1
+        at += 1
+    return mantissa, surplus, at
+
+
+@njit(inline="always")
 def _number(text: Bytes, at: int, powers: Array) -> tuple[float, int]:
     """The number that starts here and where it ends; the end is −1 if this is a word."""
     negative = _byte(text, at) == _MINUS
     at += negative or _byte(text, at) == _PLUS
-    mantissa, exponent, digits, fraction = 0, 0, 0, False
-    while True:
-        c = _byte(text, at)
-        if _ZERO <= c <= _NINE:
-            digits += 1
-            if mantissa < 900_000_000_000_000_000:
-                mantissa = 10 * mantissa + (c - _ZERO)
-                exponent -= fraction
-            else:
-                exponent += not fraction
-        elif c == _POINT and not fraction:
-            fraction = True
-        else:
-            break
-        at += 1
+    first = at
+    mantissa, exponent, at = _digits(text, at, 0)
+    digits = at - first
+    if _byte(text, at) == _POINT:
+        first = at + 1
+        mantissa, surplus, at = _digits(text, first, mantissa)
+        digits, exponent = digits + at - first, exponent + surplus - (at - first)
+    c = _byte(text, at)
     if digits and (c | _LOWER_CASE == _E or c | _LOWER_CASE == _D):
         below = _byte(text, at + 1) == _MINUS
         at += 1 + (below or _byte(text, at + 1) == _PLUS)
@@ -92,6 +101,7 @@ _READ_ONLY_BYTES = types.Array(types.uint8, 1, "C", readonly=True)
     types.int64(_READ_ONLY_BYTES, *(types.float64[:, ::1],) * 2, types.uint8[:, ::1], *(types.int64[::1],) * 2),
     cache=True,
     nogil=True,
+    _nrt=False,
 )
 def _scan(text: Bytes, powers: Array, numbers: Array, words: Bytes, counts: Counts, lines: Counts) -> int:
     row, line, at = 0, 0, 0

@@ -38,7 +38,7 @@ def read_shm(path: Path, max_degree: int | None = None) -> GravityField:
     table, top = whole.up_to(max_degree)
     is_rate = table.words.astype("S6") == b"grdota"
     values, rates = table[~is_rate], table[is_rate]
-    values.require_complete(min(declared, top + 1, declared if max_degree is None else max_degree))
+    values.require_complete(min(declared, max_degree or declared))
 
     constant = Stokes(values.coefficients(top), gm, radius, tide_system)
     variations = None

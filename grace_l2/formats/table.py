@@ -90,8 +90,9 @@ class Table:
     def require_complete(self, max_degree: int, min_degree: int = 2) -> None:
         """Refuse a list of coefficients that has holes or stops short of its declared degree."""
         n, m = self.indices()
-        present = np.zeros((max_degree + 1, max_degree + 1), bool)
-        present[n[n <= max_degree], m[n <= max_degree]] = True
+        top = min(max_degree, max(int(n.max(initial=0)) + 1, min_degree))
+        present = np.zeros((top + 1, top + 1), bool)
+        present[n[n <= top], m[n <= top]] = True
         holes = np.argwhere(np.tril(~present)[min_degree:])
         if len(holes):
             raise InputError(

@@ -6,14 +6,14 @@ stays unbiased and its errors honest; a basis that is too small only costs infor
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
 
 from grace_l2.observations.series import Series
-from neq.compression import band_limited_signals, dominant_rows
+from neq.compression import band_limited_signals, dominant_rows, with_informative_rows
 from orbit.vectors import Array
 
 # A series keeps the frequencies at which it tells at least this share of what the best series does.
@@ -22,9 +22,22 @@ _SMALLEST_SHARE = 3e-5
 _MERGE_BELOW_CYCLES = 8
 
 
-def field_bandwidth(max_degree: int, period: float) -> float:
-    """The frequency in Hz above which a field holds almost nothing. The Earth's turning adds to n cycles."""
-    return (1.07 * max_degree + 6) / period
+@dataclass(frozen=True)
+class Band:
+    """The frequencies, in Hz, at which a field of some degree acts on an orbit of some period."""
+
+    max_degree: int
+    period: float
+
+    @property
+    def top(self) -> float:
+        """Above this the field holds almost nothing. The Earth's turning adds to the n cycles of degree n."""
+        return (1.07 * self.max_degree + 6) / self.period
+
+    @property
+    def always(self) -> float:
+        """Up to here every series is kept: arc parameters take so much from the best one that the others count."""
+        return 7 / self.period
 
 
 @dataclass(frozen=True)
@@ -48,22 +61,24 @@ class Projection:
         rows = np.concatenate([basis @ values[span] for basis, span in zip(self.bases, self.observations, strict=True)])
         return rows if self.merge is None else self.merge @ rows
 
+    def widened(self, normalised: Array) -> "Projection":
+        """With the rows outside the band that tell of arc parameters, as steps and spikes in a force do."""
+        spans = zip(self.bases, self.observations, strict=True)
+        return replace(self, bases=[with_informative_rows(basis, normalised[span]) for basis, span in spans])
 
-def project(series: Sequence[Series], edges: Array, bandwidth: float | None) -> list[Projection]:
-    """One projection per series, in the blocks between `edges`. Without a bandwidth every row is kept."""
-    if bandwidth is None:
+
+def project(series: Sequence[Series], edges: Array, band: Band | None) -> list[Projection]:
+    """One projection per series, in the blocks between `edges`. Without a band every row is kept."""
+    if band is None:
         blocks = [_blocks(one.time, edges) for one in series]
         return [Projection(spans, [np.eye(span.stop - span.start) for span in spans]) for spans in blocks]
-    frequency = np.linspace(0, bandwidth, 401)[1:]
+    frequency = np.linspace(band.always, band.top, 400)
     information = np.array([one.information(frequency, np.ptp(edges)) for one in series])
     matters = information >= _SMALLEST_SHARE * information.max(axis=0)
+    bandwidths = [_rounded(frequency[row].max(initial=band.always)) for row in matters]
     return [
-        _projection(
-            (one.time - edges[0]).tobytes(),
-            (edges - edges[0]).tobytes(),
-            _rounded(frequency[band].max(initial=frequency[0])),
-        )
-        for one, band in zip(series, matters, strict=True)
+        _projection((one.time - edges[0]).tobytes(), (edges - edges[0]).tobytes(), bandwidth)
+        for one, bandwidth in zip(series, bandwidths, strict=True)
     ]
 
 

@@ -51,7 +51,7 @@ def process_day(
             record.warnings.append(f"{name} is left out: {reason}.")
             continue
         with clock("writing"):
-            record.arcs.append(_summarise(fit))
+            record.arcs.append(_summarise(fit, len(all_rows[-1].residual) if with_rows else None))
             record.warnings += _ranging_warnings(fit, config.observations.range_rate.enabled)
             _write_orbits(month, fit, provenance)
     if not spans:
@@ -84,9 +84,9 @@ def _explain(error: Exception) -> str:
     return str(error)
 
 
-def _summarise(fit: FittedArc) -> ArcSummary:
+def _summarise(fit: FittedArc, rows: int | None) -> ArcSummary:
     start, end = (calendar(time).isoformat() for time in fit.arc.time[[0, -1]])
-    return ArcSummary(start, end, len(fit.values), fit.range_rate_rms, fit.position_rms, fit.iterations)
+    return ArcSummary(start, end, len(fit.values), fit.range_rate_rms, fit.position_rms, fit.iterations, rows)
 
 
 def _ranging_warnings(fit: FittedArc, expected: bool) -> list[str]:

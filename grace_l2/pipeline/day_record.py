@@ -22,6 +22,7 @@ class ArcSummary:
     range_rate_rms_m_s: float | None
     position_rms_m: float
     iterations: int
+    rows: int | None
 
 
 @dataclass

@@ -7,7 +7,7 @@ import numpy as np
 
 from force_models.harmonic_partials import harmonic_partials
 from force_models.stokes import size
-from grace_l2.observations.compression import Projection, field_bandwidth, project
+from grace_l2.observations.compression import Band, Projection, project
 from grace_l2.parameters.gravity import GravityParameters
 from grace_l2.pipeline.orbit_fit import FittedArc
 from grace_l2.pipeline.stopwatch import Stopwatch
@@ -24,9 +24,9 @@ _BLOCK_NODES = 80
 def arc_rows(fit: FittedArc, gravity: GravityParameters, compress: bool, clock: Stopwatch) -> tuple[Rows, Recovery]:
     """Whitened rows with the arc parameters eliminated, and the way back to its calibration parameters."""
     linear, time = fit.linearisation, fit.arc.time
-    bandwidth = field_bandwidth(gravity.max_degree, fit.orbits[0].period) if compress else None
-    stride = node_stride(time[1] - time[0], bandwidth) if bandwidth else 1
-    design, projections = gravity_partials(fit, gravity, stride, bandwidth, clock)
+    band = Band(gravity.max_degree, fit.orbits[0].period) if compress else None
+    stride = node_stride(time[1] - time[0], band.top) if band else 1
+    design, projections = gravity_partials(fit, gravity, stride, band, clock)
     with clock("elimination"):
         full_residual = linear.residual(fit.series, fit.values)
         residual, local = (_projected(projections, values) for values in (full_residual, linear.design))
@@ -45,15 +45,18 @@ def _projected(projections: Sequence[Projection], values: Array) -> Array:
 
 
 def gravity_partials(
-    fit: FittedArc, gravity: GravityParameters, stride: int, bandwidth: float | None, clock: Stopwatch
+    fit: FittedArc, gravity: GravityParameters, stride: int, band: Band | None, clock: Stopwatch
 ) -> tuple[Array, list[Projection]]:
     """The projected rows of each series, then a row of zeros for each constraint; and the projections."""
     time, columns = fit.arc.time, len(gravity.names)
     edges = np.append(time[: -1 : stride * _BLOCK_NODES], time[-1])
     with clock("partials"):
-        projections = project(fit.series, edges, bandwidth)
-    constraints = len(fit.linearisation.design) - sum(len(one.time) for one in fit.series)
-    design = np.zeros((sum(p.rows for p in projections) + constraints, columns))
+        *local, constraints = np.split(fit.linearisation.design, np.cumsum([len(one.time) for one in fit.series]))
+        projections = [
+            p.widened(fit.linearisation.system.normalise(rows)) if band and p.merge is None else p
+            for p, rows in zip(project(fit.series, edges, band), local, strict=True)
+        ]
+    design = np.zeros((sum(p.rows for p in projections) + len(constraints), columns))
     final = np.split(design, np.cumsum([p.rows for p in projections]))
     for satellite in range(len(fit.orbits)):
         targets = {
@@ -88,6 +91,8 @@ def _add_satellite(
         block_rows = {i: projections[i].block_rows for i in targets}
         # The sum over the past in six rows, then the Earth-fixed force of each coefficient at each node.
         stack = np.zeros((6 + 3 * (_BLOCK_NODES + TAPS), size(gravity.max_degree)))
+        most_rows = 6 + sum(max(map(len, projections[i].bases)) for i in targets)
+        scratch = np.empty((most_rows, len(gravity.names)))
 
     for block in range(len(edges) - 1):
         nodes = response.nodes_for(edges[block : block + 2])
@@ -108,7 +113,7 @@ def _add_satellite(
                 present -= np.tensordot(past, at_start, 1)
             earth_fixed = np.einsum("rna,nba->rnb", present, to_gcrs[nodes.start : nodes.stop], optimize=True)
             operator = np.hstack([past, earth_fixed.reshape(len(past), -1)])
-            product = operator @ stack[: operator.shape[1], gravity.columns]
+            product = np.matmul(operator, stack[: operator.shape[1], gravity.columns], out=scratch[: len(operator)])
             stack[:6, gravity.columns], *parts = np.split(product, np.cumsum([len(part) for part in far[:-1]]))
             for (i, target), part in zip(targets.items(), parts, strict=True):
                 target[block_rows[i][block]] += part

@@ -2,6 +2,7 @@
 
 import datetime
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 from grace_l2.config.schema import Config
@@ -25,7 +26,7 @@ class Month:
     days: dict[datetime.date, DayFiles | str]
     inputs: list[Path]
 
-    @property
+    @cached_property
     def gravity(self) -> GravityParameters:
         field, solution = self.background.static.constant, self.config.solution
         return GravityParameters(solution.min_degree, solution.max_degree, field.gm, field.radius)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -69,6 +70,10 @@ class Linearisation:
                 block = self.parameters[s].partials(self.variations[s], one.time, partials)
                 self.design[first : first + len(one.time), s * len(block) : (s + 1) * len(block)] = block.T
 
+    @cached_property
+    def system(self) -> LocalSystem:
+        return LocalSystem(self.names, self.design)
+
     def first_values(self) -> Array:
         values = np.zeros((len(self.tracks), len(self.parameters[0].names)))
         values[:, :6] = [[*track.position_gcrs[0], *track.velocity_gcrs[0]] for track in self.tracks]
@@ -128,14 +133,13 @@ def fit_orbits(arc: Arc, model: ForceModel, forces: Mapping[str, Force], config:
     while True:
         linear = Linearisation(arc, orbits, model, forces, config, clock)
         with clock("orbit_fit"):
-            system = LocalSystem(linear.names, linear.design)
             values = linear.first_values() if values is None else values
             orbits, moved = linear.orbits(values), np.inf
             while not moved < _SETTLED:
                 iteration += 1
                 if iteration > config.orbit.max_iterations or not distance_between(orbits, linear.tracks) < 3e6:
                     raise ConvergenceError(f"its orbit fit did not converge in {iteration - 1} iterations")
-                values = values + system.fit(linear.residual(observe(arc, orbits), values))
+                values = values + linear.system.fit(linear.residual(observe(arc, orbits), values))
                 before, orbits = orbits, linear.orbits(values)
                 moved = distance_between(orbits, before)
             fitted = FittedArc(arc, linear, values, orbits, observe(arc, orbits), iteration)

@@ -10,7 +10,7 @@ from grace_l2.formats.level1b import Level1B
 from grace_l2.observations.positions import Positions
 from grace_l2.observations.range_rate import RangeRate
 from grace_l2.preprocessing.day import Day
-from orbit.attitude import attitude_at
+from orbit.attitude import attitude_at, pointing_at
 from orbit.environment import Environment, Frames
 from orbit.time import DAY, calendar, gps_seconds
 from orbit.track import Track
@@ -97,6 +97,9 @@ def make_arc(day: Day, span: Span, frames: Frames, config: Config) -> Arc:
         if orbit.frame == "E" and len(observed):
             observed = frames.at(sampled.time).to_gcrs(observed)
         positions.append(Positions(index, sampled.time, observed, settings.sigma_m))
+    if not accelerations:
+        pairs = (tracks, tracks[::-1])
+        tracks = [replace(own, attitude=pointing_at(own.position_gcrs, other.position_gcrs)) for own, other in pairs]
     ranging = [_within(data, time) for (purpose, _), data in day.series.items() if purpose == "range_rate"]
     range_rate = None
     if ranging and len(ranging[0].time):

@@ -1,0 +1,1 @@
+"""Measurements that the manual quotes. Each is a make target."""

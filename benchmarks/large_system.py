@@ -1,0 +1,59 @@
+"""`make bench-large`: accumulate, reduce, factor and invert at order 25,000. Runs under `mpiexec -n 2`."""
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from benchmarks.unit import FLOPS, unit_seconds
+from grace_l2.pipeline.processing import sum_over_ranks
+from grace_l2.pipeline.stopwatch import Stopwatch
+from grace_l2.pipeline.team import world
+from neq import NormalEquations, Parameter
+from neq.cholesky import Cholesky
+from neq.normals import Rows
+
+ORDER, ROWS = 25_000, 2_000
+
+
+def rows_of(rank: int) -> np.ndarray:
+    return np.random.default_rng(rank).normal(size=(ROWS, ORDER)) / np.sqrt(ROWS)
+
+
+def main() -> None:
+    team, clock = world(), Stopwatch()
+    normals = NormalEquations.zeros([Parameter("test", "unknown", str(i)) for i in range(ORDER)])
+    rows = Rows(rows_of(team.rank), np.ones(ROWS), ROWS)
+    # Every rate is set beside that of dsyrk under the same load: all ranks at once here, one rank's threads below.
+    shared_unit = min(team.each(lambda: unit_seconds(team.threads)))
+    with threadpool_limits(team.threads), clock("accumulate"):
+        normals.add_rows(rows)
+    team.each(lambda: None)
+    with clock("reduce"):
+        sum_over_ranks(normals, team)
+
+    def finish() -> None:
+        lone_unit = unit_seconds(team.lone_threads)
+        normals.matrix.add_block(np.arange(ORDER), np.ones(ORDER))
+        with threadpool_limits(team.lone_threads):
+            with clock("factor"):
+                factor = Cholesky(normals.matrix)
+            x = factor.solve(normals.right_hand_side)
+            first_variance = factor.solve(np.eye(1, ORDER)[0])[0]
+            with clock("invert"):
+                variances = factor.invert().variances()
+        residual = x + sum(a.T @ (a @ x - 1) for a in map(rows_of, range(team.size)))
+        work = {"accumulate": (ROWS * ORDER**2, shared_unit), "factor": (ORDER**3 / 3, lone_unit)}
+        work["invert"] = work["factor"]
+        for stage, seconds in clock.seconds.items():
+            share = (
+                f", {work[stage][0] / seconds * work[stage][1] / FLOPS:.0%} of the dsyrk rate" if stage in work else ""
+            )
+            print(f"{stage:<11}{seconds:6.1f} s{share}")
+        print(
+            f"Largest residual {np.abs(residual).max():.1e}; first variance off by {variances[0] / first_variance - 1:.1e}."
+        )
+
+    team.first(finish)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,23 @@
+"""`make bench-month`: a whole month on two ranks, and how time and memory depend on the days."""
+
+from benchmarks.setup import fresh_run, simulated
+
+
+def main() -> None:
+    config = simulated("benchmark_month")
+    print("days  wall (s)  arc stage (s)  per day and rank (s)  peak per rank (GB)  on disk (GB)")
+    for days in (3, 30):
+        # Three days cannot determine degree 96, but the solution must be part of both peaks.
+        constraint = ["--set", "constraints.loose.sigma=1e-10"] * (days < 30)
+        run = fresh_run(config, "month", "--set", f"period.days={days}", *constraint, ranks=2)
+        arcs, disk = run.summary["seconds"]["arcs"], sum(path.stat().st_size for path in run.folder.rglob("*"))
+        print(
+            f"{days:4d}{run.seconds:10.0f}{arcs:15.0f}{arcs / -(-days // 2):22.1f}{run.peak_bytes / 1e9:20.2f}{disk / 1e9:14.2f}"
+        )
+    ratio = run.summary["closed_loop"]["error_over_sigma_rms"]
+    print(f"Errors over formal errors: {ratio:.3f} RMS. sigma0: {run.summary['sigma0']:.4f}.")
+    print("Seconds by stage:", ", ".join(f"{name} {value:.1f}" for name, value in run.summary["seconds"].items()))
+
+
+if __name__ == "__main__":
+    main()

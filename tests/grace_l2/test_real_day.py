@@ -1,0 +1,72 @@
+"""GRACE on 2016-02-14, without accelerometer data or AOD1B."""
+
+import json
+
+import numpy as np
+import pytest
+
+from force_models.stokes import cosine
+from grace_l2 import load_config, read_field, read_normals, run
+from grace_l2.formats.level1b import read_level1b
+from grace_l2.formats.orbits import read_orbit
+
+JPL = "data/level2/jpl/GSM-2_2016029-2016060_GRAC_JPLEM_BB01_0600"
+STATIC = "data/static/ITSG-Grace2018s.gfc"
+
+
+@pytest.fixture(scope="module")
+def inputs(shared):
+    return [
+        f"inputs.level1b={shared}/data/level1b/grace_2016-02-14",
+        f"inputs.static_field={shared / STATIC}",
+        f"inputs.ocean_tides={shared}/data/ocean_tides/fes2004_Cnm-Snm.dat",
+    ]
+
+
+@pytest.fixture(scope="module")
+def out(cli, inputs, tmp_path_factory):
+    out = tmp_path_factory.mktemp("real")
+    result = cli("run", "no_accelerometer", "--out", out, *(f"--set={setting}" for setting in inputs))
+    assert result.returncode == 0, result.stderr
+    return out
+
+
+def test_the_orbits_fit_range_rates_and_positions(out, record_property):
+    (arc,) = json.loads((out / "summary.json").read_text())["arcs"]
+    record_property("arc", arc)
+    assert arc["range_rate_rms_m_s"] < 1.3e-6
+    assert arc["position_rms_m"] < 0.03
+    assert arc["arc_parameters"] == 2 * (6 + 3 + 3 * 96)
+
+
+def test_the_written_orbit_is_jpls_within_centimetres(out, shared):
+    ours = read_orbit(next(out.glob("orbits/GRACE-A*.sp3")))
+    theirs = read_level1b(shared / "data/level1b/grace_2016-02-14/GNV1B_2016-02-14_A_02.dat")
+    theirs = theirs[np.searchsorted(theirs.time, ours.time)]
+    assert np.abs(ours.position - theirs.fields["position"]).max() < 0.1
+    assert np.abs(ours.velocity - theirs.fields["velocity"]).max() < 3e-4
+
+
+def test_the_normals_see_the_mass_change_that_jpl_found(out, shared, record_property):
+    static, month = (read_field(shared / name, 60).constant for name in (STATIC, JPL))
+    change = month.coefficients - static.coefficients
+    change[cosine(2, 0)] = 0
+    normals = read_normals(out / "normals.h5")
+    factor = change[4:] @ normals.right_hand_side / (change[4:] @ (normals.matrix @ change[4:]))
+    record_property("factor", factor)
+    assert 0.55 < factor < 1.3
+
+
+def test_the_constrained_solution_stays_near_the_static_field(out, shared):
+    solution, static = read_field(out / "solution.gfc").constant, read_field(shared / STATIC, 60).constant
+    assert (solution.max_degree, solution.tide_system) == (60, "zero_tide")
+    assert 1e-12 < np.std(solution.coefficients - static.coefficients) < 1e-10
+
+
+def test_jpls_month_as_background_improves_the_fit(out, inputs, shared, tmp_path, record_property):
+    config = load_config("no_accelerometer", [*inputs, f"inputs.time_variable_field={shared / JPL}"])
+    (arc,) = run(config, tmp_path, until="orbits")[0]["arcs"]
+    record_property("arc", arc)
+    (without,) = json.loads((out / "summary.json").read_text())["arcs"]
+    assert arc["range_rate_rms_m_s"] < without["range_rate_rms_m_s"] - 1e-8
+    assert not (tmp_path / "normals.h5").exists()
