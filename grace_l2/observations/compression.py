@@ -17,7 +17,7 @@ from neq.compression import band_limited_signals, dominant_rows, with_informativ
 from orbit.vectors import Array
 
 # A series keeps the frequencies at which it tells at least this share of what the best series does.
-_SMALLEST_SHARE = 3e-5
+_SMALLEST_SHARE = 2e-4
 # Below this many cycles per block, the rows that each block needs for its ends outnumber the useful ones.
 _MERGE_BELOW_CYCLES = 8
 
@@ -31,13 +31,13 @@ class Band:
 
     @property
     def top(self) -> float:
-        """Above this the field holds almost nothing. The Earth's turning adds to the n cycles of degree n."""
-        return (1.07 * self.max_degree + 6) / self.period
+        """Degree n holds almost nothing above n cycles per revolution. Small problems can afford a margin."""
+        return max(self.max_degree + 3, 45) / self.period
 
     @property
     def always(self) -> float:
         """Up to here every series is kept: arc parameters take so much from the best one that the others count."""
-        return 7 / self.period
+        return min(max(450 / self.max_degree, 7), 10) / self.period
 
 
 @dataclass(frozen=True)
