@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test lint docs bench bench-month bench-scaling bench-large compression real-day
+.PHONY: install demo test lint docs bench bench-month bench-scaling bench-large bench-sweep compression real-day
 
 install: .venv/installed
 
@@ -14,7 +14,7 @@ demo: install
 	$(BIN)/grace-l2 demo --out out/demo
 
 test: install
-	$(BIN)/pytest
+	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile
 
 lint: install
 	$(BIN)/ruff check .
@@ -42,3 +42,6 @@ real-day: install
 
 bench-large: install
 	$(BIN)/mpiexec -n 2 $(BIN)/python -m benchmarks.large_system
+
+bench-sweep: install
+	$(BIN)/python -m benchmarks.sweep

@@ -12,7 +12,7 @@ def compare(fast_file: object, reference_file: object) -> str:
     fast, reference = read_field(fast_file), read_field(reference_file)
     shift = (fast.constant.coefficients - reference.constant.coefficients)[4:] / reference.sigmas[4:]
     growth = np.abs(fast.sigmas[4:] / reference.sigmas[4:] - 1)
-    return f"the solutions differ by {np.sqrt(np.mean(shift**2)):.4f} sigma RMS, formal errors by at most {growth.max():.3%}"
+    return f"{np.sqrt(np.mean(shift**2)):.4f} sigma RMS apart, formal errors at most {growth.max():.3%}"
 
 
 def main() -> None:

@@ -48,9 +48,8 @@ def main() -> None:
                 f", {work[stage][0] / seconds * work[stage][1] / FLOPS:.0%} of the dsyrk rate" if stage in work else ""
             )
             print(f"{stage:<11}{seconds:6.1f} s{share}")
-        print(
-            f"Largest residual {np.abs(residual).max():.1e}; first variance off by {variances[0] / first_variance - 1:.1e}."
-        )
+        print(f"Largest residual: {np.abs(residual).max():.1e}.")
+        print(f"First variance against a solve: {variances[0] / first_variance - 1:.1e}.")
 
     team.first(finish)
 

@@ -11,9 +11,8 @@ def main() -> None:
         constraint = ["--set", "constraints.loose.sigma=1e-10"] * (days < 30)
         run = fresh_run(config, "month", "--set", f"period.days={days}", *constraint, ranks=2)
         arcs, disk = run.summary["seconds"]["arcs"], sum(path.stat().st_size for path in run.folder.rglob("*"))
-        print(
-            f"{days:4d}{run.seconds:10.0f}{arcs:15.0f}{arcs / -(-days // 2):22.1f}{run.peak_bytes / 1e9:20.2f}{disk / 1e9:14.2f}"
-        )
+        times = f"{run.seconds:10.0f}{arcs:15.0f}{arcs / -(-days // 2):22.1f}"
+        print(f"{days:4d}{times}{run.peak_bytes / 1e9:20.2f}{disk / 1e9:14.2f}")
     ratio = run.summary["closed_loop"]["error_over_sigma_rms"]
     print(f"Errors over formal errors: {ratio:.3f} RMS. sigma0: {run.summary['sigma0']:.4f}.")
     print("Seconds by stage:", ", ".join(f"{name} {value:.1f}" for name, value in run.summary["seconds"].items()))

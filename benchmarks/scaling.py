@@ -9,14 +9,10 @@ def main() -> None:
     for ranks, threads in 2 * [(1, 1), (2, 1), (1, 2)]:
         run = fresh_run(config, "scaling", "--until", "normals", "--threads", threads, ranks=ranks)
         seconds.setdefault((ranks, threads), []).append(run.summary["seconds"]["arcs"])
-        print(
-            f"{ranks} rank(s) x {threads} thread(s): {seconds[ranks, threads][-1]:.1f} s, peak {run.peak_bytes / 1e9:.2f} GB",
-            flush=True,
-        )
+        took = f"{seconds[ranks, threads][-1]:.1f} s, peak {run.peak_bytes / 1e9:.2f} GB"
+        print(f"{ranks} rank(s) x {threads} thread(s): {took}", flush=True)
     alone, two_ranks, two_threads = (min(times) for times in seconds.values())
-    print(
-        f"Best of two: two ranks are {alone / two_ranks:.2f} times as fast, two threads {alone / two_threads:.2f} times."
-    )
+    print(f"Speed-up, best of two: {alone / two_ranks:.2f} with two ranks, {alone / two_threads:.2f} with two threads.")
 
 
 if __name__ == "__main__":

@@ -22,5 +22,6 @@ class Accelerometer:
     def bias_partial(self, track: Track, axis: int) -> Vectors:
         return track.satellite_frame[:, :, axis]
 
-    def scale_partial(self, track: Track, row: int, column: int) -> Vectors:
-        return track.satellite_frame[:, :, row] * self.measured[:, column, None]
+    def scale_partial(self, track: Track, pattern: Array) -> Vectors:
+        """The derivative by a parameter that adds the 3 x 3 `pattern` to the scale matrix."""
+        return rotate(track.satellite_frame, self.measured @ pattern.T)

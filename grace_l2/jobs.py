@@ -1,5 +1,6 @@
 """The jobs that the command line and Python programs start."""
 
+from collections.abc import Sequence
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
@@ -50,6 +51,30 @@ def simulate(config: "Config", out: str | Path, *, overwrite: bool = False, prog
     try:
         with threadpool_limits(1):  # its products are too small to gain from more
             return team.first(lambda: write_simulation(config, Path(out), overwrite, progress or Progress()))
+    finally:
+        team.disband()
+
+
+def sweep(
+    source: str | Path,
+    out: str | Path,
+    overrides: Sequence[str] = (),
+    *,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+) -> list[dict[str, Any]]:
+    """Run each variant of the config `source`. Returns the rows of `results.csv`.
+
+    Without `inputs.level1b` the data are simulated first. Under `mpiexec`, every rank must make this call.
+    """
+    team = _ready("grace_l2.pipeline.sweep", None)
+    from grace_l2.config.loading import load_variants
+    from grace_l2.pipeline.sweep import run_sweep
+
+    try:
+        variants = team.first(lambda: load_variants(source, overrides))
+        with threadpool_limits(team.threads):
+            return run_sweep(variants, Path(out), overwrite, team, progress or Progress())
     finally:
         team.disband()
 

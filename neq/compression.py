@@ -10,12 +10,16 @@ _SMALLEST_POWER = 3e-3
 _SMALLEST_LEVERAGE = 1e-4
 
 
-def band_limited_signals(time: Array, bandwidth: float) -> Array:
-    """Columns G with G G' the covariance of a signal that is white up to `bandwidth` and zero above it."""
+def band_limited_signals(time: Array, bandwidth: float, mixture: Array) -> Array:
+    """Columns G with G G' the covariance of a mixture of signals that are white up to `bandwidth`.
+
+    `mixture` has a row per epoch and a column per independent signal.
+    """
     count = int(2 * bandwidth * np.ptp(time)) + 8
     frequencies = (np.arange(count) + 0.5) * bandwidth / count
     phase = 2 * np.pi * np.outer(time - time.mean(), frequencies)
-    return np.hstack([np.cos(phase), np.sin(phase)])
+    waves = np.hstack([np.cos(phase), np.sin(phase)])
+    return np.hstack([share[:, None] * waves for share in mixture.T])
 
 
 def dominant_rows(signals: Array) -> Array:

@@ -60,6 +60,22 @@ class NormalEquations:
         self.observations += other.observations
         self.eliminated += other.eliminated
 
+    def scale(self, factor: int) -> None:
+        """Count every observation `factor` times. With −1, adding these equations takes them out of a sum."""
+        for array in (*self.matrix.tiles.values(), self.right_hand_side):
+            array *= factor
+        self.square_sum *= factor
+        self.observations *= factor
+        self.eliminated *= factor
+
+    def leading(self, count: int) -> "NormalEquations":
+        """The equations of the first parameters, with the corrections to all others held at zero."""
+        matrix = TiledMatrix(count, self.matrix.tile_size)
+        for down, across, tile in matrix.blocks():
+            tile[:] = self.matrix.lower(down, across)
+        sums = self.square_sum, self.observations, self.eliminated
+        return NormalEquations(self.parameters[:count], matrix, self.right_hand_side[:count].copy(), *sums)
+
     def indices(self, parameters: Sequence[Parameter]) -> NDArray[np.intp]:
         """Where these parameters stand."""
         position = {name: i for i, name in enumerate(self.parameters)}

@@ -54,6 +54,11 @@ def solve(normals: NormalEquations, constraints: Sequence[Constraint] = ()) -> S
     return Solution(normals.parameters, values, sigma0 * np.sqrt(variances), sigma0, redundancy, inverse)
 
 
+def estimate(normals: NormalEquations, constraints: Sequence[Constraint] = ()) -> Array:
+    """The corrections alone, at half the cost. Raises `numpy.linalg.LinAlgError` if the factorisation fails."""
+    return Cholesky(_constrained(normals, constraints)).solve(normals.right_hand_side)
+
+
 def _constrained(normals: NormalEquations, constraints: Sequence[Constraint]) -> TiledMatrix:
     matrix = normals.matrix.copy()
     for constraint in constraints:

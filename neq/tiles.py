@@ -72,9 +72,22 @@ class TiledMatrix:
             product[across] += vector[down] @ tile
         return product
 
+    def lower(self, rows: slice, columns: slice) -> Array:
+        """A rectangle of the lower triangle, with zeros above the diagonal."""
+        block = np.zeros((rows.stop - rows.start, columns.stop - columns.start))
+        for down, across, tile in self.blocks():
+            (to_rows, from_rows), (to_columns, from_columns) = _overlap(rows, down), _overlap(columns, across)
+            block[to_rows, to_columns] = tile[from_rows, from_columns]
+        return block
+
     def dense(self) -> Array:
         """The whole matrix, both triangles."""
-        lower = np.zeros((self.order, self.order))
-        for down, across, tile in self.blocks():
-            lower[down, across] = tile
+        lower = self.lower(slice(0, self.order), slice(0, self.order))
         return lower + np.tril(lower, -1).T
+
+
+def _overlap(one: slice, other: slice) -> tuple[slice, slice]:
+    """What two ranges share, counted from the start of each."""
+    start = max(one.start, other.start)
+    stop = max(min(one.stop, other.stop), start)
+    return slice(start - one.start, stop - one.start), slice(start - other.start, stop - other.start)

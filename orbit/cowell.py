@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numba import njit
 
+from orbit.double_double import exact_sum, product
 from orbit.stencils import cowell_weights
 from orbit.vectors import Array, Vectors, kernel_input, norm
 
@@ -48,14 +49,33 @@ class Cowell:
 
 
 @njit(inline="always")
-def _evaluate(n: int, r: Array, gm: float, reference: Array, force: Array, gradient: Array, a: Array) -> None:
-    square = r[0] * r[0] + r[1] * r[1] + r[2] * r[2]
-    central = gm / (square * np.sqrt(square)) if gm else 0.0
+def _central(x: Array, strength: float) -> tuple[float, float]:
+    """strength / |x|³ in double-double, by one Newton step from its value in doubles."""
+    square, square_error = 0.0, 0.0
+    for i in range(3):
+        term, term_error = product(x[i, 0], x[i, 1], x[i, 0], x[i, 1])
+        square, carry = exact_sum(square, term)
+        square_error += carry + term_error
+    inverse = 1 / np.sqrt(square)
+    power, power_error = product(inverse, 0.0, inverse, 0.0)
+    one, one_error = product(square, square_error, power, power_error)
+    power, power_error = product(power, power_error, inverse, -1.5 * inverse * ((one - 1) + one_error))
+    return product(power, power_error, strength, 0.0)
+
+
+@njit(inline="always")
+def _evaluate(
+    n: int, x: Array, h: float, gm: float, reference: Array, force: Array, gradient: Array, a: Array, a_error: Array
+) -> None:
+    """The acceleration at h² x. In plain doubles, the central term's rounding would move a day's orbit by 0.1 µm."""
+    central, central_error = _central(x, gm / h**4) if gm else (0.0, 0.0)
     for i in range(3):
         perturbation = force[n, i]
         for j in range(3):
-            perturbation += gradient[n, i, j] * (r[j] - reference[n, j])
-        a[n, i] = perturbation - central * r[i]
+            perturbation += gradient[n, i, j] * (h**2 * x[j, 0] - reference[n, j])
+        pull, pull_error = product(central, central_error, x[i, 0], x[i, 1])
+        a[n, i], carry = exact_sum(perturbation, -pull)
+        a_error[n, i] = carry - pull_error
 
 
 @njit(inline="always")
@@ -68,14 +88,10 @@ def _weigh(weights: Array, place: int, a: Array, first: int, i: int) -> float:
 
 @njit(inline="always")
 def _advance(sums: Array, n: int, i: int, term: float, small: float) -> None:
-    """sums[n] = sums[n − 1] + term + small, kept as a value and its rounding error (Knuth's two-sum)."""
-    before = sums[n - 1, i, 0]
-    total = before + term
-    carried = total - before
-    error = sums[n - 1, i, 1] + ((before - (total - carried)) + (term - carried)) + small
+    """sums[n] = sums[n − 1] + term + small, kept as a value and its rounding error."""
+    total, carry = exact_sum(sums[n - 1, i, 0], term)
     # Moving the error back into the value keeps it small, and so keeps its own rounding negligible.
-    sums[n, i, 0] = total + error
-    sums[n, i, 1] = error - (sums[n, i, 0] - total)
+    sums[n, i, 0], sums[n, i, 1] = exact_sum(total, sums[n - 1, i, 1] + carry + small)
 
 
 @njit(
@@ -88,10 +104,10 @@ def _integrate(
     h: float, gm: float, state: Array, reference: Array, force: Array, gradient: Array, alpha: Array, beta: Array
 ) -> tuple[Array, Array]:
     count, order = len(force), alpha.shape[1] - 1
-    a = np.zeros((count, 3))
+    a, a_error = np.zeros((count, 3)), np.zeros((count, 3))
     first_sum = np.zeros((count, 3, 2))  # s[n] + a[n] / 2
     second_sum = np.zeros((count, 3, 2))
-    r = np.empty(3)
+    x = np.empty((3, 2))  # position / h²
 
     # Start-up: iterate the first window to its fixed point. Each pass gains a factor (order h n)².
     for _ in range(24):
@@ -102,11 +118,11 @@ def _integrate(
             second_sum[0, i, 1] = -_weigh(alpha, 0, a, 0, i)
             for n in range(1, order + 1):
                 _advance(second_sum, n, i, first_sum[n - 1, i, 0], first_sum[n - 1, i, 1])
-                _advance(first_sum, n, i, a[n, i], 0.0)
+                _advance(first_sum, n, i, a[n, i], a_error[n, i])
         for n in range(order + 1):
             for i in range(3):
-                r[i] = h**2 * (second_sum[n, i, 0] + (second_sum[n, i, 1] + _weigh(alpha, n, a, 0, i)))
-            _evaluate(n, r, gm, reference, force, gradient, a)
+                x[i, 0], x[i, 1] = exact_sum(second_sum[n, i, 0], second_sum[n, i, 1] + _weigh(alpha, n, a, 0, i))
+            _evaluate(n, x, h, gm, reference, force, gradient, a, a_error)
 
     for n in range(order + 1, count):
         for i in range(3):
@@ -114,10 +130,10 @@ def _integrate(
         for place in (order + 1, order):  # predict, then correct
             for i in range(3):
                 correction = second_sum[n, i, 1] + _weigh(alpha, place, a, n - place, i)
-                r[i] = h**2 * (second_sum[n, i, 0] + correction)
-            _evaluate(n, r, gm, reference, force, gradient, a)
+                x[i, 0], x[i, 1] = exact_sum(second_sum[n, i, 0], correction)
+            _evaluate(n, x, h, gm, reference, force, gradient, a, a_error)
         for i in range(3):
-            _advance(first_sum, n, i, a[n, i], 0.0)
+            _advance(first_sum, n, i, a[n, i], a_error[n, i])
 
     # The output takes centred windows, which do not amplify accelerometer noise as backward ones do.
     position, velocity = np.empty((count, 3)), np.empty((count, 3))

@@ -14,6 +14,7 @@ J2000_JD = 2451545.0
 J2000_MJD = 51544.5
 TAI_MINUS_GPS = 19.0
 TT_MINUS_GPS = 51.184
+GPS_ORIGIN = -7300.5 * DAY  # 1980-01-06, the start of week 0
 _ORIGIN = datetime.datetime(2000, 1, 1, 12)
 
 

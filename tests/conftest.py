@@ -77,3 +77,14 @@ def cli(command):
         return subprocess.run(command(*arguments, ranks=ranks), capture_output=True, text=True, timeout=300, **options)
 
     return start
+
+
+@pytest.fixture
+def measured(record_property):
+    """Notes a figure that the manual quotes. `pytest -rP` prints them."""
+
+    def note(name, value):
+        print(f"{name}: {value}")
+        record_property(name, str(value))
+
+    return note

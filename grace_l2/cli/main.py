@@ -58,6 +58,28 @@ def demo(out: Out = Path("demo"), overrides: Overrides = None, overwrite: Overwr
 
 
 @app.command()
+def init(recipe: Annotated[str, typer.Argument(metavar="RECIPE", help="Such as gfz_rl06 or aiub_g3p.")]) -> None:
+    """Print a commented config to start from."""
+    from grace_l2.config.template import starting_config
+
+    print(starting_config(recipe), end="")
+
+
+@app.command()
+def check(config: ConfigName, overrides: Overrides = None) -> None:
+    """List everything missing or inconsistent, and the arcs, memory and disk that the run needs."""
+    from grace_l2.pipeline.check import check as find
+
+    findings = find(_load(config, overrides))
+    print("\n".join(findings.facts))
+    for label, lines in (("warning", findings.warnings), ("error", findings.problems)):
+        sys.stderr.writelines(f"{label}: {line}\n" for line in lines)
+    if findings.problems:
+        raise typer.Exit(2)
+    print("Nothing is missing.")
+
+
+@app.command()
 def run(
     config: ConfigName,
     out: Out,
@@ -89,6 +111,18 @@ def simulate(config: ConfigName, out: Out, overrides: Overrides = None, overwrit
     with display() as progress:
         settings = grace_l2.simulate(_load(config, overrides), out.expanduser(), overwrite=overwrite, progress=progress)
     announce(f"Process it with: grace-l2 run {settings} --out DIR")
+
+
+@app.command()
+def sweep(config: ConfigName, out: Out, overrides: Overrides = None, overwrite: Overwrite = False) -> None:
+    """Run the variants in the config's sweep section, and compare them in results.csv and comparison.png."""
+    with display() as progress:
+        rows = grace_l2.sweep(config, out.expanduser(), overrides or (), overwrite=overwrite, progress=progress)
+    width = max(len(row["variant"]) for row in rows)
+    for row in rows:
+        bad_days = f", bad days {row['bad_days']}" if row["bad_days"] else ""
+        announce(f"{row['variant']:<{width}}  ocean RMS {100 * row['ocean_wrms_m']:.3f} cm{bad_days}")
+    announce(f"Results are in {out}")
 
 
 @app.command()

@@ -41,6 +41,8 @@ class StaticField(Model):
 class TimeVariableField(Model):
     enabled: bool | Literal["if_given"] = "if_given"
     """With true, the file of this name in `inputs` is required. With "if_given", it is used if named."""
+    use: Literal["restore", "editing"] = "restore"
+    """Use it throughout and add its mean back to the solution, or only for editing and weighting the data."""
 
 
 class TideModel(Model):

@@ -1,6 +1,7 @@
 """From a file or a recipe's name, its ancestors and overrides, to a checked `Config`."""
 
 import difflib
+import itertools
 import os
 import tomllib
 from collections.abc import Iterator, Sequence
@@ -23,14 +24,58 @@ _DEEPEST_EXTENDS = 10
 
 def load_config(source: str | Path, overrides: Sequence[str] = ()) -> Config:
     """`source` is a TOML file or the name of a recipe. Each override is `KEY=VALUE`, as `--set` takes it."""
-    layers = [*_ancestry(_locate(str(source), Path()), []), *map(_override, overrides)]
+    return _validated(_layers(source, overrides), str(source))
+
+
+def load_variants(source: str | Path, overrides: Sequence[str] = ()) -> dict[str, tuple[Config, Config]]:
+    """For each variant of a sweep: its config, and the config of the simulation that it runs on."""
+    base = _layers(source, overrides)
+    sweep = _validated(base, str(source)).sweep
+    grid = dict(_leaves(sweep.grid))
+    if not (sweep.variants or grid) or not all(isinstance(values, list) and values for values in grid.values()):
+        raise InputError(f"{source}: a sweep needs [sweep.variants.NAME] tables, or a list for each key of sweep.grid.")
+    variants = {}
+    for (name, tree), point in itertools.product(
+        (sweep.variants or {"": {}}).items(), itertools.product(*grid.values())
+    ):
+        chosen = dict(zip(grid, point, strict=True))
+        label = " ".join([name, *(f"{key}={value}" for key, value in chosen.items())]).strip()
+        changes = [
+            (f"{source}, variant {label}", _nested(key, value)) for key, value in (*tree.items(), *chosen.items())
+        ]
+        recipes = [change.pop("extends") for _, change in changes if "extends" in change]
+        layers = base
+        if recipes:  # another recipe takes the place of the shipped ones, under the user's own files
+            own = [layer for layer in base if Path(layer[0]).parent != RECIPES]
+            layers = [*_ancestry(_locate(str(recipes[-1]), Path(source).parent), []), *own]
+        simulated = [(origin, change) for origin, change in changes if "simulation" in change]
+        variants[label] = _validated([*layers, *changes], str(source)), _validated([*base, *simulated], str(source))
+    return variants
+
+
+def _layers(source: str | Path, overrides: Sequence[str]) -> list[tuple[str, Tree]]:
+    return [*_ancestry(_locate(str(source), Path()), []), *map(_override, overrides)]
+
+
+def _validated(layers: list[tuple[str, Tree]], source: str) -> Config:
     merged: Tree = {}
     for _, tree in layers:
         _merge(merged, tree)
     try:
         return Config.model_validate(merged)
     except ValidationError as error:
-        raise InputError(_explain(error, layers, str(source))) from None
+        raise InputError(_explain(error, layers, source)) from None
+
+
+def _leaves(tree: Tree, prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for name, value in tree.items():
+        yield from _leaves(value, f"{prefix}{name}.") if isinstance(value, dict) else [(prefix + name, value)]
+
+
+def _nested(key: str, value: Any) -> Tree:
+    for part in reversed(key.split(".")):
+        value = {part: value}
+    return value
 
 
 def _locate(name: str, folder: Path, named_in: Path | None = None) -> Path:
@@ -65,11 +110,9 @@ def _override(text: str) -> tuple[str, Tree]:
         value = tomllib.loads(f"value = {literal}")["value"]
     except tomllib.TOMLDecodeError:
         value = literal
-    if _is_path(tuple(key.split("."))) and not isinstance(value, str):
+    if _is_path(tuple(key.split("."))) and not isinstance(value, str | list):
         value = literal
-    for part in reversed(key.split(".")):
-        value = {part: value}
-    return "--set", _anchored(value, Path())
+    return "--set", _anchored(_nested(key, value), Path())
 
 
 def _merge(target: Tree, tree: Tree) -> None:
@@ -96,6 +139,8 @@ def _type_at(key: Key) -> Any:
 
 
 def _is_path(key: Key) -> bool:
+    inside_sweep = {"sweep.variants": 3, "sweep.grid": 2}.get(".".join(key[:2]), 0)
+    key = tuple(".".join(key[inside_sweep:]).split(".")) if inside_sweep else key
     return Path in (_type_at(key), *get_args(_type_at(key)))
 
 
@@ -103,6 +148,8 @@ def _anchored(value: Any, folder: Path, key: Key = ()) -> Any:
     """The same tree with every path made absolute."""
     if isinstance(value, dict):
         return {name: _anchored(item, folder, (*key, name)) for name, item in value.items()}
+    if isinstance(value, list):
+        return [_anchored(item, folder, key) for item in value]
     if isinstance(value, str) and _is_path(key):
         return os.path.realpath(folder / os.path.expanduser(value))  # noqa: PTH111 (keeps an unknown ~user as it is)
     return value

@@ -6,13 +6,25 @@ from pydantic import Field, model_validator
 
 from grace_l2.config.section import Degree, Positive, Section
 
-Quantity = Literal["accelerometer_bias", "accelerometer_scale", "empirical_acceleration", "force_scale"]
+Quantity = Literal[
+    "accelerometer_bias", "accelerometer_scale", "empirical_acceleration", "force_scale", "range_rate_bias"
+]
 Basis = Literal["constant", "polynomial", "linear_spline", "cubic_spline", "piecewise_constant", "once_per_revolution"]
 
 COMPONENTS = {
     "accelerometer_bias": ("x", "y", "z"),
     "accelerometer_scale": tuple(row + column for row in "xyz" for column in "xyz"),
     "empirical_acceleration": ("radial", "along", "cross"),
+    "range_rate_bias": ("rate",),
+}
+# Shears and rotations (Darbeheshti et al. 2024, eq. 2): the elements that each adds to and takes from.
+SHEARS_AND_ROTATIONS = {
+    "alpha": (("xy", "yx"), ()),
+    "beta": (("xz", "zx"), ()),
+    "gamma": (("yz", "zy"), ()),
+    "zeta": (("xy",), ("yx",)),
+    "epsilon": (("zx",), ("xz",)),
+    "delta": (("yz",), ("zy",)),
 }
 
 
@@ -22,13 +34,17 @@ class ParameterBlock(Section):
     quantity: Quantity
     """What is estimated, for each satellite and arc."""
     components: tuple[str, ...] = ()
-    """x, y, z; xx, xy, ... zz; radial, along, cross; or names of forces. Without it, all of the quantity's."""
+    """x, y, z; xx, xy, ... zz, or shears alpha, beta, gamma and rotations zeta, epsilon, delta; radial, along,
+    cross; or names of forces. Without it, all axes or elements."""
     basis: Basis = "constant"
     """How it may vary over the arc. A cubic spline is a natural one."""
     degree: Annotated[int, Field(ge=0, le=20)] | None = None
     """The degree of a polynomial."""
     interval_s: Annotated[float, Field(ge=60)] | None = None
-    """The length of a piece, or the distance between knots. Once per revolution: one revolution if not given."""
+    """The length of a piece, or the least distance between knots. Without it, a polynomial spans the arc and a
+    once-per-revolution term one revolution."""
+    knots: Annotated[int, Field(ge=2)] | None = None
+    """The most knots that a spline has in an arc."""
     sigma: Positive | None = None
     """Constrain each parameter to its a priori value with this standard deviation."""
 
@@ -39,6 +55,7 @@ class ParameterBlock(Section):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         allowed = COMPONENTS.get(self.quantity, self.components)
+        allowed += tuple(SHEARS_AND_ROTATIONS) if self.quantity == "accelerometer_scale" else ()
         if not self.used_components:
             raise ValueError("components must name the forces to scale")
         if not set(self.components) <= set(allowed) or len(set(self.components)) < len(self.components):

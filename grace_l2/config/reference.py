@@ -19,6 +19,7 @@ that names it, or with `--set` to the working folder. `NAME` in a heading is a n
 |---|---|
 | `standard` | Every force, a full scale matrix and cubic biases per arc, degree 60 |
 | `no_accelerometer` | Days without accelerometer data; a constrained solution |
+| `gfz_rl04`, `gfz_rl05a`, `gfz_rl06`, `gfz_rl06_single_acc`, `aiub_g3p` | [The published strategies](recipes.md) |
 | `costg` | `grace-l2 forces` with the conventions of the COST-G benchmark |
 | `demo`, `benchmark_month` | The closed loops of `make demo` and `make bench` |
 
@@ -31,7 +32,8 @@ def reference_page() -> str:
 
 
 def _tables(section: type[BaseModel], key: tuple[str, ...]) -> Iterator[str]:
-    rows, below = [], []
+    rows: list[str] = []
+    below: list[str] = []
     for name, field in section.model_fields.items():
         kind, inner_key = field.annotation, (*key, name)
         if get_origin(kind) is dict:
@@ -40,7 +42,7 @@ def _tables(section: type[BaseModel], key: tuple[str, ...]) -> Iterator[str]:
             below += _tables(kind, inner_key)
         else:
             choices = ", ".join(f"`{choice}`" for choice in _choices(field.annotation))
-            meaning = f"{field.description}{f' Values: {choices}.' if choices else ''}"
+            meaning = f"{' '.join((field.description or '').split())}{f' Values: {choices}.' if choices else ''}"
             rows.append(f"| `{name}` | {_default(field)} | {meaning} |\n")
     if rows:
         yield f"## {'.'.join(key) or 'Top level'}\n\n| Key | Default | Meaning |\n|---|---|---|\n{''.join(rows)}"

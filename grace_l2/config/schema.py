@@ -5,18 +5,22 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from grace_l2.config.data import Accelerations, Arcs, Observations, Screening
 from grace_l2.config.forces import FROM_FILES, SURFACE_FORCES, Forces, Frames
 from grace_l2.config.parameters import ConstraintBlock, ParameterBlock
 from grace_l2.config.period import Period
-from grace_l2.config.section import Degree, NonNegative, Positive, Section
+from grace_l2.config.section import Degree, Positive, Section
 from grace_l2.config.simulation import Simulation
-
-Bits = tuple[Annotated[int, Field(ge=0, le=7)], ...]
+from grace_l2.config.studies import Evaluation, LeaveOneOut, Sweep
 
 
 class Inputs(Section):
     level1b: Path | None = None
     """A folder of daily Level-1B files, searched with its subfolders."""
+    kinematic_orbits: Path | None = None
+    """A folder of daily kinematic orbits: TU Graz, AIUB or SP3."""
+    sequence_of_events: Path | None = None
+    """The mission's Sequence of Events file."""
     static_field: Path | None = None
     """An ICGEM or SHM file."""
     time_variable_field: Path | None = None
@@ -37,44 +41,6 @@ class Inputs(Section):
     """In a closed loop, the true field. It serves only to report the solution's error."""
 
 
-class RangeRate(Section):
-    enabled: bool = True
-    """Whether K-band range-rates are used."""
-    sigma_m_s: Positive = 2e-7
-    """Their standard deviation."""
-    reject_flags: Bits = (0, 6, 7)
-    """Leave out records with one of these flag bits: phase break, and filled data."""
-
-
-class Positions(Section):
-    sigma_m: Positive = 0.02
-    """The standard deviation per axis."""
-    sampling_s: Annotated[int, Field(ge=1, le=900)] = 30
-    """Use the epochs that are a multiple of this."""
-
-
-class Observations(Section):
-    range_rate: RangeRate = RangeRate()
-    positions: Positions = Positions()
-
-
-class Arcs(Section):
-    accelerometer_gap_s: Positive = 100.0
-    """A longer gap in the accelerometer data ends an arc; a shorter one is bridged by a straight line."""
-    attitude_gap_s: Positive = 500.0
-    """The same for the attitude, which is bridged by a spline."""
-    position_gap_s: Positive = 900.0
-    """The same for the positions."""
-    margin_s: NonNegative = 600.0
-    """Time left out on both sides of a gap that ends an arc."""
-    minimum_s: Annotated[float, Field(ge=1800, le=86000)] = 10800.0
-    """Shorter arcs are left out."""
-    on_failure: Literal["skip", "stop"] = "skip"
-    """What to do about an arc whose orbit fit fails."""
-    max_position_rms_m: Positive = 1.0
-    """A fit that leaves more than this has failed."""
-
-
 class Orbit(Section):
     step_s: Literal[1, 2, 3, 5, 10] = 5
     """The integrator's step."""
@@ -93,13 +59,15 @@ class Solution(Section):
     """The highest degree that is estimated."""
     min_degree: Degree = 2
     """The lowest."""
+    also_degrees: tuple[Degree, ...] = ()
+    """Solve the same normal equations to these degrees too, as `solution_N.gfc`, where they are lower."""
     compress: bool = True
     """False takes the slow reference path: every row, and partials at every step."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.min_degree > self.max_degree:
-            raise ValueError("min_degree is above max_degree")
+        if self.min_degree > min((self.max_degree, *self.also_degrees)):
+            raise ValueError("min_degree is above max_degree or one of also_degrees")
         return self
 
 
@@ -111,12 +79,17 @@ class Config(Section):
     frames: Frames = Frames()
     forces: Forces = Forces()
     observations: Observations = Observations()
+    accelerations: Accelerations = Accelerations()
+    screening: Screening = Screening()
     arcs: Arcs = Arcs()
     orbit: Orbit = Orbit()
     parameters: dict[str, ParameterBlock] = {}
     solution: Solution = Solution()
     constraints: dict[str, ConstraintBlock] = {}
+    evaluation: Evaluation = Evaluation()
+    leave_one_out: LeaveOneOut = LeaveOneOut()
     simulation: Simulation = Simulation()
+    sweep: Sweep = Sweep()
 
     def uses(self, force: str) -> bool:
         """Whether a built-in or custom force acts."""

@@ -28,15 +28,25 @@ class Noise(Section):
     """White noise per axis. Without it, the sigma in `observations`."""
 
 
-class Gap(Section):
-    product: Literal["range_rate", "positions", "attitude", "accelerometer"]
-    """The data that go missing, on the first satellite."""
+class Recurring(Section):
     start_h: NonNegative
     """Hours from the start of the period."""
     minutes: Positive
     """The length."""
     every_h: Positive | None = None
     """Repeat at this interval."""
+
+
+class Gap(Recurring):
+    product: Literal["range_rate", "positions", "attitude", "accelerometer"]
+    """The data that go missing, on the first satellite."""
+
+
+class Event(Recurring):
+    kind: Literal["range_rate_outlier", "antenna_offset", "accelerometer_outlier", "manoeuvre", "thruster", "bad_day"]
+    """What happens to the first satellite or the ranging; `docs/experiments.md` describes each."""
+    size: float
+    """In m/s for the first two kinds, and in m/s² for the others."""
 
 
 class Series(Section):
@@ -55,17 +65,24 @@ class Simulation(Section):
     """Binary files at the rates of GRACE RL02, or text files at those of GRACE-FO."""
     altitude_km: Annotated[float, Field(ge=250, le=1000)] = 464.0
     """The height over the equator at the start. The default keeps clear of short repeat cycles."""
+    repeat_orbit: tuple[Annotated[int, Field(ge=1)], Annotated[int, Field(ge=1)]] | None = None
+    """Revolutions and days after which the ground track repeats, such as [61, 4]. It replaces the altitude."""
     inclination_deg: Annotated[float, Field(ge=10, le=170)] = 89.0
     """The inclination."""
     separation_km: Annotated[float, Field(ge=10, le=1000)] = 220.0
     """The distance between the satellites."""
     bias_m_s2: tuple[NonNegative, NonNegative, NonNegative] = (1e-6, 3e-5, 5e-7)
     """The size of the accelerometer biases along x, y and z."""
+    bias_drift_m_s2_per_day: NonNegative = 0.0
+    """The size of their linear drift."""
     scale_error: NonNegative = 0.05
     """The size of the diagonal's shortfall from one."""
     misalignment: NonNegative | None = None
     """The size of the off-diagonal scale terms. Without it, 1e-3 for those that the recipe estimates."""
+    kinematic_orbits: bool = False
+    """Write kinematic orbits with covariances even if the recipe does not use them."""
     world: World = World()
     noise: Noise = Noise()
     gaps: dict[str, Gap] = {}
+    events: dict[str, Event] = {}
     series: dict[str, Series] = {}

@@ -8,6 +8,8 @@ from force_models.stokes import Stokes, degree_of, layout, resize
 from orbit.vectors import Array
 
 FRESH_WATER_DENSITY = 1000.0
+# The centres of one-degree cells.
+LATITUDES, LONGITUDES = np.linspace(-89.5, 89.5, 180), np.linspace(-179.5, 179.5, 360)
 
 
 def difference(field: Stokes, reference: Stokes, max_degree: int) -> Array:

@@ -8,12 +8,13 @@ import numpy as np
 
 from force_models.stokes import cosine, degree_of
 from grace_l2.errors import InputError
-from grace_l2.formats import eop, hdf5, iers_tides, normals, ocean_pole_tide, shm
+from grace_l2.formats import eop, groops_text, hdf5, iers_tides, normals, ocean_pole_tide, shm
 from grace_l2.formats.aod1b import read_aod1b
+from grace_l2.formats.events import read_events
 from grace_l2.formats.fields import read_field
 from grace_l2.formats.files import read_bytes, reading
+from grace_l2.formats.kinematic import read_kinematic
 from grace_l2.formats.level1b import product_of, read_level1b, split_header
-from grace_l2.formats.orbits import read_orbit
 from grace_l2.formats.sp3 import read_sp3
 from grace_l2.formats.spk import read_spk
 from grace_l2.formats.table import header_end
@@ -44,8 +45,16 @@ def describe(path: Path) -> Description:
         orbits = read_sp3(path)
         time = np.unique(np.concatenate([[], *(rows[:, 0] for rows in orbits.values())]))
         return {"kind": "SP3", **_epochs(time), "satellites": list(orbits)}
-    if head.startswith(b"groops instrument"):
-        return {"kind": "GROOPS orbit", **_epochs(read_orbit(path).time)}
+    if head.startswith(groops_text.FIRST_LINE):
+        kind = "COVARIANCE3D" if groops_text.is_of_type(head, "COVARIANCE3D") else "ORBIT"
+        return {
+            "kind": f"GROOPS {kind.lower()}",
+            **_epochs(groops_text.read_groops_text(path, read_bytes(path), kind)[0]),
+        }
+    if re.match(rb"[x\s]*[\d.]+\s+GRACE\w\s+[A-Z]", head):
+        return {"kind": "Sequence of Events", "records": len(read_events(path))}
+    if ".KIN" in path.name.upper():
+        return {"kind": "AIUB kinematic orbit", **_epochs(read_kinematic(path).time)}
     if parts := split_header(head):
         return _aod1b(path) if product_of(path, parts[0]) == "AOD1B" else _level1b(path)
     if header_end(head, iers_tides.COLUMN_LINE):

@@ -4,6 +4,7 @@ import codecs
 import gzip
 import hashlib
 import os
+import shutil
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -74,6 +75,15 @@ def writing(path: Path) -> Iterator[Path]:
             f"{path} cannot be written: {error.strerror or error}. Make room or choose another folder, "
             "then run the same command again; finished work is kept."
         ) from None
+
+
+def link_or_copy(source: Path, path: Path) -> None:
+    """Our files are replaced and never changed, so two folders can safely share one."""
+    with writing(path) as partial:
+        try:
+            partial.hardlink_to(source)
+        except OSError:
+            shutil.copyfile(source, partial)
 
 
 def write_file(path: Path, content: str | bytes) -> None:

@@ -9,10 +9,10 @@ from scipy.interpolate import make_interp_spline
 
 from grace_l2.errors import InputError
 from grace_l2.formats.files import read_bytes
+from grace_l2.formats.groops_text import FIRST_LINE, read_groops_text
 from grace_l2.formats.level1b import read_level1b, split_header
 from grace_l2.formats.sp3 import read_sp3
 from grace_l2.formats.table import Table
-from orbit.time import DAY, J2000_MJD
 from orbit.vectors import Array, Vectors
 
 
@@ -57,24 +57,14 @@ def read_orbit(path: Path, table_origin: float | None = None) -> OrbitFile:
 
 
 def _text_rows(path: Path, content: bytes, table_origin: float | None) -> Array:
-    is_groops = content.startswith(b"groops instrument")
-    table = Table.read(path, content, content.find(b"\n") + 1 if is_groops else 0, columns=7)
+    if content.startswith(FIRST_LINE):
+        time, delay, values = read_groops_text(path, content, "ORBIT")
+        # GROOPS rounds its tags by some tenths of a microsecond, so one that near a second is taken to be on it.
+        return np.column_stack([time + delay * (np.abs(delay) > 1e-6), values])
+    table = Table.read(path, content, 0, columns=7)
     table.require(table.words == b"", "is not a line of an orbit in GNV1B, SP3, GROOPS or plain layout")
     table.require_whole_last_line()
-    if is_groops:
-        table[:1].require(table.numbers[:1, 0] == -6, "does not declare the type ORBIT, -6")
-        declared = table.numbers[:1, 2].sum() + table.numbers[table.counts == 1, 0].sum()
-        table = table[table.counts > 3]
-        if len(table) != declared:
-            raise InputError(f"{path} holds {len(table):,} of its {declared:,.0f} epochs. Get the file again.")
-    table.require(np.isin(table.counts, (4, 7, 10)), "does not hold a time, a position and perhaps a velocity")
-    rows = table.numbers
-    if is_groops:
-        # An MJD in a double is good to 0.6 µs only, so a tag that near a millisecond is taken to be on it.
-        time = (rows[:, 0] - J2000_MJD) * DAY
-        rows[:, 0] = np.where(np.abs(time - np.round(time, 3)) < 1e-6, np.round(time, 3), time)
-    elif table_origin is None:
+    table.require(np.isin(table.counts, (4, 7)), "does not hold a time, a position and perhaps a velocity")
+    if table_origin is None:
         raise InputError(f"{path} is a plain table, which has no date. Set period.start to the day of its second 0.")
-    else:
-        rows[:, 0] += table_origin
-    return rows
+    return table.numbers + np.eye(1, 7) * table_origin

@@ -11,6 +11,7 @@ import numpy as np
 from numba import njit, types
 from numpy.typing import NDArray
 
+from orbit.double_double import product
 from orbit.vectors import Array
 
 Bytes = NDArray[np.uint8]
@@ -24,26 +25,16 @@ _LOWER_CASE = 0x20
 
 
 @njit(inline="always")
-def _halves(x: float) -> tuple[float, float]:
-    scaled = 134217729.0 * x
-    high = scaled - (scaled - x)
-    return high, x - high
-
-
-@njit(inline="always")
 def _compose(mantissa: int, exponent: int, powers: Array) -> float:
-    """mantissa x 10^exponent, rounded once (Dekker's exact product)."""
+    """mantissa x 10^exponent, rounded once."""
     if exponent > _LARGEST_EXPONENT:
         return np.inf
     if exponent < -_LARGEST_EXPONENT:
         return 0.0
     power, power_error = powers[exponent + _LARGEST_EXPONENT, 0], powers[exponent + _LARGEST_EXPONENT, 1]
     leading = float(mantissa)
-    product = leading * power
-    a, a_low = _halves(leading)
-    b, b_low = _halves(power)
-    error = ((a * b - product) + a * b_low + a_low * b) + a_low * b_low
-    return product + (error + leading * power_error + (mantissa - np.int64(leading)) * power)
+    value, error = product(leading, float(mantissa - np.int64(leading)), power, power_error)
+    return value + error
 
 
 @njit(inline="always")
@@ -97,11 +88,11 @@ def _number(text: Bytes, at: int, powers: Array) -> tuple[float, int]:
 _READ_ONLY_BYTES = types.Array(types.uint8, 1, "C", readonly=True)
 
 
-@njit(
+@njit(  # type: ignore[call-overload]
     types.int64(_READ_ONLY_BYTES, *(types.float64[:, ::1],) * 2, types.uint8[:, ::1], *(types.int64[::1],) * 2),
     cache=True,
     nogil=True,
-    _nrt=False,
+    _nrt=False,  # it allocates nothing, and counting references would take two thirds of its time
 )
 def _scan(text: Bytes, powers: Array, numbers: Array, words: Bytes, counts: Counts, lines: Counts) -> int:
     row, line, at = 0, 0, 0

@@ -7,12 +7,11 @@ import numpy as np
 
 from grace_l2.errors import InputError
 from grace_l2.formats.files import decode, read_bytes, write_file
-from orbit.time import DAY, J2000_MJD, TAI_MINUS_GPS, calendar, gps_minus_utc, gps_seconds
+from orbit.time import DAY, GPS_ORIGIN, J2000_MJD, TAI_MINUS_GPS, calendar, gps_minus_utc, gps_seconds
 from orbit.vectors import Array, Vectors
 
 # The codes of the SP3 satellite list.
 SP3_CODES = {"A": "L09", "B": "L10", "C": "L64", "D": "L65"}
-_GPS_ORIGIN = gps_seconds(datetime.date(1980, 1, 6))
 
 
 def read_sp3(path: Path) -> dict[str, Array]:
@@ -56,7 +55,7 @@ def write_sp3(
 ) -> None:
     """SP3-d with velocities, for evenly spaced epochs."""
     code = SP3_CODES[satellite]
-    week, second = divmod(time[0] - _GPS_ORIGIN, 7 * DAY)
+    week, second = divmod(time[0] - GPS_ORIGIN, 7 * DAY)
     mjd, fraction = divmod(J2000_MJD + time[0] / DAY, 1)
     zeros = "  0" * 17
     lines = [

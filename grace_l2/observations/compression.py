@@ -77,9 +77,16 @@ def project(series: Sequence[Series], edges: Array, band: Band | None) -> list[P
     matters = information >= _SMALLEST_SHARE * information.max(axis=0)
     bandwidths = [_rounded(frequency[row].max(initial=band.always)) for row in matters]
     return [
-        _projection((one.time - edges[0]).tobytes(), (edges - edges[0]).tobytes(), bandwidth)
+        _projection(_sampling(one, edges[0]).tobytes(), len(one.time), (edges - edges[0]).tobytes(), bandwidth)
         for one, bandwidth in zip(series, bandwidths, strict=True)
     ]
+
+
+def _sampling(series: Series, origin: float) -> Array:
+    """All that a series' bases depend on: a column of times, then its mixture. As bytes it keys their caches."""
+    return np.column_stack(
+        [series.time - origin, np.ones(len(series.time)) if series.mixture is None else series.mixture]
+    )
 
 
 def _rounded(bandwidth: float) -> float:
@@ -92,16 +99,20 @@ def _blocks(time: Array, edges: Array) -> list[slice]:
 
 
 @lru_cache(maxsize=8)
-def _projection(time_bytes: bytes, edge_bytes: bytes, bandwidth: float) -> Projection:
-    time, edges = np.frombuffer(time_bytes), np.frombuffer(edge_bytes)
-    spans = _blocks(time, edges)
-    blocks = Projection(spans, [_basis((time[span] - time[span][:1]).tobytes(), bandwidth) for span in spans])
+def _projection(sampling_bytes: bytes, count: int, edge_bytes: bytes, bandwidth: float) -> Projection:
+    sampling, edges = np.frombuffer(sampling_bytes).reshape(count, -1), np.frombuffer(edge_bytes)
+    spans, bases = _blocks(sampling[:, 0], edges), []
+    for span in spans:
+        block = sampling[span].copy()
+        block[:, 0] -= block[:1, 0]
+        bases.append(_basis(block.tobytes(), len(block), bandwidth) if len(block) else np.zeros((0, 0)))
     if bandwidth * (edges[1] - edges[0]) > _MERGE_BELOW_CYCLES:
-        return blocks
-    return Projection(spans, blocks.bases, dominant_rows(blocks @ band_limited_signals(time, bandwidth)))
+        return Projection(spans, bases)
+    signals = band_limited_signals(sampling[:, 0], bandwidth, sampling[:, 1:])
+    return Projection(spans, bases, dominant_rows(Projection(spans, bases) @ signals))
 
 
 @lru_cache(maxsize=256)
-def _basis(time_bytes: bytes, bandwidth: float) -> Array:
-    time = np.frombuffer(time_bytes)
-    return dominant_rows(band_limited_signals(time, bandwidth)) if len(time) else np.zeros((0, 0))
+def _basis(sampling_bytes: bytes, count: int, bandwidth: float) -> Array:
+    sampling = np.frombuffer(sampling_bytes).reshape(count, -1)
+    return dominant_rows(band_limited_signals(sampling[:, 0], bandwidth, sampling[:, 1:]))

@@ -1,36 +1,49 @@
 """Positions of one satellite."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
 from grace_l2.observations.series import Series, states_at
 from orbit.track import Track
-from orbit.vectors import Array, Vectors, dot, unit
+from orbit.vectors import Array, Vectors, rotate, unit
 
 
 @dataclass(frozen=True)
 class Positions:
-    """`satellite` is its index among the orbits."""
+    """`satellite` is its index among the orbits. With covariances (GCRS, m²), `sigma` is a factor on their roots."""
 
     satellite: int
     time: Array
     position_gcrs: Vectors
     sigma: float
+    covariance: Array | None = None
+
+    def __getitem__(self, rows: Any) -> Self:
+        covariance = None if self.covariance is None else self.covariance[rows]
+        return replace(self, time=self.time[rows], position_gcrs=self.position_gcrs[rows], covariance=covariance)
+
+    def residuals(self, orbits: Sequence[Track]) -> Vectors:
+        return self.position_gcrs - states_at(orbits[self.satellite], self.time)[:, :3]
 
     def series(self, orbits: Sequence[Track]) -> list[Series]:
-        """Radial, along and across the track: in that frame the response to the field is slowest."""
+        """Radial, along and across the track: in that frame the response to the field is slowest.
+
+        Covariances mix the three, which then form one series with three rows per epoch.
+        """
         position, velocity = np.hsplit(states_at(orbits[self.satellite], self.time), 2)
         radial, cross = unit(position), unit(np.cross(position, velocity))
-        return [
-            Series(
-                self.time,
-                dot(axis, self.position_gcrs - position)[:, 0],
-                self.sigma,
-                {self.satellite: np.hstack([axis, np.zeros_like(axis)])},
-                gain=1.0,
-                integrations=2,
-            )
-            for axis in (radial, np.cross(cross, radial), cross)
-        ]
+        axes = np.stack([radial, np.cross(cross, radial), cross], axis=1)
+        if self.covariance is None:
+            residual = rotate(axes, self.position_gcrs - position)
+            return [self._series(self.time, residual[:, i], axes[:, i], 1.0, None) for i in range(3)]
+        whitening = np.linalg.inv(np.linalg.cholesky(axes @ self.covariance @ axes.transpose(0, 2, 1)))
+        directions, gain = whitening @ axes, float(np.sqrt(np.mean(whitening**2)))
+        residual = rotate(directions, self.position_gcrs - position).ravel()
+        return [self._series(self.time.repeat(3), residual, directions.reshape(-1, 3), gain, whitening.reshape(-1, 3))]
+
+    def _series(self, time: Array, residual: Array, direction: Vectors, gain: float, mixture: Array | None) -> Series:
+        sensitivities = {self.satellite: np.hstack([direction, np.zeros_like(direction)])}
+        return Series(time, residual, self.sigma, sensitivities, gain, integrations=2, mixture=mixture)

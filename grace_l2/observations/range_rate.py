@@ -1,7 +1,8 @@
 """The rate of the distance between the two centres of mass."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
@@ -17,6 +18,9 @@ class RangeRate:
     time: Array
     rate: Array
     sigma: float
+
+    def __getitem__(self, rows: Any) -> Self:
+        return replace(self, time=self.time[rows], rate=self.rate[rows])
 
     def series(self, orbits: Sequence[Track]) -> list[Series]:
         first, second = (states_at(orbit, self.time) for orbit in orbits)

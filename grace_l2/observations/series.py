@@ -14,7 +14,8 @@ class Series:
     """A smooth scalar function of the orbits, observed with white noise.
 
     `sensitivities` holds, for each satellite involved, the derivatives by its GCRS state at each epoch. A force
-    of angular frequency ω and unit size moves the series by about gain / ω^integrations.
+    of angular frequency ω and unit size moves the series by about gain / ω^integrations. Where whitening has mixed
+    several smooth functions, `mixture` has the share of each in each observation.
     """
 
     time: Array
@@ -23,6 +24,7 @@ class Series:
     sensitivities: dict[int, Array]
     gain: float
     integrations: int
+    mixture: Array | None = None
 
     def information(self, frequency: Array, duration: float) -> Array:
         """What a second of the series tells of a force at each frequency (Hz)."""

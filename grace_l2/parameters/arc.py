@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from force_models.accelerometer import Accelerometer
-from grace_l2.config.parameters import COMPONENTS, ParameterBlock
+from grace_l2.config.parameters import COMPONENTS, SHEARS_AND_ROTATIONS, ParameterBlock
 from grace_l2.parameters.bases import time_basis
 from neq import Parameter
 from orbit.track import Force, Track
@@ -42,6 +42,8 @@ class ArcParameters:
         self._terms = []
         sigmas, nominal, calibration = [np.inf] * 6, [0.0] * 6, [False] * 6
         for name, block in blocks.items():
+            if block.quantity == "range_rate_bias":
+                continue
             basis = time_basis(block, track)
             functions = np.array(list(basis.values()))
             for component in block.used_components:
@@ -49,7 +51,7 @@ class ArcParameters:
                 self._terms.append(_Term(direction, functions))
                 self.names += [Parameter(satellite, name, component, label) for label in basis]
                 sigmas += [block.sigma or np.inf] * len(basis)
-                nominal += [value * (label.startswith(("constant", "legendre_0", "knot", "from"))) for label in basis]
+                nominal += [value * (label.startswith(("constant", "legendre_0", "knot"))) for label in basis]
                 calibration += [block.quantity != "empirical_acceleration"] * len(basis)
         self.sigmas, self.nominal, self.calibration = np.array(sigmas), np.array(nominal), np.array(calibration)
 
@@ -74,11 +76,20 @@ def _quantity(
     """The acceleration per unit of a quantity, and the value that the force model already has for it."""
     if quantity == "force_scale":
         return forces[component].acceleration(track), 1.0
-    index = COMPONENTS[quantity].index(component)
     if quantity == "empirical_acceleration":
-        return track.orbit_frame[:, :, index], 0.0
+        return track.orbit_frame[:, :, COMPONENTS[quantity].index(component)], 0.0
     if accelerometer is None:
         raise ValueError(f"{quantity} needs an accelerometer")
     if quantity == "accelerometer_bias":
-        return accelerometer.bias_partial(track, index), float(accelerometer.bias[index])
-    return accelerometer.scale_partial(track, *divmod(index, 3)), float(accelerometer.scale.flat[index])
+        axis = COMPONENTS[quantity].index(component)
+        return accelerometer.bias_partial(track, axis), float(accelerometer.bias[axis])
+    pattern = scale_pattern(component)
+    return accelerometer.scale_partial(track, pattern), float(
+        np.sum(pattern * accelerometer.scale) / np.sum(pattern**2)
+    )
+
+
+def scale_pattern(component: str) -> Array:
+    """What one unit of a component adds to the scale matrix."""
+    added, taken = SHEARS_AND_ROTATIONS.get(component, ((component,), ()))
+    return np.array([(e in added) - (e in taken) for e in COMPONENTS["accelerometer_scale"]], float).reshape(3, 3)

@@ -9,7 +9,6 @@ import numpy as np
 from force_models.gravity_field import kaula_sigmas
 from force_models.stokes import layout, size
 from grace_l2.config.parameters import ConstraintBlock
-from grace_l2.errors import InputError
 from neq import Constraint, Parameter
 from orbit.vectors import Array
 
@@ -41,10 +40,6 @@ class GravityParameters:
         for name, block in blocks.items():
             if block.enabled:
                 chosen = np.flatnonzero((degrees >= block.min_degree) & (degrees <= (block.max_degree or np.inf)))
-                if not len(chosen):
-                    raise InputError(
-                        f"constraints.{name} covers no degree of the solution. Change it or switch it off."
-                    )
                 sigmas = kaula_sigmas(self.max_degree, block.sigma, block.power)[self.columns][chosen]
                 constraints.append(Constraint.from_sigmas(name, [self.names[i] for i in chosen], sigmas, block.weight))
         return constraints

@@ -15,6 +15,7 @@ from grace_l2.pipeline.provenance import Provenance
 from grace_l2.pipeline.stopwatch import Stopwatch
 from grace_l2.pipeline.team import Team
 from neq import NormalEquations
+from neq.normals import Rows
 
 # Each day in flight holds its rows in memory. Further threads go to BLAS.
 _MOST_DAYS_AT_ONCE = 2
@@ -65,20 +66,35 @@ class Accumulator:
         with threadpool_limits(threads // len(batch)):
             results = list(pool.map(lambda day: process_day(month, day, self._provenance, self._with_rows), batch))
         for day, (record, arcs) in zip(batch, results, strict=True):
-            with threadpool_limits(threads), self._clock("accumulation"):
-                for rows in arcs:
-                    self.normals.add_rows(rows)
+            with threadpool_limits(threads):
+                self._add(day, arcs)
             with self._clock("checkpoints"):
                 record.write(month.folder.day(day))
             self._days.add(day)
             lines.append(f"{day}: {record.describe()}")
         return lines
 
+    def _add(self, day: datetime.date, arcs: Sequence[Rows]) -> None:
+        if not arcs:
+            return
+        keep_day = self._month.config.leave_one_out.enabled
+        with self._clock("accumulation"):
+            target = NormalEquations.zeros(self._month.gravity.names) if keep_day else self.normals
+            for rows in arcs:
+                target.add_rows(rows)
+        if keep_day:
+            self.normals.add(target)
+            self._write(self._month.folder.daily_normals(day), target, {day})
+
     def _save(self) -> None:
+        path = self._month.folder.checkpoint(min(self._days))
+        self._write(path, self.normals, self._days)
+        for old in self._superseded - {path}:
+            old.unlink()
+        self._superseded = {path}
+
+    def _write(self, path: Path, normals: NormalEquations, days: set[datetime.date]) -> None:
         with self._clock("checkpoints"):
-            path, field = self._month.folder.checkpoint(min(self._days)), self._month.background.static.constant
-            header = NormalsHeader(field.band(0, 2), tuple(sorted(self._days)), {"key": self._provenance.normals_key})
-            write_normals(path, self.normals, header)
-            for old in self._superseded - {path}:
-                old.unlink()
-            self._superseded = {path}
+            month, dates = self._month, tuple(sorted(days))
+            reference = month.background.static.constant.band(0, month.gravity.max_degree)
+            write_normals(path, normals, NormalsHeader(reference, dates, {"key": self._provenance.keys["normals"]}))

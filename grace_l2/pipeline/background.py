@@ -117,6 +117,10 @@ class Background:
         }
         return {name: force for name, force in forces.items() if self._config.uses(name)}
 
+    @property
+    def differs_for_editing(self) -> bool:
+        return self._variable is not None and self._config.forces.time_variable_field.use == "editing"
+
     @contextmanager
     def _span_of(self, name: str) -> Iterator[None]:
         try:
@@ -147,29 +151,32 @@ class Background:
                 files += tide_files(path) if name in self._tides else [path]
         return files
 
-    def _field_terms(self, start: float, stop: float) -> tuple[Stokes, dict[str, TimeTerms]]:
+    def _field_terms(self, start: float, stop: float, whole: bool) -> tuple[Stokes, dict[str, TimeTerms]]:
         """The static field in the middle of a span, and how it and the time-variable field depart from that."""
         constant, terms = self.static.at((start + stop) / 2), {}
         if self.static.variations is not None:
             terms["static_field"] = self.static.minus(constant, start, stop)
-        if self._variable is not None:
+        if self._variable is not None and (whole or not self.differs_for_editing):
             replaced = constant.band(2, None) if self._replaces else replace(constant, coefficients=np.zeros(1))
             terms["time_variable_field"] = self._variable.minus(replaced, start, stop)
         return constant, terms
 
-    def _potentials(self, start: float, stop: float) -> tuple[Stokes, dict[str, Potential]]:
-        constant, terms = self._field_terms(start, stop)
+    def _potentials(self, start: float, stop: float, whole: bool) -> tuple[Stokes, dict[str, Potential]]:
+        constant, terms = self._field_terms(start, stop, whole)
         series = {"aod1b": self.aod1b.series(start, stop)} if self.aod1b else {}
         return constant, {**terms, **self._fixed, **series}
 
-    def force_model(self, start: float, stop: float, extra: Sequence[Potential] = ()) -> ForceModel:
-        constant, potentials = self._potentials(start, stop)
+    def force_model(
+        self, start: float, stop: float, extra: Sequence[Potential] = (), *, whole: bool = False
+    ) -> ForceModel:
+        """With `whole`, it includes a time-variable field that serves only for editing."""
+        constant, potentials = self._potentials(start, stop, whole)
         geopotential = Geopotential(constant, [*potentials.values(), *extra])
         return ForceModel(geopotential, list(self.forces.values()), self._config.orbit.gradient_degree)
 
     def each_force(self, track: Track) -> dict[str, Vectors]:
         """The acceleration of every force by name. The static field's includes the central term."""
-        constant, potentials = self._potentials(track.time[0], track.time[-1])
+        constant, potentials = self._potentials(track.time[0], track.time[-1], whole=True)
         nothing, each = replace(constant, coefficients=np.zeros(1)), {}
         own_terms = [potentials.pop("static_field")] if "static_field" in potentials else []
         if "static_field" in self._paths:
@@ -178,11 +185,11 @@ class Background:
         forces = {name: Geopotential(nothing, [potential]) for name, potential in potentials.items()} | self.forces
         return each | {name: force.acceleration(track) for name, force in forces.items()}
 
-    def reference_field(self, days: Sequence[datetime.date], max_degree: int) -> Stokes:
+    def reference_field(self, days: Sequence[datetime.date], max_degree: int, *, whole: bool = False) -> Stokes:
         """What a solution corrects: the static plus the time-variable field, averaged over the days."""
         total = np.zeros((max_degree + 1) ** 2)
         for start in map(gps_seconds, days):
-            constant, terms = self._field_terms(start, start + DAY - 1)
+            constant, terms = self._field_terms(start, start + DAY - 1, whole)
             total += resize(constant.coefficients, max_degree)
             for term in terms.values():
                 mean = term.at(start + 3600 * (np.arange(24) + 0.5)).mean(axis=0)

@@ -8,13 +8,18 @@ from grace_l2.errors import RunError
 from grace_l2.formats.sp3 import write_sp3
 from grace_l2.pipeline.day_record import ArcSummary, DayRecord
 from grace_l2.pipeline.design import arc_rows
+from grace_l2.pipeline.editing import edit, reweighted
 from grace_l2.pipeline.month import Month
-from grace_l2.pipeline.orbit_fit import FittedArc, fit_orbits
+from grace_l2.pipeline.orbit_fit import FittedArc, OrbitFitter
 from grace_l2.pipeline.provenance import VERSION, Provenance
 from grace_l2.pipeline.stopwatch import Stopwatch
+from grace_l2.pipeline.stored_fit import read_fit, write_fit
 from grace_l2.preprocessing.archive import MissingDayError
-from grace_l2.preprocessing.arcs import LeftOut, Span, make_arc, split_day
+from grace_l2.preprocessing.arcs import Arc, make_arc
 from grace_l2.preprocessing.day import Day, read_day
+from grace_l2.preprocessing.left_out import LeftOut
+from grace_l2.preprocessing.screening import screen
+from grace_l2.preprocessing.splitting import split_day
 from neq import SingularSystemError
 from neq.normals import Rows
 from orbit.propagation import ConvergenceError
@@ -31,31 +36,38 @@ def process_day(
     with clock("reading"):
         day = _read(month, date)
     if isinstance(day, str):
-        span = gps_seconds(date), gps_seconds(date) + DAY
-        return DayRecord(left_out=[LeftOut.of(span, day)], warnings=[f"{date} is left out: {day}."]), []
+        whole_day = LeftOut(gps_seconds(date), gps_seconds(date) + DAY, day)
+        return DayRecord(left_out=[whole_day], warnings=[f"{date} is left out: {day}."]), []
 
-    spans, record.left_out = split_day(day, config.arcs)
+    with clock("preprocessing"):
+        screened = screen(day, month.events, config.screening)
+        spans, gaps = split_day(day, screened, config.arcs)
+    record.left_out += [*day.left_out, *screened, *gaps]
     record.warnings += day.notes
     for span in spans:
+        with clock("preprocessing"):
+            arc = make_arc(day, span, screened, month.background.frames, config)
         try:
-            fit = _fit(month, day, span, clock)
+            fit, edited = _stored_or_new_fit(month, arc, clock)
             if with_rows:
                 rows, recovery = arc_rows(fit, month.gravity, config.solution.compress, clock)
                 all_rows.append(rows)
                 record.recoveries.append(recovery)
         except (ConvergenceError, SingularSystemError) as error:
-            name, reason = f"The arc from {calendar(span[0])} to {calendar(span[1])}", _explain(error)
+            name, reason = f"The arc from {calendar(arc.time[0])} to {calendar(arc.time[-1])}", _explain(error)
             if config.arcs.on_failure == "stop":
                 raise RunError(f'{name} failed: {reason}. Exclude the day, or set arcs.on_failure = "skip".') from None
-            record.left_out.append(LeftOut.of(span, reason))
+            record.left_out.append(LeftOut(arc.time[0], arc.time[-1], reason))
             record.warnings.append(f"{name} is left out: {reason}.")
             continue
         with clock("writing"):
+            record.left_out += edited
             record.arcs.append(_summarise(fit, len(all_rows[-1].residual) if with_rows else None))
             record.warnings += _ranging_warnings(fit, config.observations.range_rate.enabled)
             _write_orbits(month, fit, provenance)
     if not spans:
         record.warnings.append(f"{date} is left out: it has no arc of {config.arcs.minimum_s:.0f} s without a gap.")
+    record.left_out.sort()
     record.seconds = dict(clock.seconds)
     return record, all_rows
 
@@ -70,12 +82,36 @@ def _read(month: Month, date: datetime.date) -> Day | str:
         return error.reason
 
 
-def _fit(month: Month, day: Day, span: Span, clock: Stopwatch) -> FittedArc:
-    with clock("preprocessing"):
-        arc = make_arc(day, span, month.background.frames, month.config)
-    with clock("reading"):
-        model = month.background.force_model(arc.time[0], arc.time[-1])
-    return fit_orbits(arc, model, month.background.forces, month.config, clock)
+def _stored_or_new_fit(month: Month, arc: Arc, clock: Stopwatch) -> tuple[FittedArc, list[LeftOut]]:
+    path = month.folder.fit(calendar(arc.time[0]))
+    if path.exists():
+        with clock("reading"):
+            return read_fit(path, arc, month.background.forces, month.config)
+    fit, edited = _fit(month, arc, clock)
+    with clock("writing"):
+        write_fit(path, fit, edited)
+    return fit, edited
+
+
+def _fit(month: Month, arc: Arc, clock: Stopwatch) -> tuple[FittedArc, list[LeftOut]]:
+    """Edit under the best model that there is; then fit with the final weights and the model of the solution."""
+    background, config = month.background, month.config
+
+    def fitter(whole: bool) -> OrbitFitter:
+        with clock("reading"):
+            model = background.force_model(arc.time[0], arc.time[-1], whole=whole)
+        return OrbitFitter(model, background.forces, config, clock)
+
+    editing = fitter(whole=True)
+    fit, edited = edit(editing, arc)
+    final = reweighted(fit, config.observations)
+    if background.differs_for_editing:
+        fit = fitter(whole=False).fit(final or fit.arc, fit)
+    elif final:
+        fit = editing.fit(final, fit, same_forces=True)
+    if fit.position_rms > config.arcs.max_position_rms_m:
+        raise ConvergenceError(f"its orbit fit leaves {fit.position_rms:.3g} m in the positions")
+    return fit, edited
 
 
 def _explain(error: Exception) -> str:
@@ -86,7 +122,8 @@ def _explain(error: Exception) -> str:
 
 def _summarise(fit: FittedArc, rows: int | None) -> ArcSummary:
     start, end = (calendar(time).isoformat() for time in fit.arc.time[[0, -1]])
-    return ArcSummary(start, end, len(fit.values), fit.range_rate_rms, fit.position_rms, fit.iterations, rows)
+    sigma = float(fit.arc.range_rate.sigma) if fit.arc.range_rate else None
+    return ArcSummary(start, end, len(fit.values), fit.range_rate_rms, fit.position_rms, sigma, fit.iterations, rows)
 
 
 def _ranging_warnings(fit: FittedArc, expected: bool) -> list[str]:
@@ -102,7 +139,7 @@ def _ranging_warnings(fit: FittedArc, expected: bool) -> list[str]:
 def _write_orbits(month: Month, fit: FittedArc, provenance: Provenance) -> None:
     time = fit.arc.time
     rows = time % _ORBIT_SAMPLING == 0
-    comments = [f"grace-l2 {VERSION}; summary.json has the config and inputs of key", provenance.normals_key]
+    comments = [f"grace-l2 {VERSION}; summary.json has the config and inputs of key", provenance.keys["normals"]]
     for satellite, orbit in zip(fit.arc.satellites, fit.orbits, strict=True):
         velocity = orbit.environment.to_itrs(orbit.ground_velocity_gcrs)
         path = month.folder.path / "orbits" / f"GRACE-{satellite}_{calendar(time[0]):%Y-%m-%d_%H%M%S}.sp3"

@@ -8,7 +8,7 @@ import numpy as np
 
 from grace_l2.formats import hdf5
 from grace_l2.formats.normals import read_parameters
-from grace_l2.preprocessing.arcs import LeftOut
+from grace_l2.preprocessing.left_out import LeftOut
 from neq.elimination import Recovery
 
 _KIND, _VERSION = "day record", 1
@@ -21,6 +21,7 @@ class ArcSummary:
     arc_parameters: int
     range_rate_rms_m_s: float | None
     position_rms_m: float
+    range_rate_sigma_m_s: float | None
     iterations: int
     rows: int | None
 

@@ -33,9 +33,7 @@ def arc_rows(fit: FittedArc, gravity: GravityParameters, compress: bool, clock: 
         dropped = max(float(full_residual @ full_residual - residual @ residual), 0.0)
         rows = Rows(design, residual, len(full_residual), dropped_square_sum=dropped)
         rows, recovery = LocalSystem(linear.names, local).eliminate(rows)
-        nominal = np.concatenate([parameters.nominal for parameters in linear.parameters])
-        calibration = np.concatenate([parameters.calibration for parameters in linear.parameters])
-        return rows, replace(recovery, values=nominal + fit.values + recovery.values).select(calibration)
+        return rows, replace(recovery, values=linear.nominal + fit.values + recovery.values).select(linear.calibration)
 
 
 def _projected(projections: Sequence[Projection], values: Array) -> Array:

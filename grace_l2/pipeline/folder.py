@@ -4,21 +4,24 @@ import datetime
 import errno
 import fcntl
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from grace_l2.errors import InputError, RunError
-from grace_l2.formats.files import PARTIAL_SUFFIX, write_file
+from grace_l2.formats.files import PARTIAL_SUFFIX, link_or_copy, write_file
 from grace_l2.formats.normals import read_normals_header
 from grace_l2.pipeline.provenance import Provenance
 
 _VERSION = 1
-# The summary goes first and comes last, so a folder that has one is whole.
-_RESULTS = ("summary.json", "solution.gfc", "report.html", "GA[ABCD].gfc")
-_WORK = ("normals.h5", "work/sum_*.h5", "work/day_*.h5", "orbits/GRACE-?_*.sp3")
+# The files of each stage. The summary is removed first and written last, so a folder that has one is whole.
+_FILES = {
+    "solution": ("summary.json", "solution.gfc", "solution_[0-9]*.gfc", "report.html", "GA[ABCD].gfc"),
+    "normals": ("normals.h5", "work/sum_*.h5", "work/day_*.h5", "work/normals_*.h5", "orbits/GRACE-?_*.sp3"),
+    "orbits": ("work/fit_*.h5",),
+}
 
 
 @contextmanager
@@ -58,27 +61,46 @@ class Folder:
     def checkpoint(self, first_day: datetime.date) -> Path:
         return self.path / "work" / f"sum_{first_day}.h5"
 
-    def claim(self, provenance: Provenance, overwrite: bool) -> list[str]:
-        """Leave only what this config and these inputs would have made. Returns lines for the log."""
-        stamp, keys = (
-            self.path / "work" / "keys.json",
-            {"normals": provenance.normals_key, "result": provenance.result_key},
-        )
-        stored = _read_json(stamp)
+    def daily_normals(self, day: datetime.date) -> Path:
+        return self.path / "work" / f"normals_{day}.h5"
+
+    def fit(self, start: datetime.datetime) -> Path:
+        return self.path / "work" / f"fit_{start:%Y-%m-%d_%H%M%S}.h5"
+
+    def _stale_stages(self, provenance: Provenance) -> list[str]:
+        stored = _read_json(self.path / "work" / "keys.json")
         if stored.get("format_version", _VERSION) > _VERSION:
             raise InputError(f"{self.path} was written by a later grace-l2. Upgrade, or choose another folder.")
+        return [stage for stage in _FILES if stored.get(stage) != provenance.keys[stage]]
+
+    def claim(self, provenance: Provenance, overwrite: bool) -> list[str]:
+        """Leave only what this config and these inputs would have made. Returns lines for the log."""
+        stale, stamp = self._stale_stages(provenance), self.path / "work" / "keys.json"
         finished = any(path.exists() for path in (self.summary, self.normals, self.path / "solution.gfc"))
-        if stored.get("result") != keys["result"] and finished and not overwrite:
+        if stale and finished and not overwrite:
             raise InputError(
                 f"{self.path} holds results of another config, other inputs or another version. "
                 "Choose another folder, or pass --overwrite."
             )
-        stale = stored.get("normals") != keys["normals"]
+        lines = (
+            [f"The config or the inputs have changed: starting again at the {stale[-1]}."]
+            if stale and stamp.exists()
+            else []
+        )
         self._remove(*(f"{part}.*{PARTIAL_SUFFIX}" for part in ("", "work/", "orbits/")))
-        if overwrite or stored.get("result") != keys["result"]:
-            self._remove(*_RESULTS, *(_WORK if stale else ()))
-            write_file(stamp, json.dumps({"format_version": _VERSION, **keys}))
-        return ["The config or the inputs have changed: starting afresh."] if stale and stored else []
+        if overwrite or stale:
+            self._remove(*(pattern for stage in stale or ["solution"] for pattern in _FILES[stage]))
+            write_file(stamp, json.dumps({"format_version": _VERSION, **provenance.keys}))
+        return lines
+
+    def borrow(self, provenance: Provenance, finished: Sequence["Folder"]) -> None:
+        """Share the files of the stages that a finished run has in common with this one."""
+        for stage in ("orbits", "normals") if not self.normals.exists() else ():
+            donor = next((other for other in finished if stage not in other._stale_stages(provenance)), None)
+            for pattern in reversed(_FILES[stage]):  # normals.h5 comes last: it says that the rest is there
+                for source in donor.path.glob(pattern) if donor else ():
+                    if donor and not (path := self.path / source.relative_to(donor.path)).exists():
+                        link_or_copy(source, path)
 
     def finished_summary(self) -> dict[str, Any]:
         """The stored summary, if every file that it names is there."""

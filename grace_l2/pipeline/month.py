@@ -5,8 +5,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
+from grace_l2.config.period import Period
 from grace_l2.config.schema import Config
 from grace_l2.errors import InputError
+from grace_l2.formats.events import Event, read_events
 from grace_l2.parameters.gravity import GravityParameters
 from grace_l2.pipeline.background import Background
 from grace_l2.pipeline.folder import Folder
@@ -24,6 +26,7 @@ class Month:
     background: Background
     folder: Folder
     days: dict[datetime.date, DayFiles | str]
+    events: list[Event]
     inputs: list[Path]
 
     @cached_property
@@ -34,37 +37,47 @@ class Month:
 
 def plan_months(config: Config, out: Path) -> tuple[list[Month], list[str]]:
     """The months that have data, and warnings. Raises `InputError` for a missing file or a model that ends early."""
-    archive = Level1BArchive(config.inputs.level1b)
-    period = config.period if config.period.is_given else config.period.model_copy(update=_implied(config, archive))
+    archive = Level1BArchive(config)
+    period = period_of(config, archive)
     solutions = {name: {day: _files(archive, day, config) for day in days} for name, days in period.solutions().items()}
     with_data = {name: [day for day in days if isinstance(days[day], DayFiles)] for name, days in solutions.items()}
     if not any(with_data.values()):
         raise InputError(f"{config.inputs.level1b} has no data for any day of the period. Check both.")
     background = Background(config, gps_seconds(next(days[0] for days in with_data.values() if days)))
+    events = read_events(config.inputs.sequence_of_events) if config.inputs.sequence_of_events else []
     months, warnings = [], []
     for name, days in solutions.items():
         if not with_data[name]:
             warnings.append(f"{name} has no data, and gets no solution.")
             continue
-        inputs = [config.inputs.truth] if config.inputs.truth else []
+        inputs = [path for path in (config.inputs.truth, config.inputs.sequence_of_events) if path]
         for day, files in days.items():
             if isinstance(files, DayFiles):
-                inputs += [*background.files(gps_seconds(day), gps_seconds(day) + DAY - 1), *files.files.values()]
-        months.append(Month(config, background, Folder(out / name), days, list(dict.fromkeys(inputs))))
-    months[0].gravity.constraints(config.constraints)
+                inputs += [*background.files(gps_seconds(day), gps_seconds(day) + DAY - 1), *files.paths]
+        months.append(Month(config, background, Folder(out / name), days, events, list(dict.fromkeys(inputs))))
+    for constraint in months[0].gravity.constraints(config.constraints):
+        if not constraint.parameters:
+            raise InputError(
+                f"constraints.{constraint.name} covers no degree of the solution. Change it or switch it off."
+            )
     return months, warnings
 
 
-def _implied(config: Config, archive: Level1BArchive) -> dict[str, object]:
+def period_of(config: Config, archive: Level1BArchive) -> Period:
+    """The config's period, or without one, the days that the archive holds."""
+    if config.period.is_given:
+        return config.period
     days = archive.days()
     if not days or (config.period.days is None and (days[-1] - days[0]).days >= _LONGEST_IMPLIED_PERIOD):
         raise InputError(f"The config has no period, and {config.inputs.level1b} is not one month. Set period.start.")
-    return {"start": days[0], "days": config.period.days or (days[-1] - days[0]).days + 1}
+    return config.period.model_copy(
+        update={"start": days[0], "days": config.period.days or (days[-1] - days[0]).days + 1}
+    )
 
 
 def _files(archive: Level1BArchive, day: datetime.date, config: Config) -> DayFiles | str:
     try:
-        return archive.files(day, config)
+        return archive.files(day)
     except MissingDayError as error:
         if config.period.missing_days == "stop":
             raise

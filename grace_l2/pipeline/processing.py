@@ -1,5 +1,6 @@
 """The main job: every month of a config, spread over the ranks."""
 
+from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -9,7 +10,7 @@ from threadpoolctl import threadpool_limits
 from grace_l2.config.schema import Config
 from grace_l2.formats.files import checksum
 from grace_l2.pipeline.accumulation import Accumulator
-from grace_l2.pipeline.folder import locked
+from grace_l2.pipeline.folder import Folder, locked
 from grace_l2.pipeline.month import Month, plan_months
 from grace_l2.pipeline.products import Products, Summary
 from grace_l2.pipeline.progress import Progress
@@ -21,8 +22,16 @@ from neq import NormalEquations
 STAGES = ("orbits", "normals", "solution")
 
 
-def process(config: Config, out: Path, until: str, overwrite: bool, world: Team, progress: Progress) -> list[Summary]:
-    """The summary of each month, on every rank."""
+def process(
+    config: Config,
+    out: Path,
+    until: str,
+    overwrite: bool,
+    world: Team,
+    progress: Progress,
+    finished: Sequence[Path] = (),
+) -> list[Summary]:
+    """The summary of each month, on every rank. Stages are borrowed from the `finished` runs where they fit."""
     months: list[Month] = []
 
     def plan() -> list[str]:
@@ -40,7 +49,8 @@ def process(config: Config, out: Path, until: str, overwrite: bool, world: Team,
 
         def own_months() -> dict[Path, Summary]:
             return {
-                m.folder.path: _process_month(m, out, until, overwrite, team, progress) for m in months[index::teams]
+                m.folder.path: _process_month(m, out, until, overwrite, team, progress, finished)
+                for m in months[index::teams]
             }
 
         # One team shares its errors step by step. Several must also hear of each other's.
@@ -49,7 +59,9 @@ def process(config: Config, out: Path, until: str, overwrite: bool, world: Team,
     return [summaries[month.folder.path] for month in months]
 
 
-def _process_month(month: Month, out: Path, until: str, overwrite: bool, team: Team, progress: Progress) -> Summary:
+def _process_month(
+    month: Month, out: Path, until: str, overwrite: bool, team: Team, progress: Progress, donors: Sequence[Path]
+) -> Summary:
     clock, folder, log = Stopwatch(), month.folder, progress if team.rank == 0 else Progress()
     with ExitStack() as held:
         if folder.path != out:
@@ -58,6 +70,7 @@ def _process_month(month: Month, out: Path, until: str, overwrite: bool, team: T
             provenance = _provenance(month, team)
         for line in team.first(lambda: folder.claim(provenance, overwrite)):
             log.say(line)
+        team.first(lambda: folder.borrow(provenance, [Folder(path / folder.path.relative_to(out)) for path in donors]))
         finished = team.first(folder.finished_summary)
         if finished and STAGES.index(finished["stage"]) >= STAGES.index(until):
             log.say(f"{folder.path} is up to date.")

@@ -9,17 +9,22 @@ from typing import Any
 from force_models.stokes import Stokes
 from grace_l2.errors import InputError
 from grace_l2.evaluation.closed_loop import closed_loop_errors
+from grace_l2.evaluation.ocean import ocean_wrms
 from grace_l2.evaluation.report import SolvedField, render_report
+from grace_l2.evaluation.water_height import difference
 from grace_l2.formats.aod1b import MEAN_PRODUCTS
 from grace_l2.formats.fields import read_field
 from grace_l2.formats.files import write_file
 from grace_l2.formats.icgem import write_icgem
 from grace_l2.formats.normals import NormalsHeader, read_normals, write_normals
 from grace_l2.pipeline.day_record import DayRecord
+from grace_l2.pipeline.leave_one_out import remove_bad_days
 from grace_l2.pipeline.month import Month
 from grace_l2.pipeline.provenance import Provenance
 from grace_l2.pipeline.stopwatch import Stopwatch
+from grace_l2.preprocessing.left_out import LeftOut
 from neq import NormalEquations, SingularSystemError, Solution, solve
+from orbit.time import DAY, gps_seconds
 
 Summary = dict[str, Any]
 
@@ -38,48 +43,74 @@ class Products:
             record = DayRecord.read(month.folder.day(day))
             self._days += [day] * bool(record.arcs)
             self._summary["arcs"] += map(asdict, record.arcs)
-            self._summary["left_out"] += map(asdict, record.left_out)
+            self._summary["left_out"] += (span.as_dict() for span in record.left_out)
             self._summary["warnings"] += record.warnings
             self._day_seconds.update(record.seconds)
         if not self._days:
-            first = self._summary["left_out"][0]
+            first = next(span for span in self._summary["left_out"] if span["data"] == "all")
             raise InputError(
                 f"No arc of the period can be used. From {first['start']} to {first['end']}: {first['reason']}. "
                 "Check the Level-1B files, the background models and the parameters."
             )
-        self._reference = month.background.reference_field(self._days, month.config.solution.max_degree)
 
     def store_normals(self, normals: NormalEquations) -> None:
         with self._clock("writing"):
-            header = NormalsHeader(self._reference, tuple(self._days), self._provenance.as_dict())
+            reference = self._month.background.reference_field(self._days, self._month.gravity.max_degree)
+            header = NormalsHeader(reference, tuple(self._days), self._provenance.as_dict())
             write_normals(self._month.folder.normals, normals, header)
 
     def solve(self, normals: NormalEquations | None) -> None:
-        month, gravity = self._month, self._month.gravity
+        month, config = self._month, self._month.config
         with self._clock("solution"):
-            try:
-                solution = solve(
-                    normals or read_normals(month.folder.normals), gravity.constraints(month.config.constraints)
-                )
-            except SingularSystemError as error:
-                raise InputError(
-                    f"{len(self._days)} day(s) do not determine a field to degree {gravity.max_degree}: {error}. Lower "
-                    "solution.max_degree, add days, or add a constraint (constraints.NAME.sigma) and pass --overwrite."
-                ) from None
-            self._summary["sigma0"] = solution.sigma0
+            normals = normals or read_normals(month.folder.normals)
+            if config.leave_one_out.enabled:
+                self._leave_out_bad_days(normals)
+            solution, solved = self._solve_to(normals, config.solution.max_degree)
+            self._summary["sigma0"], self._field = solution.sigma0, solved
             self._recover_calibration(solution)
+            del solution
+            lower = sorted({degree for degree in config.solution.also_degrees if degree < config.solution.max_degree})
+            others = {f"solution_{degree}": self._solve_to(normals, degree)[1] for degree in lower}
         with self._clock("writing"):
-            field = replace(
-                self._reference, coefficients=self._reference.coefficients + gravity.as_set(solution.values)
-            )
-            truth = read_field(month.config.inputs.truth).constant if month.config.inputs.truth else None
-            self._field = SolvedField(field, gravity.as_set(solution.sigmas), self._reference, truth)
-            if truth is not None:
-                self._summary["closed_loop"] = closed_loop_errors(field, self._field.sigmas, self._reference, truth)
-            self._write_field("solution", field, self._field.sigmas)
+            field = solved.field
+            noise = difference(field, solved.truth or solved.reference, field.max_degree)
+            self._summary["ocean_wrms_m"] = ocean_wrms(noise, config.evaluation)
+            if solved.truth:
+                self._summary["closed_loop"] = closed_loop_errors(field, solved.sigmas, solved.reference, solved.truth)
+            for name, one in {"solution": solved, **others}.items():
+                self._write_field(name, one.field, one.sigmas)
             if month.background.aod1b:
                 for component, mean in month.background.aod1b.daily_means(self._days).items():
                     self._write_field(MEAN_PRODUCTS[component], mean.rescaled(field.gm, field.radius))
+
+    def _solve_to(self, normals: NormalEquations, max_degree: int) -> tuple[Solution, SolvedField]:
+        config, gravity = self._month.config, replace(self._month.gravity, max_degree=max_degree)
+        if max_degree < config.solution.max_degree:
+            normals = normals.leading(len(gravity.names))
+        try:
+            solution = solve(normals, gravity.constraints(config.constraints))
+        except SingularSystemError as error:
+            raise InputError(
+                f"{len(self._days)} day(s) do not determine a field to degree {max_degree}: {error}. Lower "
+                "solution.max_degree, add days, or add a constraint (constraints.NAME.sigma) and pass --overwrite."
+            ) from None
+        reference = self._month.background.reference_field(self._days, max_degree)
+        field = replace(reference, coefficients=reference.coefficients + gravity.as_set(solution.values))
+        truth = read_field(config.inputs.truth).constant if config.inputs.truth else None
+        return solution, SolvedField(field, gravity.as_set(solution.sigmas), reference, truth)
+
+    def _leave_out_bad_days(self, normals: NormalEquations) -> None:
+        summary = self._summary
+        summary["leave_one_out"] = remove_bad_days(self._month, normals, self._days)
+        for verdict in summary["leave_one_out"]:
+            if name := verdict["bad_day"]:
+                day = datetime.date.fromisoformat(name)
+                self._days.remove(day)
+                before, after = 100 * verdict["ocean_wrms_m"], 100 * verdict["without"][name]
+                reason = f"without it the ocean RMS falls from {before:.3g} to {after:.3g} cm"
+                summary["arcs"] = [arc for arc in summary["arcs"] if not arc["start"].startswith(name)]
+                summary["left_out"].append(LeftOut(gps_seconds(day), gps_seconds(day) + DAY, reason).as_dict())
+                summary["warnings"].append(f"{day} is left out: {reason}.")
 
     def _recover_calibration(self, solution: Solution) -> None:
         recoveries = (r for day in self._days for r in DayRecord.read(self._month.folder.day(day)).recoveries)
@@ -90,7 +121,10 @@ class Products:
     def _write_field(self, name: str, field: Stokes, sigmas: Any = None) -> None:
         comments = [
             f"days used: {' '.join(map(str, self._days))}",
-            *(f"left out: {span['start']} to {span['end']}: {span['reason']}" for span in self._summary["left_out"]),
+            *(
+                f"left out: {span['start']} to {span['end']}: {span['reason']} ({span['data']} data)"
+                for span in self._summary["left_out"]
+            ),
             *(f"warning: {text}" for text in self._summary["warnings"]),
             *self._provenance.as_lines(),
         ]
@@ -103,7 +137,7 @@ class Products:
         summary["files"] += ["normals.h5"] * (stage != "orbits") + ["report.html"] * (self._field is not None)
         summary.update(stage=stage, days=list(map(str, self._days)), max_degree=self._month.gravity.max_degree)
         summary.update(seconds=dict(self._day_seconds + self._clock.seconds))
-        summary.update(provenance={**self._provenance.as_dict(), "key": self._provenance.normals_key})
+        summary.update(provenance={**self._provenance.as_dict(), "key": self._provenance.keys["normals"]})
         if self._field is not None:
             with self._clock("report"):
                 write_file(folder.path / "report.html", render_report(summary, self._field))

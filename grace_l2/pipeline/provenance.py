@@ -5,6 +5,7 @@ import hashlib
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from importlib.metadata import version
 from typing import Any
 
@@ -22,7 +23,7 @@ class Provenance:
     checksums: dict[str, str]
 
     def as_dict(self) -> dict[str, Any]:
-        config = self.config.model_dump(mode="json", exclude={"simulation"})
+        config = self.config.model_dump(mode="json", exclude={"simulation", "sweep"})
         return {"version": VERSION, "config": config, "sha256": self.checksums}
 
     def as_lines(self) -> list[str]:
@@ -30,17 +31,14 @@ class Provenance:
         lines = [f"grace-l2 {VERSION}", f"config {json.dumps(self.as_dict()['config'])}"]
         return lines + [f"sha256 {digest} {json.dumps(path)}" for path, digest in self.checksums.items()]
 
-    @property
-    def normals_key(self) -> str:
-        """Changes with anything that reaches the orbits or normal equations. Moving the inputs does not."""
-        return self._key({"constraints"})
-
-    @property
-    def result_key(self) -> str:
-        return self._key(set())
-
-    def _key(self, ignored: set[str]) -> str:
-        settings = self.config.model_dump(mode="json", exclude={"simulation", "period", "inputs", *ignored})
+    @cached_property
+    def keys(self) -> dict[str, str]:
+        """For each stage, a key that changes with anything that reaches it. Moving the inputs changes none."""
+        settings = self.config.model_dump(mode="json", exclude={"simulation", "sweep", "period", "inputs"})
+        solving = [settings.pop(name) for name in ("constraints", "evaluation", "leave_one_out")]
+        solving.append(settings["solution"].pop("also_degrees"))
+        summing = [settings.pop("solution"), self.config.leave_one_out.enabled]
         named = sorted(self.config.inputs.model_dump(exclude_none=True))
-        content = [VERSION, settings, named, list(map(str, self.days)), list(self.checksums.values())]
-        return hashlib.sha256(json.dumps(content).encode()).hexdigest()
+        fitting = [VERSION, settings, named, list(map(str, self.days)), list(self.checksums.values())]
+        stages = {"orbits": [fitting], "normals": [fitting, summing], "solution": [fitting, summing, solving]}
+        return {stage: hashlib.sha256(json.dumps(parts).encode()).hexdigest() for stage, parts in stages.items()}

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from grace_l2.config.schema import Config
 from grace_l2.errors import InputError
+from grace_l2.formats import kinematic
 
 _NAME = re.compile(r"([A-Z]{3}1B)_(\d{4}-\d\d-\d\d)_([A-DXY])_(\d\d)(\.(dat|asc|txt))?(\.gz)?", re.I)
 MISSIONS = {"X": ("A", "B"), "Y": ("C", "D")}
@@ -17,6 +18,7 @@ PRODUCTS = {
     "attitude": ("SCA1B",),
     "accelerometer": ("ACH1B", "ACT1B", "ACC1B"),
     "range_rate": ("KBR1B",),
+    "kinematic": (kinematic.PRODUCT,),
 }
 
 
@@ -44,11 +46,26 @@ class DayFiles:
     files: dict[tuple[str, str], Path]
     notes: list[str]
 
+    @property
+    def paths(self) -> list[Path]:
+        return [path for file in self.files.values() for path in (file, *kinematic.companions(file))]
+
+
+def kinematic_folder(config: Config) -> Path:
+    folder = config.inputs.kinematic_orbits
+    if folder is None or not folder.is_dir():
+        raise InputError(
+            f"The recipe takes kinematic positions, but inputs.kinematic_orbits ({folder}) is not a folder. "
+            'Name one, or set observations.positions.source = "gnv1b".'
+        )
+    return folder
+
 
 class Level1BArchive:
     """A folder tree of files under their official names."""
 
-    def __init__(self, folder: Path | None) -> None:
+    def __init__(self, config: Config) -> None:
+        self._config, folder = config, config.inputs.level1b
         if folder is None:
             raise InputError("The config names no inputs.level1b. Set it to the folder of Level-1B files.")
         if not folder.is_dir():
@@ -63,6 +80,11 @@ class Level1BArchive:
                 f"{folder} holds no file named like GNV1B_2016-02-14_A_02.dat. Check the path, and unpack any bundles."
             )
 
+        if config.observations.positions.source == "kinematic":
+            for path in sorted(kinematic_folder(config).rglob("*")):
+                if path.is_file() and (found := kinematic.identify(path)):
+                    self._files[found[0].isoformat(), kinematic.PRODUCT, found[1]].append((0, path))
+
     def days(self) -> list[datetime.date]:
         """The days that have an orbit."""
         days = {day for day, product, _ in self._files if product in PRODUCTS["positions"]}
@@ -71,13 +93,17 @@ class Level1BArchive:
         except ValueError as error:
             raise InputError(f"{self._folder} holds a file with an impossible date in its name: {error}.") from None
 
-    def files(self, day: datetime.date, config: Config) -> DayFiles:
+    def files(self, day: datetime.date) -> DayFiles:
         """The files that the config needs. Of several, the preferred product and then the highest release serves."""
-        date = day.isoformat()
+        date, config = day.isoformat(), self._config
         has_follow_on = any((date, product, s) in self._files for product in PRODUCTS["positions"] for s in "CD")
         pair = "Y" if has_follow_on else "X"
-        purposes = ["positions", *(["attitude", "accelerometer"] if config.uses("accelerometer") else [])]
+        purposes = ["positions", *["attitude"] * config.uses("accelerometer")]
+        purposes += ["kinematic"] * (config.observations.positions.source == "kinematic")
         needs = [(purpose, satellite) for purpose in purposes for satellite in MISSIONS[pair]]
+        for place, satellite in zip(("first", "second"), MISSIONS[pair], strict=True):
+            if config.uses("accelerometer") and config.accelerations.transplant_from in (None, place):
+                needs.append(("accelerometer", satellite))
         needs += [("range_rate", pair)] * config.observations.range_rate.enabled
         files, notes = {}, []
         for purpose, satellite in needs:
@@ -96,7 +122,8 @@ class Level1BArchive:
     def _missing(self, day: datetime.date, purpose: str, satellite: str) -> MissingDayError:
         if not any(key[0] == day.isoformat() for key in self._files):
             return MissingDayError.because(f"{self._folder} has no data for {day}")
+        folder = self._config.inputs.kinematic_orbits if purpose == "kinematic" else self._folder
         return MissingDayError.because(
-            f"{self._folder} has no {' or '.join(PRODUCTS[purpose])} file of satellite {satellite} for {day}",
+            f"{folder} has no {' or '.join(PRODUCTS[purpose])} file of satellite {satellite} for {day}",
             "Download it" + ", use the recipe no_accelerometer" * (purpose == "accelerometer"),
         )

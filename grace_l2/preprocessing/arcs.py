@@ -1,35 +1,24 @@
-"""Cutting a day into arcs, and bringing each arc's data to the integrator's epochs."""
+"""An arc's data, brought to the integrator's epochs and the celestial frame."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.interpolate import CubicHermiteSpline
 
-from grace_l2.config.schema import Arcs, Config
+from grace_l2.config.schema import Config
 from grace_l2.formats.level1b import Level1B
 from grace_l2.observations.positions import Positions
 from grace_l2.observations.range_rate import RangeRate
+from grace_l2.observations.series import states_at
+from grace_l2.preprocessing.accelerations import resample, transplant
 from grace_l2.preprocessing.day import Day
+from grace_l2.preprocessing.left_out import LeftOut, outside
+from grace_l2.preprocessing.splitting import Span
 from orbit.attitude import attitude_at, pointing_at
 from orbit.environment import Environment, Frames
-from orbit.time import DAY, calendar, gps_seconds
 from orbit.track import Track
 from orbit.vectors import Array, Vectors
-
-Span = tuple[float, float]
-
-
-@dataclass(frozen=True)
-class LeftOut:
-    """A span that does not enter the solution, in ISO 8601 GPS time."""
-
-    start: str
-    end: str
-    reason: str
-
-    @classmethod
-    def of(cls, span: Span, reason: str) -> "LeftOut":
-        return cls(calendar(span[0]).isoformat(), calendar(span[1]).isoformat(), reason)
 
 
 @dataclass(frozen=True)
@@ -47,65 +36,61 @@ class Arc:
         return self.tracks[0].time
 
 
-def split_day(day: Day, rules: Arcs) -> tuple[list[Span], list[LeftOut]]:
-    """The spans without a long gap in any series that the orbit needs, and what lies between them."""
-    midnight = gps_seconds(day.date)
-    longest = {
-        "positions": rules.position_gap_s,
-        "attitude": rules.attitude_gap_s,
-        "accelerometer": rules.accelerometer_gap_s,
-    }
-    first, last, gaps = midnight, midnight + DAY, []
-    for (purpose, satellite), data in day.series.items():
-        if purpose in longest:
-            edges = np.concatenate([[midnight], data.time, [midnight + DAY]])
-            for i in np.flatnonzero(np.diff(edges) > longest[purpose]):
-                reason = f"no {data.product} of satellite {satellite} for {edges[i + 1] - edges[i]:.0f} s"
-                gaps.append((edges[i] - rules.margin_s, edges[i + 1] + rules.margin_s, reason))
-            first, last = max(first, edges[1]), min(last, edges[-2])
-
-    spans, left_out, begin = [], [], first
-    for gap_start, gap_end, reason in [*sorted(gaps), (last, last, "")]:
-        end = min(gap_start, last)
-        if end - begin >= rules.minimum_s:
-            spans.append((begin, end))
-        elif end > begin:
-            left_out.append(LeftOut.of((begin, end), f"shorter than {rules.minimum_s:.0f} s"))
-        if reason:
-            left_out.append(LeftOut.of((max(gap_start, midnight), min(gap_end, midnight + DAY)), reason))
-        begin = max(begin, gap_end)
-    return spans, left_out
-
-
-def make_arc(day: Day, span: Span, frames: Frames, config: Config) -> Arc:
+def make_arc(day: Day, span: Span, screened: Sequence[LeftOut], frames: Frames, config: Config) -> Arc:
     step = config.orbit.step_s
-    time = step * np.arange(np.ceil(span[0] / step), np.floor(span[1] / step) + 1)
-    environment = frames.at(time)
-    tracks, accelerations, positions = [], [], []
-    for index, satellite in enumerate(day.satellites):
-        orbit = day.series["positions", satellite]
-        track = _reference_track(orbit, environment)
-        if config.uses("accelerometer"):
-            stars, measured = day.series["attitude", satellite], day.series["accelerometer", satellite]
-            track = replace(track, attitude=attitude_at(stars.time, stars.fields["quaternion"], time))
-            values = np.column_stack([np.interp(time, measured.time, axis) for axis in measured.fields["linear"].T])
-            accelerations.append(values - config.forces.accelerometer.remove_mean * values.mean(axis=0))
-        tracks.append(track)
-        settings = config.observations.positions
-        sampled = _within(orbit[orbit.time % settings.sampling_s == 0], time)
-        observed = sampled.fields["position"]
-        if orbit.frame == "E" and len(observed):
-            observed = frames.at(sampled.time).to_gcrs(observed)
-        positions.append(Positions(index, sampled.time, observed, settings.sigma_m))
-    if not accelerations:
-        pairs = (tracks, tracks[::-1])
-        tracks = [replace(own, attitude=pointing_at(own.position_gcrs, other.position_gcrs)) for own, other in pairs]
-    ranging = [_within(data, time) for (purpose, _), data in day.series.items() if purpose == "range_rate"]
-    range_rate = None
-    if ranging and len(ranging[0].time):
-        rate = sum(ranging[0].fields[name][:, 1] for name in ("range", "light_time", "antenna_offset"))
-        range_rate = RangeRate(ranging[0].time, np.asarray(rate), config.observations.range_rate.sigma_m_s)
-    return Arc(day.satellites, tracks, accelerations or None, positions, range_rate)
+    environment = frames.at(step * np.arange(np.ceil(span[0] / step), np.floor(span[1] / step) + 1))
+    tracks = [_reference_track(day.series["positions", satellite], environment) for satellite in day.satellites]
+    tracks = [replace(track, attitude=_attitude(day, i, tracks)) for i, track in enumerate(tracks)]
+    return Arc(
+        day.satellites,
+        tracks,
+        _accelerations(day, tracks, config) if config.uses("accelerometer") else None,
+        [_positions(day, i, track, frames, config) for i, track in enumerate(tracks)],
+        _range_rate(day, environment.time, screened, config),
+    )
+
+
+def _attitude(day: Day, index: int, tracks: Sequence[Track]) -> Array:
+    stars = day.series.get(("attitude", day.satellites[index]))
+    if stars is None:
+        return pointing_at(tracks[index].position_gcrs, tracks[1 - index].position_gcrs)
+    return attitude_at(stars.time, stars.fields["quaternion"], tracks[index].time)
+
+
+def _accelerations(day: Day, tracks: Sequence[Track], config: Config) -> list[Vectors]:
+    anti_alias = config.accelerations.resampling == "anti_alias"
+    own = {
+        i: resample(day.series["accelerometer", satellite], tracks[i].time, anti_alias)
+        for i, satellite in enumerate(day.satellites)
+        if ("accelerometer", satellite) in day.series
+    }
+    both = [own[i] if i in own else transplant(own[1 - i], tracks[1 - i], tracks[i]) for i in range(2)]
+    return [values - config.forces.accelerometer.remove_mean * values.mean(axis=0) for values in both]
+
+
+def _positions(day: Day, index: int, track: Track, frames: Frames, config: Config) -> Positions:
+    settings, satellite = config.observations.positions, day.satellites[index]
+    data = day.series.get(("kinematic", satellite), day.series["positions", satellite])
+    data = _within(data[data.time % settings.sampling_s == 0], track.time)
+    position, covariance = data.fields["position"], data.fields.get("covariance")
+    if len(data.time):
+        delay = data.fields.get("delay", 0.0)
+        if data.frame == "E":
+            environment = frames.at(data.time)
+            position, rotation = environment.to_gcrs(position), environment.orientation.gcrs_to_itrs
+            position = position + delay * np.cross(environment.spin_gcrs, position)
+            covariance = None if covariance is None else rotation.transpose(0, 2, 1) @ covariance @ rotation
+        position = position - delay * states_at(track, data.time)[:, 3:]
+    return Positions(index, data.time, position, settings.sigma_m if covariance is None else 1.0, covariance)
+
+
+def _range_rate(day: Day, time: Array, screened: Sequence[LeftOut], config: Config) -> RangeRate | None:
+    for (purpose, _), data in day.series.items():
+        if purpose == "range_rate":
+            data = _within(data[outside(data.time, screened)], time)
+            rate = np.sum([data.fields[name][:, 1] for name in ("range", "light_time", "antenna_offset")], axis=0)
+            return RangeRate(data.time, rate, config.observations.range_rate.sigma_m_s) if len(rate) else None
+    return None
 
 
 def _within(data: Level1B, time: Array) -> Level1B:

@@ -8,46 +8,60 @@ import numpy as np
 
 from grace_l2.config.schema import Config
 from grace_l2.errors import InputError
+from grace_l2.formats.kinematic import read_kinematic
 from grace_l2.formats.level1b import Level1B, read_level1b
 from grace_l2.preprocessing.archive import PRODUCTS, DayFiles, MissingDayError
+from grace_l2.preprocessing.left_out import LeftOut, Mask, spans_of
 from orbit.time import DAY, gps_seconds
 from orbit.vectors import norm
 
 
 @dataclass(frozen=True)
 class Day:
-    """`series` is keyed by purpose and satellite; `notes` say what was removed from them."""
+    """`series` is keyed by purpose and satellite; `left_out` is what was removed from them."""
 
     date: datetime.date
     satellites: tuple[str, str]
     series: dict[tuple[str, str], Level1B]
     notes: list[str]
+    left_out: list[LeftOut]
 
 
 def read_day(files: DayFiles, config: Config) -> Day:
-    start, series, notes = gps_seconds(files.day), {}, list(files.notes)
+    start, series, notes, left_out = gps_seconds(files.day), {}, list(files.notes), []
     for (purpose, satellite), path in files.files.items():
-        data = read_level1b(path)
+        data = read_kinematic(path) if purpose == "kinematic" else read_level1b(path)
         _require_right_file(path, data, purpose, satellite)
         if data.declared_records not in (None, len(data.time)):
             notes.append(f"{path.name} holds {len(data.time):,} records; its header says {data.declared_records:,}.")
         data = data[slice(*np.searchsorted(data.time, [start, start + DAY]))]
         if not len(data.time):
             raise MissingDayError.because(f"{path} has no record of {files.day}", "Replace it")
-        rejected = {"repeat an epoch": np.append(False, np.diff(data.time) == 0)}
-        if purpose == "range_rate":
-            mask = sum(1 << bit for bit in set(config.observations.range_rate.reject_flags))
-            rejected["are flagged"] = data.flags & mask != 0
-        elif purpose == "attitude":
-            rejected["hold no unit quaternion"] = np.abs(norm(data.fields["quaternion"])[:, 0] - 1) > 1e-4
-        elif purpose == "positions":
-            rejected["lie inside the Earth"] = norm(data.fields["position"])[:, 0] < 6.3e6
+        rejected = _rejected(data, purpose, config)
         for reason, rows in rejected.items():
-            if rows.any():
-                notes.append(f"{path.name}: {np.count_nonzero(rows):,} records {reason} and were left out.")
+            left_out += spans_of(data.time, rows, f"{reason} in {path.name}", purpose)
         bad = np.any(list(rejected.values()), axis=0)
         series[purpose, satellite] = data[~bad] if bad.any() else data
-    return Day(files.day, files.satellites, series, notes)
+    return Day(files.day, files.satellites, series, notes, left_out)
+
+
+def _rejected(data: Level1B, purpose: str, config: Config) -> dict[str, Mask]:
+    """The records that cannot be used, by reason."""
+    rejected = {"repeated epoch": np.append(False, np.diff(data.time) == 0)}
+    bits = {
+        "range_rate": config.observations.range_rate.reject_flags,
+        "accelerometer": config.accelerations.reject_flags,
+    }
+    for bit in bits.get(purpose, ()):
+        rejected[f"flag bit {bit}"] = data.flags & (1 << bit) != 0
+    if "quaternion" in data.fields:
+        rejected["no unit quaternion"] = np.abs(norm(data.fields["quaternion"])[:, 0] - 1) > 1e-4
+    if "position" in data.fields:
+        rejected["position inside the Earth"] = norm(data.fields["position"])[:, 0] < 6.3e6
+    if "covariance" in data.fields:
+        variances = np.linalg.eigvalsh(data.fields["covariance"])
+        rejected["covariance not positive definite"] = variances[:, 0] <= 1e-12 * variances[:, -1]
+    return rejected
 
 
 def _require_right_file(path: Path, data: Level1B, purpose: str, satellite: str) -> None:

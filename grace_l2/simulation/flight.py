@@ -12,10 +12,13 @@ from force_models.dynamics import ForceModel
 from force_models.geopotential import Geopotential
 from force_models.stokes import Stokes
 from grace_l2.config.simulation import Simulation
+from grace_l2.errors import InputError
 from orbit.attitude import pointing_at
 from orbit.cowell import Cowell, ForceTable
+from orbit.earth_rotation import EARTH_ROTATION_RATE
 from orbit.environment import Environment, Frames
 from orbit.propagation import kepler_track, propagate
+from orbit.time import DAY
 from orbit.track import Force, Track
 from orbit.vectors import Array, Vectors, rotate_back
 
@@ -26,7 +29,7 @@ _JITTER, _JITTER_PERIODS = 1e-3, np.array([310.0, 1130.0, 730.0])
 
 @dataclass(frozen=True)
 class Flight:
-    """Per satellite: the orbit with its attitude, and the surface acceleration in the satellite frame."""
+    """Per satellite: the orbit with its attitude, and the surface acceleration, without thrust, in its own frame."""
 
     orbits: list[Track]
     surface: list[Vectors]
@@ -57,12 +60,37 @@ class _WithSurfaceForces:
 def first_states(settings: Simulation, field: Stokes, frames: Frames, start: float) -> list[Array]:
     """Two states on one nearly circular orbit, so that the pair does not drift apart. The first satellite leads."""
     radius, inclination = EARTH_RADIUS + 1e3 * settings.altitude_km, np.radians(settings.inclination_deg)
-    speed = np.sqrt(field.gm / radius)
-    trailing = np.array([radius, 0, 0, 0, speed * np.cos(inclination), speed * np.sin(inclination)])
-    cowell = Cowell(step=1e3 * settings.separation_km / speed / 16)
-    guess = kepler_track(trailing, field.gm, frames.at(start + cowell.step * np.arange(17)), cowell)
-    (orbit,) = propagate([trailing], ForceModel(Geopotential(field)), [guess], cowell)
+    if settings.repeat_orbit:
+        radius = _repeat_radius(*settings.repeat_orbit, inclination, field, frames.at(start + np.arange(0, DAY, 30)))
+    trailing = _at_the_node(radius, inclination, field.gm)
+    cowell = Cowell(step=1e3 * settings.separation_km / np.sqrt(field.gm / radius) / 16)
+    orbit = _coasting(trailing, field, frames.at(start + cowell.step * np.arange(17)), cowell)
     return [np.append(orbit.position_gcrs[-1], orbit.velocity_gcrs[-1]), trailing]
+
+
+def _at_the_node(radius: float, inclination: float, gm: float) -> Array:
+    return np.array([radius, 0, 0, 0, *(np.sqrt(gm / radius) * np.array([np.cos(inclination), np.sin(inclination)]))])
+
+
+def _coasting(state: Array, field: Stokes, environment: Environment, cowell: Cowell) -> Track:
+    return propagate(
+        [state], ForceModel(Geopotential(field)), [kepler_track(state, field.gm, environment, cowell)], cowell
+    )[0]
+
+
+def _repeat_radius(revolutions: int, days: int, inclination: float, field: Stokes, environment: Environment) -> float:
+    """The starting radius at which the Earth turns days / revolutions times from one node to the next."""
+    radius = np.cbrt(field.gm * (days / (revolutions * EARTH_ROTATION_RATE)) ** 2)
+    if not 250e3 < radius - EARTH_RADIUS < 1000e3:
+        raise InputError("simulation.repeat_orbit is not between 250 and 1000 km up. Try about 15 revolutions a day.")
+    for _ in range(3):
+        state = _at_the_node(radius, inclination, field.gm)
+        orbit = _coasting(state, field.band(0, _GUESS_DEGREE), environment, Cowell(step=30))
+        turns = orbit.argument_of_latitude / (2 * np.pi)
+        node = np.cross([0, 0, 1], environment.to_itrs(orbit.orbit_frame[:, :, 2]))
+        west = np.interp([0, 13], turns, -np.unwrap(np.arctan2(node[:, 1], node[:, 0])) / (2 * np.pi))
+        radius *= (13 * days / revolutions / np.ptp(west)) ** (2 / 3)
+    return float(radius)
 
 
 def fly(
@@ -71,8 +99,10 @@ def fly(
     field: Stokes,
     model: ForceModel,
     surface: Sequence[Force],
+    thrust: Vectors,
     cowell: Cowell,
 ) -> Flight:
+    """`thrust` acts on the first satellite, in its own frame."""
     guesses = [kepler_track(state, field.gm, environment, cowell) for state in states]
     rough = ForceModel(Geopotential(field.band(0, _GUESS_DEGREE)), gradient_degree=_GUESS_DEGREE)
     guesses = propagate(states, rough, guesses, cowell, tolerance=3e3)
@@ -80,7 +110,9 @@ def fly(
     felt = [
         rotate_back(g.satellite_frame, np.sum([force.acceleration(g) for force in surface], axis=0)) for g in guesses
     ]
-    return Flight(propagate(states, _WithSurfaceForces(model, felt), guesses, cowell, tolerance=0.02), felt)
+    return Flight(
+        propagate(states, _WithSurfaceForces(model, [felt[0] + thrust, felt[1]]), guesses, cowell, tolerance=0.02), felt
+    )
 
 
 def _pointed(own: Track, other: Track) -> Track:

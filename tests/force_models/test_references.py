@@ -61,9 +61,9 @@ def largest(difference):
 
 
 @pytest.mark.parametrize("case", GROOPS_CASES)
-def test_force_matches_groops_at_every_epoch(on_groops_orbit, groops, case, record_property):
+def test_force_matches_groops_at_every_epoch(on_groops_orbit, groops, case, measured):
     error = largest(on_groops_orbit(*GROOPS_CASES[case]) - groops(f"acc_{case}")[:, 1:])
-    record_property("m/s2", error)
+    measured("m/s2", error)
     assert error < 1e-12
 
 
@@ -76,17 +76,17 @@ def test_force_matches_groops_at_every_epoch(on_groops_orbit, groops, case, reco
         ("relativity", "forces.relativity.terms=['schwarzschild', 'lense_thirring', 'de_sitter']", 8e-11, 9e-11),
     ],
 )
-def test_size_of_the_conventions_that_differ(on_groops_orbit, case, convention, least, most, record_property):
+def test_size_of_the_conventions_that_differ(on_groops_orbit, case, convention, least, most, measured):
     size = largest(on_groops_orbit(*GROOPS_CASES[case], convention) - on_groops_orbit(*GROOPS_CASES[case]))
-    record_property("m/s2", size)
+    measured("m/s2", size)
     assert least < size < most
 
 
 @pytest.mark.parametrize(("name", "columns"), [("solid_tides", slice(30, 33)), ("pole_tide", slice(33, 36))])
-def test_solid_and_pole_tide_match_costg_benchmark(shared, on_costg_orbit, name, columns, record_property):
+def test_solid_and_pole_tide_match_costg_benchmark(shared, on_costg_orbit, name, columns, measured):
     samples = np.loadtxt(shared / "reference/costg/costg_samples.txt")
     error = largest(on_costg_orbit(name)[samples[:, 0].astype(int)] - samples[:, columns])
-    record_property("m/s2", error)
+    measured("m/s2", error)
     assert error < 1e-12
 
 
@@ -97,21 +97,21 @@ def test_solid_and_pole_tide_match_costg_benchmark(shared, on_costg_orbit, name,
         ("10oceanTide_eot11a_M2", ("ocean_tides", FES, MAIN_WAVES, "forces.ocean_tides.waves=['255.555']"), 2e-9),
     ],
 )
-def test_sign_and_phase_match_costg_benchmark(shared, on_costg_orbit, file, case, tolerance, record_property):
+def test_sign_and_phase_match_costg_benchmark(shared, on_costg_orbit, file, case, tolerance, measured):
     expected = np.loadtxt(shared / f"reference/costg/costg_{file}_icrf.txt")[:, 1:]
     error = np.abs(on_costg_orbit(*case)[[0, 721, 1439, 2879]] - expected).max()
-    record_property("m/s2", error)
+    measured("m/s2", error)
     assert error < tolerance
 
 
-def test_water_heights_give_the_accelerations_of_stokes_coefficients(on_groops_orbit, record_property):
+def test_water_heights_give_the_accelerations_of_stokes_coefficients(on_groops_orbit, measured):
     stokes = on_groops_orbit("ocean_tides", FES, "forces.ocean_tides.max_degree=7")
     heights = on_groops_orbit("ocean_tides", "inputs.ocean_tides={data}/ocean_tides/fes2004-7x7.dat")
-    record_property("difference, signal", (largest(stokes - heights), largest(stokes)))
+    measured("difference, signal", (largest(stokes - heights), largest(stokes)))
     assert largest(stokes - heights) < 0.003 * largest(stokes)
 
 
-def test_the_two_layouts_differ_only_by_loading_constants_and_rounding(shared, record_property):
+def test_the_two_layouts_differ_only_by_loading_constants_and_rounding(shared, measured):
     """The Stokes file was made with other Love numbers and constants, which leaves one factor per degree."""
     stokes, heights = (
         read_tides(shared / "data/ocean_tides" / name, 7).sets.coefficients
@@ -120,7 +120,7 @@ def test_the_two_layouts_differ_only_by_loading_constants_and_rounding(shared, r
     for degree in range(2, 8):
         a, b = (sets[:, degree**2 : (degree + 1) ** 2] for sets in (stokes, heights))
         factor = np.sum(a * b) / np.sum(b * b)
-        record_property(f"degree {degree}", (factor, np.abs(a - factor * b).max()))
+        measured(f"degree {degree}", (factor, np.abs(a - factor * b).max()))
         assert factor == pytest.approx(1, abs=0.003)
         # A coefficient is the sum of two amplitudes, and the file gives those to 1e-4 cm.
         assert np.abs(a - factor * b).max() < 1e-6 * stokes_per_metre(7)[degree**2]
@@ -133,17 +133,17 @@ def icgem_grid(shared, quantity):
     return field, erfa.gd2gc(1, np.radians(longitude), np.radians(latitude), 0.0) / field.radius, values
 
 
-def test_jgm3_potential_matches_icgem_in_its_tide_free_system(shared, record_property):
+def test_jgm3_potential_matches_icgem_in_its_tide_free_system(shared, measured):
     field, position, expected = icgem_grid(shared, "potential")
     ours = field.gm / field.radius * solid_harmonics(position, 70) @ field.in_tide_system("tide_free").coefficients
-    record_property("relative", np.abs(ours / expected - 1).max())
+    measured("relative", np.abs(ours / expected - 1).max())
     np.testing.assert_allclose(ours, expected, rtol=1e-10)
 
 
-def test_jgm3_gravitation_matches_icgem_poles_included(shared, record_property):
+def test_jgm3_gravitation_matches_icgem_poles_included(shared, measured):
     field, position, expected = icgem_grid(shared, "gravitation")
     gravitation = 1e5 * field.gm / field.radius**2 * Synthesis(field.coefficients)(position)
     # At the two poles ICGEM gives the vertical component alone, which is 1e-10 short of the magnitude.
     gravitation[np.hypot(*position[:, :2].T) < 1e-9, :2] = 0
-    record_property("relative", np.abs(np.linalg.norm(gravitation, axis=1) / expected - 1).max())
+    measured("relative", np.abs(np.linalg.norm(gravitation, axis=1) / expected - 1).max())
     np.testing.assert_allclose(np.linalg.norm(gravitation, axis=1), expected, rtol=1e-13)

@@ -28,7 +28,7 @@ def test_solid_tides_have_21_48_and_2_frequency_corrections():
     assert list(np.bincount([int(number[0]) for number in FREQUENCY_CORRECTIONS])) == [21, 48, 2]
 
 
-def test_the_arguments_at_j2000_are_those_of_aod1b_table_5_1(shared, record_property):
+def test_the_arguments_at_j2000_are_those_of_aod1b_table_5_1(shared, measured):
     """The table takes J2000 as noon in TT and in UT1 at once."""
     text = (shared / "papers/aod1b_rl07_description.txt").read_text()
     rows = re.findall(r"\d\d\.\d{8}\s+((?:-?\d\s+){13})(\d+\.\d{3})\s*$", text, re.M)
@@ -37,7 +37,7 @@ def test_the_arguments_at_j2000_are_those_of_aod1b_table_5_1(shared, record_prop
     arguments = doodson_arguments(np.array([-TT_MINUS_GPS]), TT_MINUS_GPS)[0]
     ours = np.degrees(lines @ arguments + [aod1b_phase(doodson_number(line)) for line in lines])
     error = np.abs((ours - [float(printed) for _, printed in rows] + 180) % 360 - 180).max()
-    record_property("degrees", error)
+    measured("degrees", error)
     assert error < 1e-3
 
 

@@ -10,8 +10,9 @@ from force_models.stokes import cosine, sine
 from grace_l2 import load_config
 from grace_l2.parameters.gravity import GravityParameters
 from grace_l2.pipeline.design import gravity_partials
+from grace_l2.pipeline.linearisation import Linearisation
 from grace_l2.pipeline.month import plan_months
-from grace_l2.pipeline.orbit_fit import Linearisation, fit_orbits, observe
+from grace_l2.pipeline.orbit_fit import FittedArc, OrbitFitter
 from grace_l2.pipeline.stopwatch import Stopwatch
 from grace_l2.pipeline.surface_forces import surface_forces
 from grace_l2.preprocessing.arcs import make_arc
@@ -25,6 +26,9 @@ BLOCKS = {
     "scale": "quantity='accelerometer_scale'",
     "piecewise": "quantity='empirical_acceleration', basis='piecewise_constant', interval_s=900",
     "once_per_revolution": "quantity='empirical_acceleration', basis='once_per_revolution'",
+    "shear_and_rotation": "quantity='accelerometer_scale', components=['alpha', 'gamma', 'zeta', 'epsilon', 'delta']",
+    "range_rate_drift": "quantity='range_rate_bias', basis='polynomial', degree=1, interval_s=5400",
+    "range_rate_periodic": "quantity='range_rate_bias', basis='once_per_revolution', interval_s=10800",
 }
 
 
@@ -35,58 +39,53 @@ def fitted(small_simulation, tmp_path_factory):
     (month,), _ = plan_months(config, tmp_path_factory.mktemp("unused"))
     date, files = next(iter(month.days.items()))
     span = gps_seconds(date), gps_seconds(date) + 4 * 3600
-    arc, model = (
-        make_arc(read_day(files, config), span, month.background.frames, config),
-        month.background.force_model(*span),
-    )
-    fit = fit_orbits(arc, model, {}, config, Stopwatch())
-    ranging = replace(arc.range_rate, time=arc.range_rate.time[:-1] + 1.7, rate=arc.range_rate.rate[:-1])
-    return replace(fit, arc=replace(arc, range_rate=ranging)), model, month
+    arc = make_arc(read_day(files, config), span, [], month.background.frames, config)
+    model = month.background.force_model(*span)
+    fit = OrbitFitter(model, {}, config, Stopwatch()).fit(arc)
+    ranging = replace(arc.range_rate[:-1], time=arc.range_rate.time[:-1] + 1.7)
+    return replace(arc, range_rate=ranging), fit, model, month
 
 
-def whitened(arc, orbits):
-    return np.concatenate([-one.residual / one.sigma for one in observe(arc, orbits)])
+def whitened(linear, values):
+    return np.concatenate([-one.residual / one.sigma for one in FittedArc.at(linear, values).series])
 
 
 def assert_close_by_group(arc, analytic, numeric):
     for rows in (slice(len(arc.range_rate.time)), slice(len(arc.range_rate.time), None)):
-        assert np.abs(analytic[rows] - numeric[rows]).max() < 2e-4 * np.abs(numeric[rows]).max()
+        assert np.abs(analytic[rows] - numeric[rows]).max() <= 2e-4 * np.abs(numeric[rows]).max()
 
 
-@pytest.mark.parametrize("block", [*BLOCKS, "force_scale"])
+@pytest.mark.parametrize("block", [*BLOCKS, "force_scale", "covariances"])
 def test_arc_parameter_partials_match_finite_differences(fitted, block):
-    fit, model, _ = fitted
+    arc, fit, model, _ = fitted
     config = load_config("standard", [f"parameters.tried={{{BLOCKS.get(block, BLOCKS['scale'])}}}"])
     if block == "force_scale":
         tried = config.parameters["tried"].model_copy(update={"quantity": block, "components": ("drag", "sunlight")})
         config = config.model_copy(update={"parameters": {**config.parameters, "tried": tried}})
-    linear = Linearisation(fit.arc, fit.orbits, model, surface_forces(config.forces), config, Stopwatch())
+    if block == "covariances":
+        roots = np.eye(3) + np.random.default_rng(0).normal(0, 0.2, (len(arc.positions[0].time), 3, 3))
+        arc = replace(arc, positions=[replace(p, covariance=roots @ roots.mT) for p in arc.positions])
+    linear = Linearisation(arc, fit.orbits, model.tabulate(fit.orbits), surface_forces(config.forces), config)
     fitted_values = dict(zip(fit.linearisation.names, fit.values, strict=True))
     values = np.array([fitted_values.get(name, 0.0) for name in linear.names])
     chosen = [i for i, name in enumerate(linear.names) if name.quantity in ("state", "tried")]
-    for i in chosen[:: 1 + len(chosen) // 20]:
+    assert len(chosen) > 12
+    for i in chosen[:: 1 + len(chosen) // 24]:
         step = np.eye(len(values))[i] * 1e4 / np.abs(linear.design[:, i]).max()
-        numeric = (
-            whitened(fit.arc, linear.orbits(values + step)) - whitened(fit.arc, linear.orbits(values - step))
-        ) / 2
-        assert_close_by_group(fit.arc, linear.design @ step, numeric)
+        numeric = (whitened(linear, values + step) - whitened(linear, values - step)) / 2
+        assert_close_by_group(arc, linear.design @ step, numeric)
 
 
 @pytest.mark.parametrize("stride", [1, 6])
 def test_gravity_partials_match_finite_differences(fitted, stride):
-    fit, model, month = fitted
+    arc, fit, model, month = fitted
     field = month.background.static.constant
-    linear = Linearisation(fit.arc, fit.orbits, model, {}, month.config, Stopwatch())
-    fit = replace(fit, linearisation=linear, series=observe(fit.arc, fit.orbits))
-    design, _ = gravity_partials(fit, GravityParameters(2, 20, field.gm, field.radius), stride, None, Stopwatch())
+    here = FittedArc.at(Linearisation(arc, fit.orbits, model.tabulate(fit.orbits), {}, month.config), fit.values)
+    design, _ = gravity_partials(here, GravityParameters(2, 20, field.gm, field.radius), stride, None, Stopwatch())
     for index in (cosine(2, 0), sine(2, 1), cosine(15, 15), sine(20, 7)):
         observed = []
-        for step in (1e-8, -1e-8):
-            changed = replace(
-                field, coefficients=field.coefficients + step * (np.arange(len(field.coefficients)) == index)
-            )
-            other = Linearisation(
-                fit.arc, fit.orbits, replace(model, geopotential=Geopotential(changed)), {}, month.config, Stopwatch()
-            )
-            observed.append(whitened(fit.arc, other.orbits(fit.values)))
-        assert_close_by_group(fit.arc, 1e-8 * design[:, index - 4], (observed[0] - observed[1]) / 2)
+        for step in np.array([[1e-8], [-1e-8]]) * (np.arange(len(field.coefficients)) == index):
+            changed = replace(model, geopotential=Geopotential(replace(field, coefficients=field.coefficients + step)))
+            linear = Linearisation(arc, fit.orbits, changed.tabulate(fit.orbits), {}, month.config)
+            observed.append(whitened(linear, fit.values))
+        assert_close_by_group(arc, 1e-8 * design[:, index - 4], (observed[0] - observed[1]) / 2)

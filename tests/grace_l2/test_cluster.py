@@ -55,12 +55,12 @@ def own_copy(small_simulation, tmp_path):
     ("ranks", "threads"), [(2, 1), (4, 1), (None, 2)], ids=["2 ranks", "more ranks than arcs", "2 threads"]
 )
 def test_the_result_does_not_depend_on_ranks_or_threads(
-    cli, small_simulation, small_run, tmp_path, ranks, threads, record_property
+    cli, small_simulation, small_run, tmp_path, ranks, threads, measured
 ):
     result = cli("run", small_simulation, "--out", tmp_path, "--threads", threads, ranks=ranks)
     assert result.returncode == 0, result.stderr
     assert len(days_done(result.stdout)) == 3
-    record_property("sigmas", shift_in_sigmas(tmp_path, small_run))
+    measured("sigmas", shift_in_sigmas(tmp_path, small_run))
     assert shift_in_sigmas(tmp_path, small_run) < 1e-4
 
 
@@ -97,7 +97,7 @@ def test_an_interruption_before_any_rename_or_removal_leads_to_the_same_result(s
 
     def with_snapshot(original):
         def spy(path, *arguments):
-            if Path(path).exists() and not re.search(r"\.sp3|GA.\.gfc", str(path)):
+            if Path(path).exists() and not re.search(r"\.sp3|fit_|GA.\.gfc", str(path)):
                 states.append(shutil.copytree(tmp_path / "whole", tmp_path / f"state_{len(states)}"))
             original(path, *arguments)
 
@@ -197,8 +197,8 @@ def test_an_error_on_one_rank_ends_all_with_one_message(cli, own_copy, tmp_path)
 
 def test_an_arc_that_fails_is_named_and_left_out_or_stops_the_run(own_copy, tmp_path):
     folder = own_copy.parent / "level1b"
-    data = read_level1b(folder / "ACC1B_2008-07-02_B_02.dat")
-    data.fields["linear"][40_000:40_100, 0] += 1e-2
+    data = read_level1b(folder / "GNV1B_2008-07-02_B_02.dat")
+    data.fields["position"][8000:, 2] += 50
     write_level1b(folder, data)
     (summary,) = run(load_config(own_copy, ["solution.max_degree=8"]), tmp_path / "skip")
     assert summary["days"] == ["2008-07-01", "2008-07-03"]

@@ -15,7 +15,8 @@ from grace_l2.observations.positions import Positions
 from grace_l2.observations.range_rate import RangeRate
 from grace_l2.parameters.gravity import GravityParameters
 from grace_l2.pipeline.design import arc_rows, gravity_partials
-from grace_l2.pipeline.orbit_fit import FittedArc, Linearisation, fit_orbits, observe
+from grace_l2.pipeline.linearisation import Linearisation
+from grace_l2.pipeline.orbit_fit import FittedArc, OrbitFitter
 from grace_l2.pipeline.stopwatch import Stopwatch
 from grace_l2.preprocessing.arcs import Arc
 from neq import NormalEquations, solve
@@ -51,34 +52,34 @@ def column_error(ours, theirs):
     return np.max(np.abs(ours - theirs).max(axis=0) / np.abs(theirs).max(axis=0))
 
 
-def test_orbit_and_range_rate_match_the_80_bit_integration(day, groops, record_property):
+def test_orbit_and_range_rate_match_the_80_bit_integration(day, groops, measured):
     errors = []
     for satellite, orbit in zip("AB", day.orbits, strict=True):
         expected = groops(f"check80bit_orbit_zaxis_{satellite}")
         errors.append(np.linalg.norm(orbit.position_gcrs[::12] - expected[:, 1:4], axis=1).max())
     expected = groops("check80bit_sst_zaxis")
     rate_error = np.abs(RangeRate(expected[:, 0], expected[:, 2], 1).series(day.orbits)[0].residual).max()
-    record_property("metres, metres per second", (max(errors), rate_error))
+    measured("metres, metres per second", (max(errors), rate_error))
     assert max(errors) < 1e-5
     assert rate_error < 5e-10
 
 
-def test_transition_matrix_matches_groops(day, groops, record_property):
+def test_transition_matrix_matches_groops(day, groops, measured):
     for satellite, table in zip("AB", day.model.tabulate(day.orbits), strict=True):
         expected = groops(f"stm_zaxis_{satellite}")
         error = column_error(
             Cowell().transition(table)[(expected[:, 0] / 5).astype(int)].reshape(-1, 36), expected[:, 1:]
         )
-        record_property(satellite, error)
+        measured(satellite, error)
         assert error < 1e-5
 
 
 @pytest.mark.parametrize("stride", [1, 3], ids=["every step", "coarse nodes"])
-def test_range_rate_partials_match_groops(day, groops, stride, record_property):
+def test_range_rate_partials_match_groops(day, groops, stride, measured):
     by_state, by_field = groops("partials_rangerate_state_zaxis"), groops("partials_rangerate_stokes_zaxis")
     arc = Arc(("A", "B"), day.orbits, None, [], RangeRate(by_state[:, 0], 0 * by_state[:, 0], 1.0))
-    linear = Linearisation(arc, day.orbits, day.model, {}, CONFIG, Stopwatch())
-    fit = FittedArc(arc, linear, linear.first_values(), day.orbits, observe(arc, day.orbits), 0)
+    linear = Linearisation(arc, day.orbits, day.model.tabulate(day.orbits), {}, CONFIG)
+    fit = FittedArc.at(linear, linear.first_values())
     gravity = GravityParameters(2, 96, day.model.gm, day.model.geopotential.radius)
     design, _ = gravity_partials(fit, gravity, stride, None, Stopwatch())
     columns = [cosine(2, 0), cosine(2, 1), sine(2, 1), cosine(2, 2), sine(2, 2), cosine(3, 0), cosine(15, 15)]
@@ -87,17 +88,17 @@ def test_range_rate_partials_match_groops(day, groops, stride, record_property):
         column_error(linear.design, by_state[:, 1:]),
         column_error(design[:, np.array(columns) - 4], by_field[:, 1:]),
     )
-    record_property("state, field", errors)
+    measured("state, field", errors)
     assert max(errors) < 1e-5
 
 
-def test_normal_equations_match_groops(day, groops, record_property):
+def test_normal_equations_match_groops(day, groops, measured):
     positions = [groops(f"neq8_obs_pos_{satellite}") for satellite in "AB"]
     observed = [Positions(s, table[:, 0], table[:, 1:], 0.02) for s, table in enumerate(positions)]
     arc = Arc(("A", "B"), day.orbits, None, observed, RangeRate(*groops("neq8_obs_rangerate").T.copy(), 2e-7))
     gravity = GravityParameters(2, 8, day.model.gm, day.model.geopotential.radius)
     normals = NormalEquations.zeros(gravity.names)
-    normals.add_rows(arc_rows(fit_orbits(arc, day.model, {}, CONFIG, Stopwatch()), gravity, False, Stopwatch())[0])
+    normals.add_rows(arc_rows(OrbitFitter(day.model, {}, CONFIG, Stopwatch()).fit(arc), gravity, False, Stopwatch())[0])
 
     pairs = [(n, m, index) for n in range(2, 9) for m in range(n + 1) for index in (cosine, sine)[: 1 + (m > 0)]]
     order = np.array([index(n, m) - 4 for n, m, index in pairs])
@@ -105,7 +106,7 @@ def test_normal_equations_match_groops(day, groops, record_property):
     scale = np.sqrt(expected.diagonal())
     error = np.abs((normals.matrix.dense()[np.ix_(order, order)] - expected) / np.outer(scale, scale)).max()
     solution = solve(normals)
-    record_property("matrix, solution in sigmas", (error, np.abs((solution.values[order] - values) / sigmas).max()))
+    measured("matrix, solution in sigmas", (error, np.abs((solution.values[order] - values) / sigmas).max()))
     assert error < 1e-5
     assert np.abs((solution.values[order] - values) / sigmas).max() < 0.1
     np.testing.assert_allclose(solution.sigmas[order], sigmas, rtol=0.01)

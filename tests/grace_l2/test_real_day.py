@@ -31,9 +31,9 @@ def out(cli, inputs, tmp_path_factory):
     return out
 
 
-def test_the_orbits_fit_range_rates_and_positions(out, record_property):
+def test_the_orbits_fit_range_rates_and_positions(out, measured):
     (arc,) = json.loads((out / "summary.json").read_text())["arcs"]
-    record_property("arc", arc)
+    measured("arc", arc)
     assert arc["range_rate_rms_m_s"] < 1.3e-6
     assert arc["position_rms_m"] < 0.03
     assert arc["arc_parameters"] == 2 * (6 + 3 + 3 * 96)
@@ -47,13 +47,13 @@ def test_the_written_orbit_is_jpls_within_centimetres(out, shared):
     assert np.abs(ours.velocity - theirs.fields["velocity"]).max() < 3e-4
 
 
-def test_the_normals_see_the_mass_change_that_jpl_found(out, shared, record_property):
+def test_the_normals_see_the_mass_change_that_jpl_found(out, shared, measured):
     static, month = (read_field(shared / name, 60).constant for name in (STATIC, JPL))
     change = month.coefficients - static.coefficients
     change[cosine(2, 0)] = 0
     normals = read_normals(out / "normals.h5")
     factor = change[4:] @ normals.right_hand_side / (change[4:] @ (normals.matrix @ change[4:]))
-    record_property("factor", factor)
+    measured("factor", factor)
     assert 0.55 < factor < 1.3
 
 
@@ -63,10 +63,10 @@ def test_the_constrained_solution_stays_near_the_static_field(out, shared):
     assert 1e-12 < np.std(solution.coefficients - static.coefficients) < 1e-10
 
 
-def test_jpls_month_as_background_improves_the_fit(out, inputs, shared, tmp_path, record_property):
+def test_jpls_month_as_background_improves_the_fit(out, inputs, shared, tmp_path, measured):
     config = load_config("no_accelerometer", [*inputs, f"inputs.time_variable_field={shared / JPL}"])
     (arc,) = run(config, tmp_path, until="orbits")[0]["arcs"]
-    record_property("arc", arc)
+    measured("arc", arc)
     (without,) = json.loads((out / "summary.json").read_text())["arcs"]
     assert arc["range_rate_rms_m_s"] < without["range_rate_rms_m_s"] - 1e-8
     assert not (tmp_path / "normals.h5").exists()

@@ -71,7 +71,7 @@ def test_a_local_parameter_without_a_column_is_named():
 
 def test_few_orthonormal_rows_hold_a_band_limited_series_with_a_gap():
     time = np.delete(5.0 * np.arange(400), range(150, 220))
-    rows = dominant_rows(band_limited_signals(time, 0.02))
+    rows = dominant_rows(band_limited_signals(time, 0.02, np.ones((len(time), 1))))
     np.testing.assert_allclose(rows @ rows.T, np.eye(len(rows)), atol=1e-12)
     assert len(rows) < len(time) / 4
     for frequency in (0, 0.007, 0.018):

@@ -32,19 +32,19 @@ def test_the_leap_second_falls_at_utc_midnight():
     assert list(gps_minus_utc(NEW_YEAR_2017 + np.array([0, 17, 18]))) == [17, 17, 18]
 
 
-def test_rotation_matches_costg_benchmark(shared, record_property):
+def test_rotation_matches_costg_benchmark(shared, measured):
     folder, time = shared / "reference/costg", REFERENCE_DAY + 30 * np.array([0.0, 721, 1439, 2879])
     expected = np.loadtxt(folder / "costg_01earthRotation_rotaryMatrix.txt")[:, 1:].reshape(-1, 3, 3)
     angle = angle_between(EarthRotation(read_eop(folder / "eopc04_14_IAU2000.62-now")).at(time).gcrs_to_itrs, expected)
-    record_property("radians", angle)
+    measured("radians", angle)
     assert angle < 1e-11
 
 
-def test_rotation_matches_groops_all_day(shared, groops, record_property):
+def test_rotation_matches_groops_all_day(shared, groops, measured):
     table = groops("rotation_iers2010")
     rotation = EarthRotation(read_eop(shared / "reference/groops/eop.txt")).at(REFERENCE_DAY + table[:, 0])
     angle = angle_between(rotation.gcrs_to_itrs, table[:, 1:].reshape(-1, 3, 3))
-    record_property("radians", angle)
+    measured("radians", angle)
     assert angle < 1e-11
 
 
@@ -92,10 +92,10 @@ def test_iers_routines_test_cases(shared):
         ("ut_libration", libration_terms, [2]),
     ],
 )
-def test_subdaily_terms_match_output_of_iers_routines(shared, name, terms, columns, record_property):
+def test_subdaily_terms_match_output_of_iers_routines(shared, name, terms, columns, measured):
     table = np.loadtxt(shared / f"reference/iers/{name}.dat")
     error = np.abs(terms(table[:, 0])[:, columns] - table[:, 1 : 1 + len(columns)]).max()
-    record_property("micro", error)
+    measured("micro", error)
     assert error < 1e-3
 
 

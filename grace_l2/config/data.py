@@ -1,0 +1,98 @@
+"""The sections that say how Level-1B is cleaned and weighted."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, NaiveDatetime, model_validator
+
+from grace_l2.config.section import NonNegative, Positive, Section
+
+Bits = tuple[Annotated[int, Field(ge=0, le=7)], ...]
+
+
+class Group(Section):
+    edit_sigmas: Annotated[float, Field(ge=2)] | None = None
+    """Remove observations whose residual in the orbit fit is above this many times the arc's RMS."""
+    sigma_from_residuals: bool = False
+    """After editing, take each arc's RMS residual as its standard deviation."""
+    sigma_factor: Positive = 1.0
+    """After editing, multiply the standard deviation by this."""
+
+
+class RangeRate(Group):
+    enabled: bool = True
+    """Whether K-band range-rates are used."""
+    sigma_m_s: Positive = 2e-7
+    """Their standard deviation."""
+    reject_flags: Bits = (0, 6, 7)
+    """Leave out records with one of these flag bits: phase break, and filled data."""
+    edit_threshold_m_s: Positive | None = None
+    """Remove range-rates whose residual in the orbit fit is above this."""
+
+
+class Positions(Group):
+    source: Literal["gnv1b", "kinematic"] = "gnv1b"
+    """GNV1B, or the files in `inputs.kinematic_orbits`. GNV1B gives the first orbit in both cases."""
+    sigma_m: Positive = 0.02
+    """The standard deviation per axis, where the positions bring no covariances."""
+    sampling_s: Annotated[int, Field(ge=1, le=900)] = 30
+    """Use the epochs that are a multiple of this."""
+    edit_threshold_m: Positive | None = None
+    """Remove positions whose 3-D residual in the orbit fit is above this."""
+
+
+class Observations(Section):
+    range_rate: RangeRate = RangeRate()
+    positions: Positions = Positions()
+
+
+class Accelerations(Section):
+    reject_flags: Bits = (0,)
+    """Leave out records with one of these flag bits: proof-mass voltage out of range."""
+    resampling: Literal["decimate", "anti_alias"] = "decimate"
+    """Take the samples at the integrator's epochs as they are, or after a low-pass filter."""
+    transplant_from: Literal["first", "second"] | None = None
+    """Use only this satellite's accelerometer (first is A or C), shifted in time and turned for the other."""
+
+
+class ExcludedSpan(Section):
+    start: NaiveDatetime
+    """In GPS time."""
+    end: NaiveDatetime
+    """Its last moment."""
+    data: Literal["all", "range_rate"] = "all"
+    """Leaving out all data ends the arc."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.end < self.start:
+            raise ValueError("end is before start")
+        return self
+
+
+class Screening(Section):
+    antenna_offset_rate_m_s: Positive | None = None
+    """Remove range-rates where the antenna offset correction is above this."""
+    accelerometer_m_s2: Positive | None = None
+    """End the arc where an acceleration is further than this from its axis's median of the day."""
+    events: tuple[str, ...] = ("MANV", "CMCAL", "KBRCAL")
+    """End the arc at these events of `inputs.sequence_of_events`."""
+    margin_s: NonNegative = 600.0
+    """Time removed before and after each of the above."""
+    exclude: dict[str, ExcludedSpan] = {}
+
+
+class Arcs(Section):
+    accelerometer_gap_s: Positive = 100.0
+    """A longer gap in the accelerometer data ends an arc; a shorter one is bridged by a straight line."""
+    attitude_gap_s: Positive = 500.0
+    """The same for the attitude, which is bridged by SQUAD."""
+    position_gap_s: Positive = 900.0
+    """The same for the positions."""
+    margin_s: NonNegative = 600.0
+    """Time left out on both sides of a gap that ends an arc."""
+    minimum_s: Annotated[float, Field(ge=1800, le=86000)] = 10800.0
+    """Shorter arcs are left out."""
+    on_failure: Literal["skip", "stop"] = "skip"
+    """What to do about an arc whose orbit fit fails."""
+    max_position_rms_m: Positive = 1.0
+    """A fit that leaves more than this has failed."""

@@ -1,0 +1,32 @@
+"""The sections that judge solutions and compare them."""
+
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from grace_l2.config.section import Degree, NonNegative, Section
+
+
+class Evaluation(Section):
+    gaussian_radius_km: Annotated[float, Field(ge=0, le=5000)] = 300.0
+    """The Gaussian filter applied before the ocean RMS is taken. 0 is none."""
+    coast_distance_km: Annotated[NonNegative, Field(le=2000)] = 500.0
+    """The ocean RMS counts only points this far from land."""
+    max_degree: Degree | None = None
+    """Cut the field here first."""
+
+
+class LeaveOneOut(Section):
+    enabled: bool = False
+    """Keep each day's normal equations, and solve without the days that spoil the month."""
+    min_gain: Annotated[float, Field(gt=0, lt=1)] = 0.1
+    """A day is bad if the ocean RMS falls by this share without it."""
+    max_days: Annotated[int, Field(ge=1)] = 5
+    """The most days to leave out."""
+
+
+class Sweep(Section):
+    variants: dict[str, dict[str, Any]] = {}
+    """For `grace-l2 sweep`: by name, the keys that each variant changes. `extends` swaps the recipe."""
+    grid: dict[str, Any] = {}
+    """Keys, each with a list of values. Every combination is run, for every variant."""

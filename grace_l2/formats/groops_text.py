@@ -1,0 +1,45 @@
+"""Instrument files of GROOPS, in which TU Graz publishes kinematic orbits and their covariances."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from grace_l2.errors import InputError
+from grace_l2.formats.files import write_file
+from grace_l2.formats.table import Table
+from orbit.time import DAY, J2000_MJD
+from orbit.vectors import Array
+
+FIRST_LINE = b"groops instrument"
+_TYPES = {"ORBIT": -6, "COVARIANCE3D": -5}
+
+
+def is_of_type(content: bytes, kind: str) -> bool:
+    return bool(re.search(rb"^\s*%d\s" % _TYPES[kind], content[:1000], re.M))
+
+
+def read_groops_text(path: Path, content: bytes, kind: str) -> tuple[Array, Array, Array]:
+    """The whole GPS seconds nearest to each epoch, the seconds by which it is later, and six columns of data."""
+    table = Table.read(path, content, content.find(b"\n") + 1, columns=7)
+    table.require(table.words == b"", "holds stray text")
+    table.require_whole_last_line()
+    if not len(table) or table.numbers[0, 0] != _TYPES[kind]:
+        raise InputError(f"{path} does not declare the GROOPS type {kind}. Check that it is the right file.")
+    declared = table.numbers[0, 2] + table.numbers[table.counts == 1, 0].sum()
+    table = table[table.counts > 3]
+    # A double holds an MJD to 0.6 µs, or 4 mm along the track, so day and fraction are converted apart.
+    tags = np.array(re.findall(rb"^[ \t]*(\d{5})(\.\d+)[ \t]", content, re.M), float).reshape(-1, 2)
+    if not len(table) == len(tags) == declared:
+        raise InputError(f"{path} holds {len(tags):,} of its {declared:,.0f} epochs as MJD. Get the file again.")
+    table.require(table.counts >= (4 if kind == "ORBIT" else 7), "has too few numbers")
+    seconds = np.round(DAY * tags[:, 1])
+    return (tags[:, 0] - J2000_MJD) * DAY + seconds, DAY * tags[:, 1] - seconds, table.numbers[:, 1:]
+
+
+def write_groops_text(path: Path, kind: str, time: Array, values: Array) -> None:
+    lines = [f"{FIRST_LINE.decode()} version=20200123", f"# {kind}", f"{_TYPES[kind]:11d}{1:11d}", f"{len(time):11d}"]
+    for day, second, row in zip(*np.divmod(time + DAY / 2, DAY), values.tolist(), strict=True):
+        tag = f"{day + J2000_MJD - 0.5:6.0f}" + f"{second / DAY:.18f}"[1:]
+        lines.append(" ".join([tag, *(f"{value: .16e}" for value in row)]))
+    write_file(path, "\n".join(lines) + "\n")

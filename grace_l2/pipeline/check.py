@@ -1,0 +1,117 @@
+"""Everything that stands in the way of a run, and what the run will need."""
+
+import datetime
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+from grace_l2.config.forces import FROM_FILES
+from grace_l2.config.schema import Config
+from grace_l2.errors import InputError
+from grace_l2.formats.events import Event, read_events
+from grace_l2.formats.fields import read_field
+from grace_l2.parameters.gravity import GravityParameters
+from grace_l2.pipeline.background import Background
+from grace_l2.pipeline.month import period_of
+from grace_l2.preprocessing.archive import Level1BArchive, MissingDayError, kinematic_folder
+from grace_l2.preprocessing.day import read_day
+from grace_l2.preprocessing.screening import screen
+from grace_l2.preprocessing.splitting import split_day
+from orbit.time import DAY, calendar, gps_seconds
+
+# From the measurements in docs/speed.md: a process without its matrices, and a day's files but the calibration.
+_BASE_MEMORY, _DISK_PER_DAY = 0.55e9, 6e6
+
+
+@dataclass
+class Findings:
+    problems: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    facts: list[str] = field(default_factory=list)
+
+    @contextmanager
+    def noting(self) -> Iterator[None]:
+        """Note a problem and go on."""
+        try:
+            yield
+        except InputError as error:
+            self.problems += [str(error)] * (str(error) not in self.problems)
+
+
+def check(config: Config) -> Findings:
+    """Reads every input as a run would, but fits no orbit."""
+    findings, archive, events, period = Findings(), None, [], config.period
+    with findings.noting():
+        archive = Level1BArchive(config)
+        period = period_of(config, archive)
+    with findings.noting():
+        if config.observations.positions.source == "kinematic":
+            kinematic_folder(config)
+    if not period.is_given:
+        findings.problems.append("The config has no period. Set period.start.")
+    solutions = period.solutions() if period.is_given else {}
+    days = sorted({day for days in solutions.values() for day in days})
+    with findings.noting():
+        events = read_events(config.inputs.sequence_of_events) if config.inputs.sequence_of_events else []
+    with findings.noting():
+        if config.inputs.truth:
+            read_field(config.inputs.truth)
+    skipped = {day for day in days if archive and not _check_day(archive, day, events, config, findings)}
+    _check_models(config, [day for day in days if day not in skipped or period.missing_days == "stop"], findings)
+    findings.facts += _needs(config, len(solutions), len(days))
+    return findings
+
+
+def _check_day(
+    archive: Level1BArchive, date: datetime.date, events: list[Event], config: Config, findings: Findings
+) -> bool:
+    with findings.noting():
+        try:
+            day = read_day(archive.files(date), config)
+        except MissingDayError as error:
+            if config.period.missing_days == "stop":
+                raise
+            findings.warnings.append(f"{date} will be left out: {error.reason}.")
+            return False
+        spans, _ = split_day(day, screen(day, events, config.screening), config.arcs)
+        arcs = ", ".join(f"{calendar(start):%H:%M} to {calendar(end):%H:%M}" for start, end in spans)
+        findings.facts.append(f"{date}: {len(spans)} arc(s){', ' * bool(spans)}{arcs}")
+        findings.warnings += day.notes
+    return True
+
+
+def _check_models(config: Config, days: list[datetime.date], findings: Findings) -> None:
+    """Each model alone, so that one's fault does not hide another's, and then all together."""
+    before, used = len(findings.problems), [name for name in FROM_FILES if config.uses(name)]
+    for chosen in (*([name] for name in used), used):
+        if chosen is used and used and len(findings.problems) > before:
+            return
+        off = {
+            name: getattr(config.forces, name).model_copy(update={"enabled": False})
+            for name in used
+            if name not in chosen
+        }
+        with findings.noting():
+            settings = config.model_copy(update={"forces": config.forces.model_copy(update=off)})
+            background = Background(settings, gps_seconds(days[0]) if days else 0.0)
+            for start in map(gps_seconds, days):
+                with findings.noting():
+                    background.files(start, start + DAY - 1)
+                    if chosen is not used and background.aod1b:
+                        background.aod1b.series(start, start + DAY - 1)
+            findings.warnings += background.warnings * (chosen is used)
+
+
+def _needs(config: Config, solutions: int, days: int) -> list[str]:
+    solution = config.solution
+    count = len(GravityParameters(solution.min_degree, solution.max_degree, 1, 1).names)
+    rows = 1400 + 35 * max(solution.max_degree, 45) if solution.compress else 35_000
+    matrix, day = 4 * count * (count + min(count, 1536)), 8 * rows * count
+    per_day = _DISK_PER_DAY + 8 * 50 * count + matrix * config.leave_one_out.enabled
+    return [
+        f"{solutions} solution(s) of {count:,} coefficients, from {days} day(s).",
+        f"Memory: about {(_BASE_MEMORY + matrix + max(matrix, 1.4 * day)) / 1e9:.1f} GB per rank with one thread, "
+        f"and {1.4 * day / 1e9:.1f} GB more with several.",
+        f"Disk: about {(solutions * matrix + days * per_day) / 1e9:.2f} GB, and up to {2 * matrix / 1e9:.2f} GB more "
+        "per rank while running.",
+    ]

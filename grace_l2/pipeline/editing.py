@@ -1,0 +1,75 @@
+"""Removing outliers by their residuals, and weighting an arc by what is left (Dahle et al. 2019, section 2.4)."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from grace_l2.config.data import Group, Observations
+from grace_l2.pipeline.orbit_fit import FittedArc, OrbitFitter
+from grace_l2.preprocessing.arcs import Arc
+from grace_l2.preprocessing.left_out import LeftOut, Mask, spans_of
+from orbit.propagation import ConvergenceError
+from orbit.vectors import Array, norm
+
+_MOST_ROUNDS = 20
+# An outlier drags the fit with it, so a round removes only what is this near to the worst residual.
+_NEAR_THE_WORST = 0.2
+
+
+def edit(fitter: OrbitFitter, arc: Arc) -> tuple[FittedArc, list[LeftOut]]:
+    """Fit, remove, and fit again until nothing more is removed."""
+    fit, settings = fitter.fit(arc), fitter.config.observations
+    left_out: list[LeftOut] = []
+    for _ in range(_MOST_ROUNDS):
+        arc, removed = _without_outliers(fit, settings)
+        if not removed:
+            return fit, left_out
+        left_out += removed
+        fit = fitter.fit(arc, fit, same_forces=True)
+    raise ConvergenceError(f"editing still removed observations after {_MOST_ROUNDS} rounds")
+
+
+def _without_outliers(fit: FittedArc, settings: Observations) -> tuple[Arc, list[LeftOut]]:
+    arc, removed, positions = fit.arc, [], []
+    if arc.range_rate:
+        size = np.abs(fit.series[0].residual)
+        bad = _outliers(size, size, settings.range_rate.edit_threshold_m_s, settings.range_rate)
+        if bad.any():  # range-rates weigh so much that the positions cannot be judged while they hold outliers
+            removed = spans_of(arc.range_rate.time, bad, "residual too large", "range_rate")
+            return replace(arc, range_rate=None if bad.all() else arc.range_rate[~bad]), removed
+    for satellite, observed in zip(arc.satellites, arc.positions, strict=True):
+        whitened = np.column_stack([one.residual for one in observed.series(fit.orbits)]).reshape(-1, 3)
+        sizes = norm(observed.residuals(fit.orbits))[:, 0], norm(whitened)[:, 0]
+        bad = _outliers(*sizes, settings.positions.edit_threshold_m, settings.positions)
+        removed += spans_of(observed.time, bad, f"residual of satellite {satellite} too large", "positions")
+        positions.append(observed[~bad])
+    return replace(arc, positions=positions), removed
+
+
+def _outliers(size: Array, whitened: Array, threshold: float | None, settings: Group) -> Mask:
+    excess = size / (threshold or np.inf)
+    if settings.edit_sigmas and whitened.any():
+        excess = np.maximum(excess, whitened / (settings.edit_sigmas * np.sqrt(np.mean(whitened**2))))
+    return excess > max(1, _NEAR_THE_WORST * excess.max())
+
+
+def reweighted(fit: FittedArc, settings: Observations) -> Arc | None:
+    """The arc with its final standard deviations, or None if they are those that it has."""
+    if not any(
+        group.sigma_from_residuals or group.sigma_factor != 1 for group in (settings.range_rate, settings.positions)
+    ):
+        return None
+
+    def sigma(prior: float, residuals: list[Array], group: Group) -> float:
+        # The floor keeps the weights of a simulation without noise in bounds.
+        found = max(float(np.sqrt(np.mean(np.square(residuals)))), 1e-3 * prior)
+        return group.sigma_factor * (found if group.sigma_from_residuals else prior)
+
+    ranging = fit.arc.range_rate
+    if ranging:
+        ranging = replace(ranging, sigma=sigma(ranging.sigma, [fit.series[0].residual], settings.range_rate))
+    positions = [
+        replace(p, sigma=sigma(p.sigma, [one.residual for one in p.series(fit.orbits)], settings.positions))
+        for p in fit.arc.positions
+    ]
+    return replace(fit.arc, range_rate=ranging, positions=positions)

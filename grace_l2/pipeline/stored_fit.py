@@ -1,0 +1,48 @@
+"""An arc's finished orbit fit on disk, so that another degree or a later stage need not repeat it."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import astuple, replace
+from pathlib import Path
+
+import numpy as np
+
+from grace_l2.config.schema import Config
+from grace_l2.formats import hdf5
+from grace_l2.pipeline.linearisation import Linearisation
+from grace_l2.pipeline.orbit_fit import FittedArc
+from grace_l2.preprocessing.arcs import Arc
+from grace_l2.preprocessing.left_out import LeftOut
+from orbit import Force
+from orbit.cowell import ForceTable
+
+_KIND, _VERSION = "orbit fit", 1
+
+
+def write_fit(path: Path, fit: FittedArc, edited: list[LeftOut]) -> None:
+    linear, ranging = fit.linearisation, fit.arc.range_rate
+    with hdf5.create(path, _KIND, _VERSION) as file:
+        file.update(values=fit.values, iterations=fit.iterations, edited=json.dumps(list(map(astuple, edited))))
+        file.update(rate_time=ranging.time if ranging else [], rate_sigma=ranging.sigma if ranging else 1.0)
+        for s, (track, table, positions) in enumerate(
+            zip(linear.tracks, linear.tables, fit.arc.positions, strict=True)
+        ):
+            group = file.create_group(str(s))
+            group.update(vars(table), velocity=track.velocity_gcrs, time=positions.time, sigma=positions.sigma)
+
+
+def read_fit(path: Path, arc: Arc, forces: Mapping[str, Force], config: Config) -> tuple[FittedArc, list[LeftOut]]:
+    """`arc` is as it was before editing."""
+    with hdf5.opened(path, _KIND, _VERSION) as file:
+        tracks, tables, positions, ranging = [], [], [], None
+        for s, (track, observed) in enumerate(zip(arc.tracks, arc.positions, strict=True)):
+            stored = {name: dataset[()] for name, dataset in file[str(s)].items()}
+            tracks.append(replace(track, position_gcrs=stored["position"], velocity_gcrs=stored["velocity"]))
+            tables.append(ForceTable(stored["gm"], stored["position"], stored["acceleration"], stored["gradient"]))
+            positions.append(replace(observed[np.isin(observed.time, stored["time"])], sigma=stored["sigma"]))
+        if arc.range_rate and len(file["rate_time"]):
+            kept = np.isin(arc.range_rate.time, file["rate_time"])
+            ranging = replace(arc.range_rate[kept], sigma=file["rate_sigma"][()])
+        linear = Linearisation(replace(arc, positions=positions, range_rate=ranging), tracks, tables, forces, config)
+        edited = [LeftOut(*span) for span in json.loads(file["edited"][()])]
+        return FittedArc.at(linear, file["values"][:], int(file["iterations"][()])), edited

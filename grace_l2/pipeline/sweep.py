@@ -1,0 +1,106 @@
+"""Variants of one run, side by side."""
+
+import csv
+import io
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from grace_l2.config.loading import load_config
+from grace_l2.config.schema import Config
+from grace_l2.errors import InputError
+from grace_l2.evaluation.water_height import difference
+from grace_l2.formats.fields import read_field
+from grace_l2.formats.files import write_file
+from grace_l2.formats.normals import read_normals_header
+from grace_l2.pipeline.processing import process
+from grace_l2.pipeline.progress import Progress
+from grace_l2.pipeline.team import Team
+from grace_l2.simulation.simulator import write_simulation
+
+Row = dict[str, Any]
+
+
+def run_sweep(
+    variants: Mapping[str, tuple[Config, Config]], out: Path, overwrite: bool, team: Team, progress: Progress
+) -> list[Row]:
+    """Each variant is a run of all ranks in a folder of its own, and borrows what earlier ones have computed."""
+    if any(config.period.months for config, _ in variants.values()):
+        raise InputError("A sweep compares single solutions. Use period.days instead of period.months.")
+    simulations: dict[str, Config] = {}
+    finished: dict[Path, tuple[str, Config]] = {}
+    rows = []
+    for (name, (config, world)), folder in zip(variants.items(), _folder_names(list(variants)), strict=True):
+        if config.inputs.level1b is None:
+            key = world.simulation.model_dump_json()
+            if key not in simulations:
+                place = out / f"simulation{f'_{len(simulations) + 1}' * bool(simulations)}"
+                simulations[key] = _simulated(world, place, overwrite, team, progress)
+            config = _on_simulation(config, simulations[key])
+        if team.rank == 0:
+            progress.say(f"Variant {name}")
+        (summary,) = process(config, out / folder, "solution", overwrite, team, progress, [*finished])
+        finished[out / folder] = name, config
+        rows.append(_row(name, folder, summary))
+    team.first(lambda: _write_results(out, rows, finished))
+    return rows
+
+
+def _folder_names(names: list[str]) -> list[str]:
+    plain = [re.sub(r"[^\w=+-]+", "_", name, flags=re.A)[-100:] for name in names]
+    unique = len({name.lower() for name in plain}) == len(plain)
+    return [f"variants/{name if unique and name else f'{i + 1}_{name}'}" for i, name in enumerate(plain)]
+
+
+def _simulated(world: Config, place: Path, overwrite: bool, team: Team, progress: Progress) -> Config:
+    with threadpool_limits(1):
+        return team.first(lambda: load_config(write_simulation(world, place, overwrite, progress)))
+
+
+def _on_simulation(config: Config, simulated: Config) -> Config:
+    """The simulation supplies the files, and the start, that the variant does not name."""
+    inputs = simulated.inputs.model_copy(update=config.inputs.model_dump(exclude_none=True))
+    period = (
+        config.period if config.period.is_given else config.period.model_copy(update={"start": simulated.period.start})
+    )
+    return config.model_copy(update={"inputs": inputs, "period": period})
+
+
+def _row(name: str, folder: str, summary: dict[str, Any]) -> Row:
+    loop = summary.get("closed_loop", {})
+    rates = [arc["range_rate_rms_m_s"] for arc in summary["arcs"] if arc["range_rate_rms_m_s"] is not None]
+    return {
+        "variant": name,
+        "ocean_wrms_m": summary["ocean_wrms_m"],
+        "error_rms_m": loop.get("error_rms_m"),
+        "error_over_sigma_rms": loop.get("error_over_sigma_rms"),
+        "sigma0": summary["sigma0"],
+        "range_rate_rms_m_s": sum(rates) / len(rates) if rates else None,
+        "days": len(summary["days"]),
+        "arcs": len(summary["arcs"]),
+        "left_out_spans": len(summary["left_out"]),
+        "bad_days": " ".join(filter(None, (verdict["bad_day"] for verdict in summary.get("leave_one_out", ())))),
+        "folder": folder,
+    }
+
+
+def _write_results(out: Path, rows: list[Row], finished: Mapping[Path, tuple[str, Config]]) -> None:
+    from grace_l2.evaluation.figures import degree_amplitude_plot
+
+    text = io.StringIO()
+    writer = csv.DictWriter(text, list(rows[0]))
+    writer.writeheader()
+    # A spreadsheet would run a name that starts like a formula.
+    writer.writerows({**row, "variant": re.sub(r"^(?=[=+\-@\t\r])", "'", row["variant"])} for row in rows)
+    write_file(out / "results.csv", text.getvalue())
+
+    curves = {}
+    for folder, (name, config) in finished.items():
+        field, truth = read_field(folder / "solution.gfc").constant, config.inputs.truth
+        against = read_field(truth).constant if truth else read_normals_header(folder / "normals.h5").reference
+        curves[name] = difference(field, against, field.max_degree)
+    title = "Solution minus truth" if truth else "Solution minus background"
+    write_file(out / "comparison.png", degree_amplitude_plot(curves, field.radius, title))

@@ -1,0 +1,43 @@
+"""Accelerometer data at the integrator's epochs."""
+
+import numpy as np
+from scipy.ndimage import convolve1d
+
+from grace_l2.formats.level1b import Level1B
+from orbit import Track, Vectors, dot, norm
+from orbit.vectors import Array, rotate, rotate_back
+
+
+def low_pass(values: Vectors, step: int) -> Vectors:
+    """A series of one sample per second without what a sampling of `step` seconds would alias.
+
+    The filter's taps add up alike from every second between two steps, so a spike keeps its whole impulse.
+    """
+    lags = np.arange(-8 * step, 8 * step + 1)
+    taps = np.sinc(lags / step) * np.kaiser(len(lags), 9.0)
+    return convolve1d(values, taps / taps.sum(), axis=0, mode="nearest")
+
+
+def resample(data: Level1B, time: Array, anti_alias: bool) -> Vectors:
+    """Short gaps are bridged by straight lines. Only the data within `time` count, so nothing screened leaks in."""
+    data = data[slice(max(int(np.searchsorted(data.time, time[0])) - 1, 0), np.searchsorted(data.time, time[-1]) + 1)]
+    step = int(time[1] - time[0])
+    epochs = np.arange(time[0], time[-1] + 1) if anti_alias else time
+    values = _at(data.time, data.fields["linear"], epochs)
+    return low_pass(values, step)[::step] if anti_alias else values
+
+
+def transplant(measured: Vectors, donor: Track, receiver: Track) -> Vectors:
+    """What the donor felt when it passed the receiver's place, in the receiver's frame.
+
+    The donor's bias would turn with every wobble of the two attitudes, so the mean is taken out first and
+    left to the receiver's bias parameters. Thruster spikes are not treated.
+    """
+    velocity = donor.velocity_gcrs
+    passing = donor.time + (dot(receiver.position_gcrs - donor.position_gcrs, velocity) / norm(velocity) ** 2)[:, 0]
+    inertial = rotate(donor.satellite_frame, measured - measured.mean(axis=0))
+    return rotate_back(receiver.satellite_frame, _at(donor.time, inertial, passing))
+
+
+def _at(nodes: Array, values: Vectors, time: Array) -> Vectors:
+    return np.column_stack([np.interp(time, nodes, axis) for axis in values.T])

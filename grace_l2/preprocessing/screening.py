@@ -1,0 +1,52 @@
+"""Spans to leave out before any orbit is fitted (Darbeheshti et al. 2024, Table 3)."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from grace_l2.config.data import Screening
+from grace_l2.formats.events import Event
+from grace_l2.preprocessing.day import Day
+from grace_l2.preprocessing.left_out import LeftOut, spans_of
+from orbit.time import DAY, gps_seconds
+
+# Calibration manoeuvres have a line for their start and one, with the value 0, for their end.
+_SWITCHED = ("CMCAL", "KBRCAL")
+
+
+def screen(day: Day, events: Sequence[Event], rules: Screening) -> list[LeftOut]:
+    """Cut to the day. The margin of an outlier does not reach into the next day; that of an event does."""
+    spans = [*_outliers(day, rules), *_events(events, day.satellites, rules)]
+    for name, span in rules.exclude.items():
+        spans.append(LeftOut(gps_seconds(span.start), gps_seconds(span.end), f"excluded as {name}", span.data))
+    first, last = gps_seconds(day.date), gps_seconds(day.date) + DAY
+    today = (span for span in spans if span.end >= first and span.start < last)
+    return [replace(span, start=max(span.start, first), end=min(span.end, last)) for span in today]
+
+
+def _outliers(day: Day, rules: Screening) -> Iterator[LeftOut]:
+    for (purpose, satellite), data in day.series.items():
+        if purpose == "range_rate" and (limit := rules.antenna_offset_rate_m_s):
+            bad = np.abs(data.fields["antenna_offset"][:, 1]) > limit
+            yield from spans_of(data.time, bad, f"antenna offset rate above {limit:g} m/s", purpose, rules.margin_s)
+        elif purpose == "accelerometer" and (limit := rules.accelerometer_m_s2) and len(data.time):
+            linear = data.fields["linear"]
+            bad = np.any(np.abs(linear - np.median(linear, axis=0)) > limit, axis=1)
+            reason = f"acceleration of satellite {satellite} more than {limit:g} m/s^2 off its median"
+            yield from spans_of(data.time, bad, reason, "all", rules.margin_s)
+
+
+def _events(events: Sequence[Event], satellites: Sequence[str], rules: Screening) -> Iterator[LeftOut]:
+    keys = {key.upper() for key in rules.events}
+    chosen = [event for event in events if event.key in keys and event.satellite in (*satellites, "X", "Y")]
+    for i, event in enumerate(chosen):
+        start, end, first = event.time, event.time, event.values[0] if event.values else np.nan
+        if event.key == "MANV" and first > 0:
+            # The first value is the burn's length. Whether the tag is its start or its middle, this covers it.
+            start, end = start - first / 2, end + first
+        elif event.key in _SWITCHED:
+            if first == 0:
+                continue
+            end = next((e.time for e in chosen[i + 1 :] if (e.key, e.satellite) == (event.key, event.satellite)), end)
+        yield LeftOut(start - rules.margin_s, end + rules.margin_s, f"event {event.key} of satellite {event.satellite}")

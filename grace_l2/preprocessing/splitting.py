@@ -1,0 +1,43 @@
+"""Cutting a day into arcs."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from grace_l2.config.data import Arcs
+from grace_l2.preprocessing.day import Day
+from grace_l2.preprocessing.left_out import LeftOut
+from orbit.time import DAY, gps_seconds
+
+Span = tuple[float, float]
+
+
+def split_day(day: Day, screened: Sequence[LeftOut], rules: Arcs) -> tuple[list[Span], list[LeftOut]]:
+    """The spans without a screened span or a long gap in what the orbit needs, and what else that leaves out."""
+    midnight = gps_seconds(day.date)
+    longest = {
+        "positions": rules.position_gap_s,
+        "attitude": rules.attitude_gap_s,
+        "accelerometer": rules.accelerometer_gap_s,
+    }
+    first, last, left_out = midnight, midnight + DAY, []
+    for (purpose, satellite), data in day.series.items():
+        if purpose in longest:
+            edges = np.concatenate([[midnight], data.time, [midnight + DAY]])
+            for i in np.flatnonzero(np.diff(edges) > longest[purpose]):
+                start, end = max(edges[i] - rules.margin_s, midnight), min(edges[i + 1] + rules.margin_s, edges[-1])
+                reason = f"no {data.product} of satellite {satellite} for {edges[i + 1] - edges[i]:.0f} s"
+                left_out.append(LeftOut(float(start), float(end), reason))
+            first, last = max(first, edges[1]), min(last, edges[-2])
+
+    # A span that is left out includes its ends, so an arc keeps a moment's distance from it.
+    cuts = sorted((span.start - 1e-3, span.end + 1e-3) for span in (*left_out, *screened) if span.data == "all")
+    spans, begin = [], first
+    for cut_start, cut_end in [*cuts, (last, last)]:
+        end = min(cut_start, last)
+        if end - begin >= rules.minimum_s:
+            spans.append((float(begin), float(end)))
+        elif end > begin:
+            left_out.append(LeftOut(float(round(begin)), float(round(end)), f"shorter than {rules.minimum_s:.0f} s"))
+        begin = max(begin, cut_end)
+    return spans, left_out

@@ -1,0 +1,43 @@
+"""The gravity field that simulated satellites fly through."""
+
+import datetime
+from dataclasses import replace
+
+from force_models.geopotential import Potential
+from force_models.gravity_field import TimeTerm, TimeTerms
+from force_models.stokes import Stokes, resize
+from grace_l2.config.forces import SURFACE_FORCES
+from grace_l2.config.schema import Config
+from grace_l2.formats.mass_archive import MassArchive
+from grace_l2.pipeline.background import Background
+from grace_l2.simulation.world import mass_signal
+from orbit.time import DAY, gps_seconds
+
+
+class Truth:
+    """The background that the run will know, and the mass changes that it will not."""
+
+    def __init__(self, config: Config, days: list[datetime.date]) -> None:
+        world, start, stop = config.simulation.world, gps_seconds(days[0]), gps_seconds(days[-1]) + DAY
+        off = {name: getattr(config.forces, name).model_copy(update={"enabled": False}) for name in SURFACE_FORCES}
+        self.background = Background(config.model_copy(update={"forces": config.forces.model_copy(update=off)}), start)
+        signal = world.signal_scale * mass_signal(world.signal_degree or config.solution.max_degree)
+        self._signal = replace(self.background.static.constant, coefficients=signal[None])
+        self._max_degree = max(self._signal.max_degree, config.solution.max_degree)
+        self._series = [
+            (s.role, MassArchive(s.path, max_degree=s.max_degree)) for s in config.simulation.series.values()
+        ]
+        self.files = self.background.files(start, stop) + [f for _, a in self._series for f in a.files(start, stop)]
+
+    def hidden_potentials(self, start: float) -> list[Potential]:
+        series = [archive.series(start, start + DAY) for _, archive in self._series]
+        return [TimeTerms(self._signal, (TimeTerm("offset"),)), *series]
+
+    def mean_field(self, days: list[datetime.date]) -> Stokes:
+        field = self.background.reference_field(days, self._max_degree, whole=True)
+        total = field.coefficients + resize(self._signal.coefficients[0], self._max_degree)
+        for role, archive in self._series:
+            for start in map(gps_seconds, days if role == "truth" else ()):
+                mean = archive.series(start, start + DAY).mean(start, start + DAY).rescaled(field.gm, field.radius)
+                total += resize(mean.coefficients, self._max_degree) / len(days)
+        return replace(field, coefficients=total)
