@@ -28,7 +28,7 @@ class Inputs(Section):
     ocean_tides: Path | None = None
     """A file in IERS layout, or the folder of a per-wave model."""
     atmospheric_tides: Path | None = None
-    """The same layouts."""
+    """A file in IERS layout, or the folder of a per-wave model such as TiME22."""
     ocean_pole_tide: Path | None = None
     """Desai's coefficients."""
     aod1b: Path | None = None

@@ -36,6 +36,9 @@ class MassArchive:
             raise InputError(
                 f"{path} holds no file named AOD1B_YYYY-MM-DD_* or mtmshc_*_YYYYMMDD_HH.*. Check the path."
             )
+        releases = {found[1] for file in self._files.values() if (found := re.search(r"_X_(\d\d)", file.name))}
+        if len(releases) > 1:
+            raise InputError(f"{path} mixes the AOD1B releases {', '.join(sorted(releases))}. Keep one in a folder.")
         self._daily = bool(_DAILY.fullmatch(next(iter(self._files.values())).name))
 
     def _add(self, file: Path, match: re.Match[str]) -> None:

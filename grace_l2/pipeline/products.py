@@ -91,8 +91,9 @@ class Products:
             solution = solve(normals, gravity.constraints(config.constraints))
         except SingularSystemError as error:
             raise InputError(
-                f"{len(self._days)} day(s) do not determine a field to degree {max_degree}: {error}. Lower "
-                "solution.max_degree, add days, or add a constraint (constraints.NAME.sigma) and pass --overwrite."
+                f"The {len(self._days)} day(s) from {self._days[0]} do not determine a field to degree {max_degree}: "
+                f"{error}. Lower solution.max_degree, add days, or add a constraint (constraints.NAME.sigma), "
+                "and pass --overwrite."
             ) from None
         reference = self._month.background.reference_field(self._days, max_degree)
         field = replace(reference, coefficients=reference.coefficients + gravity.as_set(solution.values))

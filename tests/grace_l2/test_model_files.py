@@ -126,6 +126,13 @@ def test_aod1b_is_interpolated_across_midnight_packed_or_not(frames, tmp_path, h
         archive.files(MIDNIGHT + DAY, MIDNIGHT + 2 * DAY - 5)
 
 
+def test_a_folder_that_mixes_aod1b_releases_is_refused(tmp_path):
+    first, _ = write_ramp(tmp_path, 3)
+    first.rename(first.with_name(first.name.replace("_07.", "_06.")))
+    with pytest.raises(InputError, match="mixes the AOD1B releases 06, 07"):
+        MassArchive(tmp_path)
+
+
 def test_aod1b_with_lines_missing_is_refused(tmp_path):
     (path,) = write_ramp(tmp_path, 3, days=1)
     path.write_text("".join(path.read_text().splitlines(keepends=True)[:-1]))
