@@ -1,5 +1,7 @@
 """`make bench-large`: accumulate, reduce, factor and invert at order 25,000. Runs under `mpiexec -n 2`."""
 
+import timeit
+
 import numpy as np
 from threadpoolctl import threadpool_limits
 
@@ -11,7 +13,7 @@ from neq import NormalEquations, Parameter
 from neq.cholesky import Cholesky
 from neq.normals import Rows
 
-ORDER, ROWS = 25_000, 2_000
+ORDER, ROWS, PASSES = 25_000, 1_000, 3
 
 
 def rows_of(rank: int) -> np.ndarray:
@@ -24,8 +26,8 @@ def main() -> None:
     rows = Rows(rows_of(team.rank), np.ones(ROWS), ROWS)
     # Every rate is set beside that of dsyrk under the same load: all ranks at once here, one rank's threads below.
     shared_unit = min(team.each(lambda: unit_seconds(team.threads)))
-    with threadpool_limits(team.threads), clock("accumulate"):
-        normals.add_rows(rows)
+    with threadpool_limits(team.threads):  # the fastest pass counts, as the fastest slice does for dsyrk
+        clock.seconds.update(accumulate=min(timeit.repeat(lambda: normals.add_rows(rows), number=1, repeat=PASSES)))
     team.each(lambda: None)
     with clock("reduce"):
         sum_over_ranks(normals, team)
@@ -40,7 +42,7 @@ def main() -> None:
             first_variance = factor.solve(np.eye(1, ORDER)[0])[0]
             with clock("invert"):
                 variances = factor.invert().variances()
-        residual = x + sum(a.T @ (a @ x - 1) for a in map(rows_of, range(team.size)))
+        residual = x + PASSES * sum(a.T @ (a @ x - 1) for a in map(rows_of, range(team.size)))
         work = {"accumulate": (ROWS * ORDER**2, shared_unit), "factor": (ORDER**3 / 3, lone_unit)}
         work["invert"] = work["factor"]
         for stage, seconds in clock.seconds.items():

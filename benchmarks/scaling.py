@@ -1,13 +1,15 @@
 """`make bench-scaling`: the arc stage on one core, on two ranks, and on two threads."""
 
-from benchmarks.day import DAYS
 from benchmarks.setup import fresh_run, simulated
+
+# Enough days that a rank's first, which is slower, does not decide the result.
+OPTIONS = "--until", "normals", "--set", "period.days=8"
 
 
 def main() -> None:
-    config, seconds = simulated("benchmark_month", f"period.days={DAYS}"), {}
+    config, seconds = simulated("benchmark_month"), {}
     for ranks, threads in 2 * [(1, 1), (2, 1), (1, 2)]:
-        run = fresh_run(config, "scaling", "--until", "normals", "--threads", threads, ranks=ranks)
+        run = fresh_run(config, "scaling", *OPTIONS, "--threads", threads, ranks=ranks)
         seconds.setdefault((ranks, threads), []).append(run.summary["seconds"]["arcs"])
         took = f"{seconds[ranks, threads][-1]:.1f} s, peak {run.peak_bytes / 1e9:.2f} GB"
         print(f"{ranks} rank(s) x {threads} thread(s): {took}", flush=True)

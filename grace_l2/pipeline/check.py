@@ -20,7 +20,7 @@ from grace_l2.preprocessing.splitting import split_day
 from orbit.time import DAY, calendar, gps_seconds
 
 # From the measurements in docs/speed.md: a process without its matrices, and a day's files but the calibration.
-_BASE_MEMORY, _DISK_PER_DAY = 0.55e9, 6e6
+_BASE_MEMORY, _DISK_PER_DAY = 0.45e9, 6e6
 
 
 @dataclass
