@@ -9,7 +9,9 @@ from typing import Annotated, Any
 import typer
 
 import grace_l2
+from grace_l2.cli import compare, fetch
 from grace_l2.cli.display import announce, display
+from grace_l2.cli.options import ConfigName, Out, Overrides, Overwrite, load
 from grace_l2.errors import InputError, RunError
 from grace_l2.pipeline.team import world
 
@@ -21,20 +23,11 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 
-ConfigName = Annotated[str, typer.Argument(metavar="CONFIG", help="A TOML file, or the name of a recipe.")]
-Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder to write to.")]
-Overrides = Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a key. Repeatable.")]
-Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace finished results of another config.")]
-
 
 class Stage(enum.StrEnum):
     orbits = "orbits"
     normals = "normals"
     solution = "solution"
-
-
-def _load(config: str | Path, overrides: list[str] | None) -> Any:
-    return world().first(lambda: grace_l2.load_config(config, overrides or ()))
 
 
 @app.command()
@@ -43,9 +36,9 @@ def demo(out: Out = Path("demo"), overrides: Overrides = None, overwrite: Overwr
     out = out.expanduser()
     with display() as progress:
         settings = grace_l2.simulate(
-            _load("demo", overrides), out / "simulation", overwrite=overwrite, progress=progress
+            load("demo", overrides), out / "simulation", overwrite=overwrite, progress=progress
         )
-        (summary, *_) = grace_l2.run(_load(settings, None), out, overwrite=overwrite, progress=progress)
+        (summary, *_) = grace_l2.run(load(settings, None), out, overwrite=overwrite, progress=progress)
     from grace_l2.evaluation.closed_loop import draw_closed_loop
 
     picture, errors = out / "water_height.png", summary["closed_loop"]
@@ -70,7 +63,7 @@ def check(config: ConfigName, overrides: Overrides = None) -> None:
     """List everything missing or inconsistent, and the arcs, memory and disk that the run needs."""
     from grace_l2.pipeline.check import check as find
 
-    findings = find(_load(config, overrides))
+    findings = find(load(config, overrides))
     print("\n".join(findings.facts))
     for label, lines in (("warning", findings.warnings), ("error", findings.problems)):
         sys.stderr.writelines(f"{label}: {line}\n" for line in lines)
@@ -92,7 +85,7 @@ def run(
     stage: Any = until.value
     with display() as progress:
         summaries = grace_l2.run(
-            _load(config, overrides),
+            load(config, overrides),
             out.expanduser(),
             until=stage,
             overwrite=overwrite,
@@ -109,7 +102,7 @@ def run(
 def simulate(config: ConfigName, out: Out, overrides: Overrides = None, overwrite: Overwrite = False) -> None:
     """Write Level-1B and model files, truth.gfc, and a run.toml that processes them."""
     with display() as progress:
-        settings = grace_l2.simulate(_load(config, overrides), out.expanduser(), overwrite=overwrite, progress=progress)
+        settings = grace_l2.simulate(load(config, overrides), out.expanduser(), overwrite=overwrite, progress=progress)
     announce(f"Process it with: grace-l2 run {settings} --out DIR")
 
 
@@ -135,7 +128,7 @@ def forces(
     """Write each force along an orbit to NAME.txt: GPS seconds, then x y z in GCRS."""
     from grace_l2.pipeline.force_listing import list_forces
 
-    sizes, warnings = list_forces(_load(config, overrides), orbit.expanduser(), out.expanduser())
+    sizes, warnings = list_forces(load(config, overrides), orbit.expanduser(), out.expanduser())
     for text in warnings:
         print(f"warning: {text}", file=sys.stderr)
     for name, size in sizes.items():
@@ -152,6 +145,10 @@ def info(file: Path, as_json: Annotated[bool, typer.Option("--json", help="Print
         f"{key:<18}{' '.join(map(str, value)) if isinstance(value, list) else value}" for key, value in facts.items()
     )
     print(json.dumps(facts) if as_json else "\n".join(lines))
+
+
+for module in (compare, fetch):
+    app.add_typer(module.app)
 
 
 def main() -> None:

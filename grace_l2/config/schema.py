@@ -6,9 +6,12 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from grace_l2.config.data import Accelerations, Arcs, Observations, Screening
+from grace_l2.config.downloads import Fetch
 from grace_l2.config.forces import FROM_FILES, SURFACE_FORCES, Forces, Frames
+from grace_l2.config.gps import Gps
 from grace_l2.config.parameters import ConstraintBlock, ParameterBlock
 from grace_l2.config.period import Period
+from grace_l2.config.products import Products
 from grace_l2.config.section import Degree, Positive, Section
 from grace_l2.config.simulation import Simulation
 from grace_l2.config.studies import Evaluation, LeaveOneOut, Sweep
@@ -19,6 +22,14 @@ class Inputs(Section):
     """A folder of daily Level-1B files, searched with its subfolders."""
     kinematic_orbits: Path | None = None
     """A folder of daily kinematic orbits: TU Graz, AIUB or SP3."""
+    gps_orbits: Path | None = None
+    """A folder of the GPS satellites' orbits, in SP3."""
+    gps_clocks: Path | None = None
+    """A folder of their clocks, in clock RINEX. Without it, the clocks in the SP3 files."""
+    antex: Path | None = None
+    """The offsets and patterns of their antennas."""
+    gps_residual_maps: Path | None = None
+    """The code and phase residual maps that an earlier run wrote, to be applied."""
     sequence_of_events: Path | None = None
     """The mission's Sequence of Events file."""
     static_field: Path | None = None
@@ -79,6 +90,7 @@ class Config(Section):
     frames: Frames = Frames()
     forces: Forces = Forces()
     observations: Observations = Observations()
+    gps: Gps = Gps()
     accelerations: Accelerations = Accelerations()
     screening: Screening = Screening()
     arcs: Arcs = Arcs()
@@ -86,10 +98,12 @@ class Config(Section):
     parameters: dict[str, ParameterBlock] = {}
     solution: Solution = Solution()
     constraints: dict[str, ConstraintBlock] = {}
+    products: Products = Products()
     evaluation: Evaluation = Evaluation()
     leave_one_out: LeaveOneOut = LeaveOneOut()
     simulation: Simulation = Simulation()
     sweep: Sweep = Sweep()
+    fetch: Fetch = Fetch()
 
     def uses(self, force: str) -> bool:
         """Whether a built-in or custom force acts."""

@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from grace_l2.config.gps import SimulatedGps
 from grace_l2.config.section import Degree, NonNegative, Positive, Section
 
 
@@ -83,6 +84,7 @@ class Simulation(Section):
     """Write kinematic orbits with covariances even if the recipe does not use them."""
     world: World = World()
     noise: Noise = Noise()
+    gps: SimulatedGps = SimulatedGps()
     gaps: dict[str, Gap] = {}
     events: dict[str, Event] = {}
     series: dict[str, Series] = {}

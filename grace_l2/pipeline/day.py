@@ -6,7 +6,7 @@ import numpy as np
 
 from grace_l2.errors import RunError
 from grace_l2.formats.sp3 import write_sp3
-from grace_l2.pipeline.day_record import ArcSummary, DayRecord
+from grace_l2.pipeline.day_record import ArcSummary, Columns, DayRecord
 from grace_l2.pipeline.design import arc_rows
 from grace_l2.pipeline.editing import edit, reweighted
 from grace_l2.pipeline.month import Month
@@ -22,8 +22,10 @@ from grace_l2.preprocessing.screening import screen
 from grace_l2.preprocessing.splitting import split_day
 from neq import SingularSystemError
 from neq.normals import Rows
+from orbit.interpolation import interpolate
 from orbit.propagation import ConvergenceError
 from orbit.time import DAY, calendar, gps_seconds
+from orbit.vectors import rotate_back
 
 _ORBIT_SAMPLING = 30
 
@@ -63,6 +65,7 @@ def process_day(
         with clock("writing"):
             record.left_out += edited
             record.arcs.append(_summarise(fit, len(all_rows[-1].residual) if with_rows else None))
+            record.add_residuals(_residual_tables(fit))
             record.warnings += _ranging_warnings(fit, config.observations.range_rate.enabled)
             _write_orbits(month, fit, provenance)
     if not spans:
@@ -124,6 +127,23 @@ def _summarise(fit: FittedArc, rows: int | None) -> ArcSummary:
     start, end = (calendar(time).isoformat() for time in fit.arc.time[[0, -1]])
     sigma = float(fit.arc.range_rate.sigma) if fit.arc.range_rate else None
     return ArcSummary(start, end, len(fit.values), fit.range_rate_rms, fit.position_rms, sigma, fit.iterations, rows)
+
+
+def _residual_tables(fit: FittedArc) -> dict[str, Columns]:
+    tables = {}
+    if fit.arc.range_rate:
+        series, middle = fit.series[0], np.mean([orbit.position_itrs for orbit in fit.orbits], axis=0)
+        x, y, z = interpolate(fit.arc.time, middle, series.time).T
+        place = {"latitude_deg": np.arctan2(z, np.hypot(x, y)), "longitude_deg": np.arctan2(y, x)}
+        place = {name: np.degrees(angle) for name, angle in place.items()}
+        tables["range_rate"] = {"time": series.time, **place, "residual_m_s": series.residual}
+    for positions in fit.arc.positions:
+        axes = interpolate(fit.arc.time, fit.orbits[positions.satellite].orbit_frame, positions.time)
+        columns = zip(
+            ("radial_m", "along_m", "cross_m"), rotate_back(axes, positions.residuals(fit.orbits)).T, strict=True
+        )
+        tables[f"positions_{fit.arc.satellites[positions.satellite]}"] = {"time": positions.time, **dict(columns)}
+    return tables
 
 
 def _ranging_warnings(fit: FittedArc, expected: bool) -> list[str]:

@@ -10,6 +10,9 @@ from grace_l2.formats import hdf5
 from grace_l2.formats.normals import read_parameters
 from grace_l2.preprocessing.left_out import LeftOut
 from neq.elimination import Recovery
+from orbit.vectors import Array
+
+Columns = dict[str, Array]
 
 _KIND, _VERSION = "day record", 1
 
@@ -28,18 +31,29 @@ class ArcSummary:
 
 @dataclass
 class DayRecord:
-    """`recoveries` has one entry per arc, once the day's rows have been formed."""
+    """`recoveries` has one entry per arc, once the day's rows have been formed.
+
+    `residuals` holds those of the orbit fits: a table for each kind of observation, with a column `time`.
+    """
 
     arcs: list[ArcSummary] = field(default_factory=list)
     left_out: list[LeftOut] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     seconds: dict[str, float] = field(default_factory=dict)
     recoveries: list[Recovery] = field(default_factory=list)
+    residuals: dict[str, Columns] = field(default_factory=dict)
+
+    def add_residuals(self, tables: dict[str, Columns]) -> None:
+        for name, table in tables.items():
+            before = self.residuals.get(name, {})
+            self.residuals[name] = {key: np.append(before.get(key, []), values) for key, values in table.items()}
 
     def write(self, path: Path) -> None:
         with hdf5.create(path, _KIND, _VERSION) as file:
             spans = {"arcs": list(map(asdict, self.arcs)), "left_out": list(map(asdict, self.left_out))}
             file["summary"] = json.dumps({**spans, "warnings": self.warnings, "seconds": self.seconds})
+            for name, table in self.residuals.items():
+                file.create_group(f"residuals/{name}", track_order=True).update(table)
             for i, recovery in enumerate(self.recoveries):
                 group = file.create_group(f"recovery/{i}")
                 group["parameters"] = np.array([str(name).encode() for name in recovery.parameters], "S")
@@ -56,6 +70,7 @@ class DayRecord:
                 summary["warnings"],
                 summary["seconds"],
                 [Recovery(read_parameters(g), g["values"][:], g["variances"][:], g["coupling"][:]) for g in groups],
+                {name: {key: g[key][:] for key in g} for name, g in file.get("residuals", {}).items()},
             )
 
     def describe(self) -> str:

@@ -14,11 +14,12 @@ from grace_l2.errors import InputError, RunError
 from grace_l2.formats.files import PARTIAL_SUFFIX, link_or_copy, write_file
 from grace_l2.formats.normals import read_normals_header
 from grace_l2.pipeline.provenance import Provenance
+from grace_l2.pipeline.publishing import PUBLISHED
 
 _VERSION = 1
 # The files of each stage. The summary is removed first and written last, so a folder that has one is whole.
 _FILES = {
-    "solution": ("summary.json", "solution.gfc", "solution_[0-9]*.gfc", "report.html", "GA[ABCD].gfc"),
+    "solution": PUBLISHED,
     "normals": ("normals.h5", "work/sum_*.h5", "work/day_*.h5", "work/normals_*.h5", "orbits/GRACE-?_*.sp3"),
     "orbits": ("work/fit_*.h5",),
 }

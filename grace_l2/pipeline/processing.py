@@ -12,9 +12,10 @@ from grace_l2.formats.files import checksum
 from grace_l2.pipeline.accumulation import Accumulator
 from grace_l2.pipeline.folder import Folder, locked
 from grace_l2.pipeline.month import Month, plan_months
-from grace_l2.pipeline.products import Products, Summary
+from grace_l2.pipeline.products import Products
 from grace_l2.pipeline.progress import Progress
 from grace_l2.pipeline.provenance import Provenance
+from grace_l2.pipeline.publishing import Summary
 from grace_l2.pipeline.stopwatch import Stopwatch
 from grace_l2.pipeline.team import Team
 from neq import NormalEquations

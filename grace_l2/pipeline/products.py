@@ -1,32 +1,23 @@
 """From a month's normal equations to its solution, summary and report."""
 
 import datetime
-import json
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import asdict, replace
 from typing import Any
 
-from force_models.stokes import Stokes
 from grace_l2.errors import InputError
-from grace_l2.evaluation.closed_loop import closed_loop_errors
-from grace_l2.evaluation.ocean import ocean_wrms
-from grace_l2.evaluation.report import SolvedField, render_report
-from grace_l2.evaluation.water_height import difference
-from grace_l2.formats.aod1b import MEAN_PRODUCTS
-from grace_l2.formats.fields import read_field
-from grace_l2.formats.files import write_file
-from grace_l2.formats.icgem import write_icgem
 from grace_l2.formats.normals import NormalsHeader, read_normals, write_normals
 from grace_l2.pipeline.day_record import DayRecord
 from grace_l2.pipeline.leave_one_out import remove_bad_days
 from grace_l2.pipeline.month import Month
 from grace_l2.pipeline.provenance import Provenance
+from grace_l2.pipeline.publishing import Results, Summary, publish
+from grace_l2.pipeline.solved import Solved
 from grace_l2.pipeline.stopwatch import Stopwatch
 from grace_l2.preprocessing.left_out import LeftOut
-from neq import NormalEquations, SingularSystemError, Solution, solve
+from neq import NormalEquations, SingularSystemError, Solution, TiledMatrix, solve
 from orbit.time import DAY, gps_seconds
-
-Summary = dict[str, Any]
 
 
 class Products:
@@ -35,7 +26,7 @@ class Products:
     def __init__(self, month: Month, provenance: Provenance, clock: Stopwatch) -> None:
         self._month, self._provenance, self._clock = month, provenance, clock
         self._days: list[datetime.date] = []
-        self._field: SolvedField | None = None
+        self._solved: list[Solved] = []
         self._day_seconds: Counter[Any] = Counter()
         self._summary: Summary = {"format_version": 1, "sigma0": None, "arcs": [], "left_out": [], "files": []}
         self._summary["warnings"] = list(month.background.warnings)
@@ -66,24 +57,12 @@ class Products:
             if config.leave_one_out.enabled:
                 self._leave_out_bad_days(normals)
             solution, solved = self._solve_to(normals, config.solution.max_degree)
-            self._summary["sigma0"], self._field = solution.sigma0, solved
             self._recover_calibration(solution)
             del solution
             lower = sorted({degree for degree in config.solution.also_degrees if degree < config.solution.max_degree})
-            others = {f"solution_{degree}": self._solve_to(normals, degree)[1] for degree in lower}
-        with self._clock("writing"):
-            field = solved.field
-            noise = difference(field, solved.truth or solved.reference, field.max_degree)
-            self._summary["ocean_wrms_m"] = ocean_wrms(noise, config.evaluation)
-            if solved.truth:
-                self._summary["closed_loop"] = closed_loop_errors(field, solved.sigmas, solved.reference, solved.truth)
-            for name, one in {"solution": solved, **others}.items():
-                self._write_field(name, one.field, one.sigmas)
-            if month.background.aod1b:
-                for component, mean in month.background.aod1b.daily_means(self._days).items():
-                    self._write_field(MEAN_PRODUCTS[component], mean.rescaled(field.gm, field.radius))
+            self._solved = [solved, *(self._solve_to(normals, degree)[1] for degree in lower)]
 
-    def _solve_to(self, normals: NormalEquations, max_degree: int) -> tuple[Solution, SolvedField]:
+    def _solve_to(self, normals: NormalEquations, max_degree: int) -> tuple[Solution, Solved]:
         config, gravity = self._month.config, replace(self._month.gravity, max_degree=max_degree)
         if max_degree < config.solution.max_degree:
             normals = normals.leading(len(gravity.names))
@@ -97,8 +76,15 @@ class Products:
             ) from None
         reference = self._month.background.reference_field(self._days, max_degree)
         field = replace(reference, coefficients=reference.coefficients + gravity.as_set(solution.values))
-        truth = read_field(config.inputs.truth).constant if config.inputs.truth else None
-        return solution, SolvedField(field, gravity.as_set(solution.sigmas), reference, truth)
+
+        def covariance() -> TiledMatrix:
+            matrix = solution.inverse.covariance()
+            for tile in matrix.tiles.values():
+                tile *= solution.sigma0**2
+            return matrix
+
+        sigmas = gravity.as_set(solution.sigmas)
+        return solution, Solved(field, sigmas, reference, solution.sigma0, lambda: normals, covariance)
 
     def _leave_out_bad_days(self, normals: NormalEquations) -> None:
         summary = self._summary
@@ -119,29 +105,15 @@ class Products:
             estimates = zip(recovery.parameters, *recovery.given(solution), strict=True)
             arc["calibration"] = {str(name): {"value": value, "sigma": sigma} for name, value, sigma in estimates}
 
-    def _write_field(self, name: str, field: Stokes, sigmas: Any = None) -> None:
-        comments = [
-            f"days used: {' '.join(map(str, self._days))}",
-            *(
-                f"left out: {span['start']} to {span['end']}: {span['reason']} ({span['data']} data)"
-                for span in self._summary["left_out"]
-            ),
-            *(f"warning: {text}" for text in self._summary["warnings"]),
-            *self._provenance.as_lines(),
-        ]
-        title = f"grace-l2_{name}_{self._days[0]}_{self._days[-1]}"
-        write_icgem(self._month.folder.path / f"{name}.gfc", field, title, sigmas, comments)
-        self._summary["files"].append(f"{name}.gfc")
-
     def finish(self, stage: str) -> Summary:
-        summary, folder = self._summary, self._month.folder
-        summary["files"] += ["normals.h5"] * (stage != "orbits") + ["report.html"] * (self._field is not None)
-        summary.update(stage=stage, days=list(map(str, self._days)), max_degree=self._month.gravity.max_degree)
-        summary.update(seconds=dict(self._day_seconds + self._clock.seconds))
-        summary.update(provenance={**self._provenance.as_dict(), "key": self._provenance.keys["normals"]})
-        if self._field is not None:
-            with self._clock("report"):
-                write_file(folder.path / "report.html", render_report(summary, self._field))
-        summary.update(seconds=dict(self._day_seconds + self._clock.seconds))
-        write_file(folder.summary, json.dumps(summary, indent=1) + "\n")
-        return summary
+        month, summary = self._month, self._summary
+        summary["files"] += ["normals.h5"] * (stage != "orbits")
+        summary.update(stage=stage, days=list(map(str, self._days)), max_degree=month.gravity.max_degree)
+        self._clock.seconds.update(self._day_seconds)
+        with self._clock("writing"):
+            means = month.background.aod1b.daily_means(self._days) if month.background.aod1b and self._solved else {}
+        results = Results(summary, self._provenance, self._solved, means, self._records)
+        return publish(month.folder.path, results, self._clock)
+
+    def _records(self) -> Iterator[DayRecord]:
+        return (DayRecord.read(self._month.folder.day(day)) for day in self._days)

@@ -23,7 +23,7 @@ class Provenance:
     checksums: dict[str, str]
 
     def as_dict(self) -> dict[str, Any]:
-        config = self.config.model_dump(mode="json", exclude={"simulation", "sweep"})
+        config = self.config.model_dump(mode="json", exclude={"simulation", "sweep", "fetch"})
         return {"version": VERSION, "config": config, "sha256": self.checksums}
 
     def as_lines(self) -> list[str]:
@@ -34,8 +34,8 @@ class Provenance:
     @cached_property
     def keys(self) -> dict[str, str]:
         """For each stage, a key that changes with anything that reaches it. Moving the inputs changes none."""
-        settings = self.config.model_dump(mode="json", exclude={"simulation", "sweep", "period", "inputs"})
-        solving = [settings.pop(name) for name in ("constraints", "evaluation", "leave_one_out")]
+        settings = self.config.model_dump(mode="json", exclude={"simulation", "sweep", "fetch", "period", "inputs"})
+        solving = [settings.pop(name) for name in ("constraints", "products", "evaluation", "leave_one_out")]
         solving.append(settings["solution"].pop("also_degrees"))
         summing = [settings.pop("solution"), self.config.leave_one_out.enabled]
         named = sorted(self.config.inputs.model_dump(exclude_none=True))

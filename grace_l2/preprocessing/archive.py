@@ -1,16 +1,14 @@
 """Finding each day's Level-1B files."""
 
 import datetime
-import re
-from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
 
 from grace_l2.config.schema import Config
 from grace_l2.errors import InputError
 from grace_l2.formats import kinematic
+from grace_l2.preprocessing.catalogue import catalogue
 
-_NAME = re.compile(r"([A-Z]{3}1B)_(\d{4}-\d\d-\d\d)_([A-DXY])_(\d\d)(\.(dat|asc|txt))?(\.gz)?", re.I)
 MISSIONS = {"X": ("A", "B"), "Y": ("C", "D")}
 # The products that can serve each purpose, the preferred one first.
 PRODUCTS = {
@@ -71,10 +69,7 @@ class Level1BArchive:
         if not folder.is_dir():
             raise InputError(f"inputs.level1b: {folder} is not a folder. Check the path.")
         self._folder = folder
-        self._files: dict[tuple[str, str, str], list[tuple[int, Path]]] = defaultdict(list)
-        for path in sorted(folder.rglob("*")):
-            if match := _NAME.fullmatch(path.name):
-                self._files[match[2], match[1].upper(), match[3].upper()].append((int(match[4]), path))
+        self._files = catalogue(folder)
         if not self._files:
             raise InputError(
                 f"{folder} holds no file named like GNV1B_2016-02-14_A_02.dat. Check the path, and unpack any bundles."
@@ -83,20 +78,16 @@ class Level1BArchive:
         if config.observations.positions.source == "kinematic":
             for path in sorted(kinematic_folder(config).rglob("*")):
                 if path.is_file() and (found := kinematic.identify(path)):
-                    self._files[found[0].isoformat(), kinematic.PRODUCT, found[1]].append((0, path))
+                    self._files.setdefault((found[0], kinematic.PRODUCT, found[1]), []).append(path)
 
     def days(self) -> list[datetime.date]:
         """The days that have an orbit."""
-        days = {day for day, product, _ in self._files if product in PRODUCTS["positions"]}
-        try:
-            return sorted(map(datetime.date.fromisoformat, days))
-        except ValueError as error:
-            raise InputError(f"{self._folder} holds a file with an impossible date in its name: {error}.") from None
+        return sorted({day for day, product, _ in self._files if product in PRODUCTS["positions"]})
 
     def files(self, day: datetime.date) -> DayFiles:
         """The files that the config needs. Of several, the preferred product and then the highest release serves."""
-        date, config = day.isoformat(), self._config
-        has_follow_on = any((date, product, s) in self._files for product in PRODUCTS["positions"] for s in "CD")
+        config = self._config
+        has_follow_on = any((day, product, s) in self._files for product in PRODUCTS["positions"] for s in "CD")
         pair = "Y" if has_follow_on else "X"
         purposes = ["positions", *["attitude"] * config.uses("accelerometer")]
         purposes += ["kinematic"] * (config.observations.positions.source == "kinematic")
@@ -108,9 +99,7 @@ class Level1BArchive:
         files, notes = {}, []
         for purpose, satellite in needs:
             candidates = [
-                path
-                for product in PRODUCTS[purpose]
-                for _, path in sorted(self._files.get((date, product, satellite), []), key=lambda entry: -entry[0])
+                path for product in PRODUCTS[purpose] for path in self._files.get((day, product, satellite), [])
             ]
             if not candidates:
                 raise self._missing(day, purpose, satellite)
@@ -120,7 +109,7 @@ class Level1BArchive:
         return DayFiles(day, MISSIONS[pair], files, notes)
 
     def _missing(self, day: datetime.date, purpose: str, satellite: str) -> MissingDayError:
-        if not any(key[0] == day.isoformat() for key in self._files):
+        if not any(key[0] == day for key in self._files):
             return MissingDayError.because(f"{self._folder} has no data for {day}")
         folder = self._config.inputs.kinematic_orbits if purpose == "kinematic" else self._folder
         return MissingDayError.because(

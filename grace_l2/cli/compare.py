@@ -1,0 +1,5 @@
+"""The commands that judge fields."""
+
+import typer
+
+app = typer.Typer()

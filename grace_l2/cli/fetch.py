@@ -1,0 +1,5 @@
+"""The command that downloads inputs."""
+
+import typer
+
+app = typer.Typer()

@@ -1,0 +1,7 @@
+"""The `fetch` section."""
+
+from grace_l2.config.section import Section
+
+
+class Fetch(Section):
+    pass
