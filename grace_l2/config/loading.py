@@ -27,6 +27,12 @@ def load_config(source: str | Path, overrides: Sequence[str] = ()) -> Config:
     return _validated(_layers(source, overrides), str(source))
 
 
+def amend_config(stored: Tree, origin: str, source: str | Path | None, overrides: Sequence[str]) -> Config:
+    """The config `stored` in the file `origin`, changed by the TOML file `source`, if any, and then the overrides."""
+    changes = _layers(source, overrides) if source else [*map(_override, overrides)]
+    return _validated([(origin, stored), *changes], str(source or origin))
+
+
 def load_variants(source: str | Path, overrides: Sequence[str] = ()) -> dict[str, tuple[Config, Config]]:
     """For each variant of a sweep: its config, and the config of the simulation that it runs on."""
     base = _layers(source, overrides)
