@@ -34,8 +34,7 @@ def read_icgem(path: Path, max_degree: int | None = None) -> GravityField:
     if start is None:
         raise InputError(f"{path} has no end_of_head line, so it is cut short or not ICGEM. Download it again.")
     header = re.split(r"begin_of_head", decode(content[:start]), flags=re.I)[-1]
-    gm = header_number(path, header, "earth_gravity_constant", r"^\s*(?:earth_)?gravity_constant")
-    radius = header_number(path, header, "radius", r"^\s*radius")
+    gm, radius = header_constants(path, header)
     declared = int(header_number(path, header, "max_degree", r"^\s*max_degree"))
 
     whole = Table.read(path, content, start, columns=11)
@@ -46,10 +45,10 @@ def read_icgem(path: Path, max_degree: int | None = None) -> GravityField:
     table, top = whole.up_to(max_degree)
     table.require_complete(min(declared, max_degree or declared))
 
-    has_intervals = "icgem2" in _keyword(header, "format")
+    has_intervals = "icgem2" in header_keyword(header, "format")
     plain = table[(table.words == b"gfc") | ((table.words == b"gfct") & (not has_intervals))]
-    factors = _normalisation(top) if _keyword(header, "norm").startswith("unnorm") else np.ones((top + 1) ** 2)
-    constant = Stokes(factors * plain.coefficients(top), gm, radius, _tide_system(header))
+    factors = _normalisation(top) if header_keyword(header, "norm").startswith("unnorm") else np.ones((top + 1) ** 2)
+    constant = Stokes(factors * plain.coefficients(top), gm, radius, header_tide_system(header))
     with_sigmas = plain[plain.counts >= 6]
     sigmas = factors * with_sigmas.coefficients(top, column=4) if len(with_sigmas) else None
 
@@ -63,13 +62,27 @@ def read_icgem(path: Path, max_degree: int | None = None) -> GravityField:
     return GravityField(constant, variations, sigmas, name[-1] if name else path.stem)
 
 
-def _keyword(header: str, key: str) -> str:
+def header_constants(path: Path, header: str) -> tuple[float, float]:
+    """GM and the radius."""
+    gm = header_number(path, header, "earth_gravity_constant", r"^\s*(?:earth_)?gravity_constant")
+    return require_constants(path, gm, header_number(path, header, "radius", r"^\s*radius"))
+
+
+def require_constants(path: Path, gm: float, radius: float) -> tuple[float, float]:
+    if not (3.9e14 < gm < 4.1e14 and 6.3e6 < radius < 6.4e6):
+        raise InputError(
+            f"{path}: GM {gm:g} and radius {radius:g} are not the Earth's in m³/s² and m. Mend the header."
+        )
+    return gm, radius
+
+
+def header_keyword(header: str, key: str) -> str:
     found = re.findall(rf"^[ \t]*{key}[ \t]+([^\n]*)", header, re.M | re.I)
     return found[-1].strip().lower() if found else ""
 
 
-def _tide_system(header: str) -> TideSystem:
-    text = re.sub(r"[\s-]+", "_", _keyword(header, "tide_system"))
+def header_tide_system(header: str) -> TideSystem:
+    text = re.sub(r"[\s-]+", "_", header_keyword(header, "tide_system"))
     return next((system for system in get_args(TideSystem) if text.startswith(system)), "unknown")
 
 
@@ -127,17 +140,9 @@ def write_icgem(
     path: Path, field: Stokes, name: str, sigmas: Array | None = None, comments: Iterable[str] = ()
 ) -> None:
     """Version 1.0, from degree 0, in the plain form that the most programs read."""
-    keywords = {
-        "product_type": "gravity_field",
-        "modelname": _free_text(re.sub(r"\s+", "_", name)),
-        "earth_gravity_constant": f"{field.gm:.12e}",
-        "radius": f"{field.radius:.12e}",
-        "max_degree": field.max_degree,
-        "norm": "fully_normalized",
-        "tide_system": field.tide_system,
-        "errors": "no" if sigmas is None else "formal",
-    }
-    lines = [f"# {_free_text(line)}" for comment in comments for line in comment.splitlines()]
+    keywords = {"product_type": "gravity_field", **header_keywords(field, name)}
+    keywords["errors"] = "no" if sigmas is None else "formal"
+    lines = [f"# {free_text(line)}" for comment in comments for line in comment.splitlines()]
     lines += ["begin_of_head " + "=" * 66, *(f"{key:<23}{value}" for key, value in keywords.items())]
     lines += ["key    L    M  C  S" + ("" if sigmas is None else "  sigma_C  sigma_S"), "end_of_head " + "=" * 68]
     columns = [*unpack(field.coefficients), *(() if sigmas is None else unpack(sigmas)[2:])]
@@ -146,7 +151,18 @@ def write_icgem(
     write_file(path, "\n".join(lines) + "\n")
 
 
-def _free_text(text: str) -> str:
+def header_keywords(field: Stokes, name: str) -> dict[str, str]:
+    return {
+        "modelname": free_text(re.sub(r"\s+", "_", name)),
+        "earth_gravity_constant": f"{field.gm:.12e}",
+        "radius": f"{field.radius:.12e}",
+        "max_degree": str(field.max_degree),
+        "norm": "fully_normalized",
+        "tide_system": field.tide_system,
+    }
+
+
+def free_text(text: str) -> str:
     """ASCII in which no reader finds a keyword: a keyword's second letter is percent-encoded, as in a URL."""
     plain = "".join(c if " " <= c <= "~" and c != "%" else "".join(f"%{b:02X}" for b in c.encode()) for c in text)
     return re.sub(_KEYWORDS, lambda word: f"{word[0][0]}%{ord(word[0][1]):02X}{word[0][2:]}", plain, flags=re.I)
