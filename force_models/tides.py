@@ -6,7 +6,8 @@ from typing import Self
 
 import numpy as np
 
-from force_models.stokes import Stokes
+from force_models.loading import stokes_per_metre
+from force_models.stokes import Stokes, resize
 from force_models.tide_catalogue import AMPLITUDES
 from orbit.environment import Environment
 from orbit.tidal_arguments import DOODSON_RATES, doodson_multipliers, doodson_number
@@ -89,3 +90,19 @@ class Tides:
             columns.append(column)
         lines = np.vstack([self.lines, doodson_multipliers(minor)])
         return replace(self, lines=lines, admittance=np.column_stack([self.admittance, *columns]))
+
+    def plus(self, corrections: "Tides") -> Self:
+        """With corrections to some of its waves."""
+        top = max(self.sets.max_degree, corrections.sets.max_degree)
+        rows = np.array([self.waves.index(wave) for wave in corrections.waves])
+        coefficients, added = (
+            resize(self.sets.coefficients, top),
+            corrections.sets.rescaled(self.sets.gm, self.sets.radius),
+        )
+        coefficients[np.append(rows, rows + len(self.admittance))] += resize(added.coefficients, top)
+        return replace(self, sets=replace(self.sets, coefficients=coefficients))
+
+    def water_amplitudes(self) -> Array:
+        """Of each wave: the RMS over the sphere of its amplitude, in metres of sea water."""
+        heights = self.sets.coefficients / stokes_per_metre(self.sets.max_degree)
+        return np.sqrt(np.sum(heights.reshape(2, len(self.admittance), -1) ** 2, axis=(0, 2)))

@@ -25,6 +25,7 @@ def _routine(name: str, arguments: int) -> Callable[..., None]:
 
 _DGEMM = _routine("dgemm", 13)
 _DSYRK = _routine("dsyrk", 10)
+_DTRSM = _routine("dtrsm", 11)
 
 
 def _by_reference(*values: int | float) -> list[object]:
@@ -69,3 +70,16 @@ def add_square(target: Array, left: Array, factor: float = 1.0) -> None:
     flag, lead = _layout(left)
     n, k, alpha, beta, lda, ldc = _by_reference(*left.shape, float(factor), 1.0, lead, _layout(target)[1])
     _DSYRK(b"L", flag, n, k, alpha, left.ctypes.data, lda, beta, target.ctypes.data, ldc)
+
+
+def solve_lower(lower: Array, target: Array, transposed: bool = False) -> None:
+    """target = lower⁻¹ @ target, or the same with the transpose of a column-major `lower`."""
+    if lower.shape != (len(target), len(target)) or _layout(lower)[0] != b"N":
+        raise ValueError("the triangle must be square, column-major and as high as the target")
+    if target.size == 0:
+        return
+    side = b"L"
+    if _layout(target)[0] == b"T":
+        target, side, transposed = target.T, b"R", not transposed
+    m, n, alpha, lda, ldb = _by_reference(*target.shape, 1.0, _layout(lower)[1], _layout(target)[1])
+    _DTRSM(side, b"L", b"T" if transposed else b"N", b"N", m, n, alpha, lower.ctypes.data, lda, target.ctypes.data, ldb)

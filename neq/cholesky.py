@@ -1,9 +1,9 @@
 """Cholesky factorisation and inversion, tile by tile and in place."""
 
 import numpy as np
-from scipy.linalg import blas, lapack, solve_triangular
+from scipy.linalg import blas, lapack
 
-from neq.blas import Array, add_product, add_square
+from neq.blas import Array, add_product, add_square, solve_lower
 from neq.tiles import TiledMatrix
 
 
@@ -27,16 +27,11 @@ class InverseFactor:
             add_product(whitened[down], tile, functionals[:, across].T)
         return np.einsum("ij,ij->j", whitened, whitened)
 
-    def covariance(self) -> TiledMatrix:
-        """The full covariance matrix."""
-        result = TiledMatrix(self._storage.order, self._storage.tile_size)
-        factor = self._storage.tiles
-        for (i, j), tile in result.tiles.items():
-            for k in range(i, len(result.spans)):
-                if i == j:
-                    add_square(tile, factor[k, i].T)
-                else:
-                    add_product(tile, factor[k, i].T, factor[k, j])
+    def covariance(self, count: int | None = None) -> TiledMatrix:
+        """The covariance matrix of the first `count` parameters, or of all."""
+        result = TiledMatrix(self._storage.order if count is None else count, self._storage.tile_size)
+        for span in self._storage.spans:
+            result.add_rows(self._storage.lower(span, slice(0, min(span.stop, result.order))))
         return result
 
 
@@ -56,17 +51,28 @@ class Cholesky:
                 for j in range(k + 1, i):
                     add_product(tiles[i, j], tiles[i, k], tiles[j, k].T, -1.0)
 
+    def forward(self, columns: Array) -> None:
+        """Replace the columns by L⁻¹ times them. If N is their covariance, that whitens them."""
+        tiles, spans = self._storage.tiles, self._storage.spans
+        for i, span in enumerate(spans):
+            for j in range(i):
+                add_product(columns[span], tiles[i, j], columns[spans[j]], -1.0)
+            solve_lower(tiles[i, i], columns[span])
+
+    def backward(self, columns: Array) -> None:
+        """Replace the columns by L'⁻¹ times them. If they are white, N⁻¹ becomes their covariance."""
+        tiles, spans = self._storage.tiles, self._storage.spans
+        for i, span in reversed(list(enumerate(spans))):
+            for j in range(i + 1, len(spans)):
+                add_product(columns[span], tiles[j, i].T, columns[spans[j]], -1.0)
+            solve_lower(tiles[i, i], columns[span], transposed=True)
+
     def solve(self, right_hand_side: Array) -> Array:
         """x with N x = right_hand_side."""
-        tiles, spans = self._storage.tiles, self._storage.spans
-        x = right_hand_side.copy()
-        for i, span in enumerate(spans):
-            x[span] -= sum(tiles[i, j] @ x[spans[j]] for j in range(i))
-            x[span] = solve_triangular(tiles[i, i], x[span], lower=True, check_finite=False)
-        for i, span in reversed(list(enumerate(spans))):
-            x[span] -= sum(tiles[j, i].T @ x[spans[j]] for j in range(i + 1, len(spans)))
-            x[span] = solve_triangular(tiles[i, i], x[span], lower=True, trans="T", check_finite=False)
-        return x
+        column = right_hand_side[:, None].copy()
+        self.forward(column)
+        self.backward(column)
+        return column[:, 0]
 
     def invert(self) -> InverseFactor:
         """Turn the factor into its inverse. The factor cannot be used afterwards."""

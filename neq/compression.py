@@ -5,7 +5,7 @@ import numpy as np
 from neq.blas import Array
 
 # A direction is dropped when a signal that fills the band puts less than this share of power into it.
-_SMALLEST_POWER = 3e-3
+SMALLEST_POWER = 3e-3
 # ... unless it holds more than this share of all that is known of some combination of parameters.
 _SMALLEST_LEVERAGE = 1e-4
 
@@ -22,13 +22,13 @@ def band_limited_signals(time: Array, bandwidth: float, mixture: Array) -> Array
     return np.hstack([share[:, None] * waves for share in mixture.T])
 
 
-def dominant_rows(signals: Array) -> Array:
+def dominant_rows(signals: Array, smallest_power: float = SMALLEST_POWER) -> Array:
     """Orthonormal rows that span nearly all of the columns of `signals`.
 
     For evenly sampled band-limited signals these are the prolate spheroidal sequences.
     """
     power, vectors = np.linalg.eigh(signals @ signals.T)
-    return np.ascontiguousarray(vectors[:, power > _SMALLEST_POWER * power[-1]].T)
+    return np.ascontiguousarray(vectors[:, power > smallest_power * power[-1]].T)
 
 
 def with_informative_rows(rows: Array, normalised: Array) -> Array:

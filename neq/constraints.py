@@ -20,6 +20,13 @@ class Constraint:
     information: Array
     weight: float = 1.0
 
+    def square_sums(self, corrections: Array) -> Array:
+        """Of each column, without the weight."""
+        pulled = (
+            self.information @ corrections if self.information.ndim == 2 else self.information[:, None] * corrections
+        )
+        return np.sum(corrections * pulled, axis=0)
+
     @classmethod
     def from_sigmas(cls, name: str, parameters: Sequence[Parameter], sigmas: Array, weight: float = 1.0) -> Self:
         if sigmas.shape != (len(parameters),) or not np.all(sigmas > 0):

@@ -3,7 +3,7 @@
 Both go through a QR factorisation. Orbit parameters are too ill-conditioned for their normal matrix.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -39,48 +39,93 @@ class Recovery:
         return self.values - self.coupling @ solution.values, solution.sigma0 * np.sqrt(variances)
 
 
-class LocalSystem:
-    """The factored design matrix of local parameters. Raises `SingularSystemError`."""
+class _Rotation:
+    """Q' of the factorisation Q R of a matrix that is at least as high as it is wide."""
 
-    def __init__(self, parameters: Sequence[Parameter], design: Array) -> None:
-        self.parameters = tuple(parameters)
-        rows, count = design.shape
-        if rows < count:
-            raise SingularSystemError(self.parameters[rows:][:6])
-        self._reflectors, self._scalars, _, _ = lapack.dgeqrf(design, lwork=64 * count)
-        self._triangle = np.triu(self._reflectors[:count])
-        weak = ~(np.abs(self._triangle.diagonal()) > _SMALLEST_PIVOT * np.linalg.norm(self._triangle, axis=0))
-        if weak.any():
-            raise SingularSystemError([self.parameters[i] for i in np.flatnonzero(weak)[:6]])
+    def __init__(self, design: Array) -> None:
+        self._reflectors, self._scalars, _, _ = lapack.dgeqrf(design, lwork=64 * design.shape[1])
+        self.triangle = np.triu(self._reflectors[: design.shape[1]])
 
-    def _rotate(self, vector: Array) -> Array:
+    def __matmul__(self, vector: Array) -> Array:
         return lapack.dormqr("L", "T", self._reflectors, self._scalars, vector[:, None], lwork=1)[0][:, 0]
 
-    def fit(self, residual: Array) -> Array:
-        """The least-squares correction."""
-        return solve_triangular(self._triangle, self._rotate(residual)[: len(self.parameters)])
-
-    def normalise(self, design: Array) -> Array:
-        """Rows of the design matrix, in parameters that are uncorrelated and of unit variance."""
-        return solve_triangular(self._triangle, design.T, trans="T", check_finite=False).T
-
-    def eliminate(self, rows: Rows) -> tuple[Rows, Recovery]:
-        """Rotate the local parameters out of `rows`, whose design matrix is overwritten."""
-        count = len(self.parameters)
+    def apply(self, columns: Array, inverse: bool = False) -> None:
+        """Rotate in place."""
         # Q = I − V T V' with T⁻¹ = triu(V'V), its diagonal halved (Joffrain et al. 2006), so two products do.
         reflectors = np.tril(self._reflectors, -1)
         np.fill_diagonal(reflectors, self._scalars != 0)
         inverse_t = np.triu(reflectors.T @ reflectors)
         np.fill_diagonal(inverse_t, 1 / np.where(self._scalars != 0, self._scalars, 1))
-        weights = solve_triangular(inverse_t, reflectors.T @ rows.design, trans="T", check_finite=False)
-        add_product(rows.design, reflectors, weights, -1.0)
-        residual = self._rotate(rows.residual)
+        weights = solve_triangular(inverse_t, reflectors.T @ columns, trans="N" if inverse else "T", check_finite=False)
+        add_product(columns, reflectors, weights, -1.0)
 
+
+class LocalSystem:
+    """The factored design matrix of local parameters. Raises `SingularSystemError`."""
+
+    def __init__(self, parameters: Sequence[Parameter], design: Array) -> None:
+        self.parameters = tuple(parameters)
+        if len(design) < design.shape[1]:
+            raise SingularSystemError(self.parameters[len(design) :][:6])
+        self._rotation = _Rotation(design)
+        self._triangle = self._rotation.triangle
+        weak = ~(np.abs(self._triangle.diagonal()) > _SMALLEST_PIVOT * np.linalg.norm(self._triangle, axis=0))
+        if weak.any():
+            raise SingularSystemError([self.parameters[i] for i in np.flatnonzero(weak)[:6]])
+
+    def fit(self, residual: Array) -> Array:
+        """The least-squares correction."""
+        return solve_triangular(self._triangle, (self._rotation @ residual)[: len(self.parameters)])
+
+    def normalise(self, design: Array) -> Array:
+        """Rows of the design matrix, in parameters that are uncorrelated and of unit variance."""
+        return solve_triangular(self._triangle, design.T, trans="T", check_finite=False).T
+
+    def remove_fit(self, columns: Array) -> None:
+        """Replace each column by what a fit to it leaves."""
+        self._rotation.apply(columns)
+        columns[: len(self.parameters)] = 0.0
+        self._rotation.apply(columns, inverse=True)
+
+    def eliminate(self, rows: Rows) -> tuple[Rows, Recovery]:
+        """Rotate the local parameters out of `rows`, whose design matrix is overwritten."""
+        count = len(self.parameters)
+        self._rotation.apply(rows.design)
+        residual = self._rotation @ rows.residual
         inverse = solve_triangular(self._triangle, np.eye(count))
-        recovery = Recovery(
-            self.parameters, inverse @ residual[:count], np.sum(inverse**2, axis=1), inverse @ rows.design[:count]
-        )
+        coupling = rows.expanded(inverse @ rows.design[:count])
+        recovery = Recovery(self.parameters, inverse @ residual[:count], np.sum(inverse**2, axis=1), coupling)
         reduced = replace(
             rows, design=rows.design[count:], residual=residual[count:], eliminated=rows.eliminated + count
         )
         return reduced, recovery
+
+
+def eliminate_in_turn(
+    parameters: Sequence[Parameter], groups: Mapping[str, tuple[Array, Rows]]
+) -> tuple[dict[str, Rows], Recovery]:
+    """Eliminate local parameters that groups share, each group given with its partials by them.
+
+    A group's new rows hold what it adds to the groups before it. They are independent of the others' rows, so each
+    group can be given a weight of its own afterwards without biasing the solution.
+    """
+    reduced, last = {}, list(groups)[-1]
+    known: list[Array] = []  # the rows in which the groups so far tell of the local parameters
+    for name, (local, rows) in groups.items():
+        if known:
+            parts = zip(known, (local, rows.design, rows.residual), strict=True)
+            local, design, residual = (np.concatenate(pair) for pair in parts)
+            rows = replace(rows, design=design, residual=residual, eliminated=rows.eliminated - len(known[0]))
+        if name == last:
+            break
+        count, residual = min(local.shape), rows.residual
+        if len(local) > count:
+            rotation = _Rotation(local)
+            rotation.apply(rows.design)
+            local, residual = rotation.triangle, rotation @ residual
+        known = [local, rows.design[:count], residual[:count]]
+        reduced[name] = replace(
+            rows, design=rows.design[count:], residual=residual[count:], eliminated=rows.eliminated + count
+        )
+    reduced[last], recovery = LocalSystem(parameters, local).eliminate(rows)
+    return reduced, recovery

@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import csc_array
 
 from neq.blas import Array
 from neq.parameters import Parameter
@@ -18,6 +19,7 @@ class Rows:
 
     Rows that were dropped because no parameter reaches them still count towards the variance factor:
     `observations` is the number before any were dropped, and `dropped_square_sum` is what they held.
+    With an `expansion`, the design matrix is `design @ expansion`.
     """
 
     design: Array
@@ -25,6 +27,11 @@ class Rows:
     observations: int
     eliminated: int = 0
     dropped_square_sum: float = 0.0
+    expansion: csc_array | None = None
+
+    def expanded(self, values: Array) -> Array:
+        """Combinations of the rows of `design`, as those of the whole design matrix."""
+        return values if self.expansion is None else values @ self.expansion
 
 
 @dataclass
@@ -43,38 +50,45 @@ class NormalEquations:
         return cls(tuple(parameters), TiledMatrix(len(parameters)), np.zeros(len(parameters)))
 
     def add_rows(self, rows: Rows) -> None:
-        self.matrix.add_rows(rows.design)
-        self.right_hand_side += rows.residual @ rows.design
+        if rows.expansion is None:
+            self.matrix.add_rows(rows.design)
+        else:
+            self.matrix.add_expanded_rows(rows.design, rows.expansion)
+        self.right_hand_side += rows.expanded(rows.residual @ rows.design)
         self.square_sum += float(rows.residual @ rows.residual) + rows.dropped_square_sum
         self.observations += rows.observations
         self.eliminated += rows.eliminated
 
-    def add(self, other: "NormalEquations") -> None:
-        """Add normal equations on the same parameters."""
-        if other.parameters != self.parameters or other.matrix.spans != self.matrix.spans:
-            raise ValueError("normal equations with different parameters or tiles cannot be added")
-        for key, tile in self.matrix.tiles.items():
-            tile += other.matrix.tiles[key]
-        self.right_hand_side += other.right_hand_side
-        self.square_sum += other.square_sum
-        self.observations += other.observations
-        self.eliminated += other.eliminated
+    def add(self, other: "NormalEquations", weight: float = 1.0) -> None:
+        """Add normal equations on the same parameters, or on some of them. A weight of −1 takes them out again."""
+        indices = self.indices(other.parameters)
+        if np.array_equal(indices, indices[0] + np.arange(len(indices))):
+            self.matrix.add(other.matrix, weight, int(indices[0]))
+        else:
+            place = np.full(len(self.parameters), -1)  # no tile holds this index, so it gives zeros
+            place[indices] = np.arange(len(indices))
+            self.matrix.add(other.matrix.selected(place), weight)
+        self.right_hand_side[indices] += weight * other.right_hand_side
+        self.square_sum += weight * other.square_sum
+        self.observations += int(np.sign(weight)) * other.observations
+        self.eliminated += int(np.sign(weight)) * other.eliminated
 
-    def scale(self, factor: int) -> None:
-        """Count every observation `factor` times. With −1, adding these equations takes them out of a sum."""
-        for array in (*self.matrix.tiles.values(), self.right_hand_side):
-            array *= factor
-        self.square_sum *= factor
-        self.observations *= factor
-        self.eliminated *= factor
+    def selected(self, parameters: Sequence[Parameter]) -> "NormalEquations":
+        """The equations of these parameters, with the corrections to all others held at zero."""
+        indices, sums = self.indices(parameters), (self.square_sum, self.observations, self.eliminated)
+        return NormalEquations(tuple(parameters), self.matrix.selected(indices), self.right_hand_side[indices], *sums)
 
-    def leading(self, count: int) -> "NormalEquations":
-        """The equations of the first parameters, with the corrections to all others held at zero."""
-        matrix = TiledMatrix(count, self.matrix.tile_size)
-        for down, across, tile in matrix.blocks():
-            tile[:] = self.matrix.lower(down, across)
-        sums = self.square_sum, self.observations, self.eliminated
-        return NormalEquations(self.parameters[:count], matrix, self.right_hand_side[:count].copy(), *sums)
+    def square_sum_at(self, values: Array) -> float:
+        """That of the residuals which these corrections leave. Without noise it is lost to rounding, so has a floor."""
+        left = self.square_sum + float(values @ (self.matrix @ values - 2 * self.right_hand_side))
+        return max(left, 1e-15 * self.square_sum)
+
+    def substitute(self, factors: Array, offsets: Array) -> None:
+        """Change to the unknowns y for which x = factors * y + offsets."""
+        self.square_sum = self.square_sum_at(offsets)
+        self.right_hand_side = factors * (self.right_hand_side - self.matrix @ offsets)
+        for down, across, tile in self.matrix.blocks():
+            tile *= np.outer(factors[down], factors[across])
 
     def indices(self, parameters: Sequence[Parameter]) -> NDArray[np.intp]:
         """Where these parameters stand."""
@@ -83,3 +97,13 @@ class NormalEquations:
         if unknown:
             raise ValueError(f"the normal equations have no parameter {unknown[0]}")
         return np.array([position[name] for name in parameters], dtype=np.intp)
+
+
+def weighted_sum(groups: Sequence[NormalEquations], weights: Sequence[float]) -> NormalEquations:
+    """Of groups on the same parameters. A lone group of weight one is not copied."""
+    if list(weights) == [1]:
+        return groups[0]
+    total = NormalEquations.zeros(groups[0].parameters)
+    for group, weight in zip(groups, weights, strict=True):
+        total.add(group, weight)
+    return total

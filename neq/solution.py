@@ -31,7 +31,7 @@ class Solution:
 
 def solve(normals: NormalEquations, constraints: Sequence[Constraint] = ()) -> Solution:
     """Solve under the constraints, leaving `normals` as it is. Raises `SingularSystemError`."""
-    matrix = _constrained(normals, constraints)
+    matrix = constrained_matrix(normals, constraints)
     diagonal = matrix.diagonal()
     if not np.isfinite(diagonal).all() or not np.isfinite(normals.right_hand_side).all():
         raise ValueError("the normal equations hold numbers that are not finite")
@@ -39,7 +39,7 @@ def solve(normals: NormalEquations, constraints: Sequence[Constraint] = ()) -> S
         factor = Cholesky(matrix)
     except np.linalg.LinAlgError:
         matrix.tiles.clear()
-        inflation = _damped_inflation(_constrained(normals, constraints))
+        inflation = _damped_inflation(constrained_matrix(normals, constraints))
         raise _singular(normals.parameters, inflation) from None
     values = factor.solve(normals.right_hand_side)
     inverse = factor.invert()
@@ -56,14 +56,37 @@ def solve(normals: NormalEquations, constraints: Sequence[Constraint] = ()) -> S
 
 def estimate(normals: NormalEquations, constraints: Sequence[Constraint] = ()) -> Array:
     """The corrections alone, at half the cost. Raises `numpy.linalg.LinAlgError` if the factorisation fails."""
-    return Cholesky(_constrained(normals, constraints)).solve(normals.right_hand_side)
+    return Cholesky(constrained_matrix(normals, constraints)).solve(normals.right_hand_side)
 
 
-def _constrained(normals: NormalEquations, constraints: Sequence[Constraint]) -> TiledMatrix:
+def constrained_matrix(normals: NormalEquations, constraints: Sequence[Constraint]) -> TiledMatrix:
     matrix = normals.matrix.copy()
     for constraint in constraints:
         matrix.add_block(normals.indices(constraint.parameters), constraint.weight * constraint.information)
     return matrix
+
+
+def eliminate(
+    normals: NormalEquations, parameters: Sequence[Parameter], constraints: Sequence[Constraint] = ()
+) -> NormalEquations:
+    """The equations of all other parameters. The constraints are those of the eliminated ones.
+
+    Raises `numpy.linalg.LinAlgError` if these are not determined.
+    """
+    unwanted = set(parameters)
+    kept = normals.selected([name for name in normals.parameters if name not in unwanted])
+    gone = normals.selected(parameters)
+    factor = Cholesky(constrained_matrix(gone, constraints))
+    coupling = normals.matrix.take(normals.indices(parameters), normals.indices(kept.parameters))
+    right_hand_side = gone.right_hand_side[:, None]
+    factor.forward(coupling)
+    factor.forward(right_hand_side)
+    kept.matrix.add_rows(coupling, -1.0)
+    kept.right_hand_side -= right_hand_side[:, 0] @ coupling
+    kept.square_sum -= float(np.sum(right_hand_side**2))
+    kept.observations += sum(len(constraint.parameters) for constraint in constraints)
+    kept.eliminated += len(parameters)
+    return kept
 
 
 def _damped_inflation(matrix: TiledMatrix) -> Array:

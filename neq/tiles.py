@@ -7,6 +7,7 @@ from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import csc_array
 
 from neq.blas import Array, add_product, add_square
 
@@ -41,21 +42,46 @@ class TiledMatrix:
     def copy(self) -> Self:
         return deepcopy(self)
 
-    def add_rows(self, rows: Array) -> None:
-        """Add rows' rows."""
-        if rows.shape[1] != self.order:
+    def add_rows(self, rows: Array, factor: float = 1.0) -> None:
+        """Add factor * rows' rows. Columns that are missing at the end count as zero."""
+        if rows.shape[1] > self.order:
             raise ValueError(f"rows have {rows.shape[1]} columns, the matrix has order {self.order}")
         for down, across, tile in self.blocks():
+            left, right = rows[:, down].T, rows[:, across]
             if down == across:
-                add_square(tile, rows[:, down].T)
+                add_square(tile[: len(left), : len(left)], left, factor)
             else:
-                add_product(tile, rows[:, down].T, rows[:, across])
+                add_product(tile[: len(left), : right.shape[1]], left, right, factor)
+
+    def add_expanded_rows(self, rows: Array, expansion: csc_array) -> None:
+        """The same for `rows @ expansion`, at the cost of the fewer columns if the expansion is banded."""
+        columns, parts = [], []
+        for span in self.spans:
+            part = expansion[:, span]
+            used = slice(part.indices.min(), part.indices.max() + 1)
+            columns.append(rows[:, used])
+            parts.append(part[used].T)
+        for (i, j), tile in self.tiles.items():
+            product = (parts[j] @ (parts[i] @ (columns[i].T @ columns[j])).T).T
+            tile += np.tril(product) if i == j else product
+
+    def add(self, other: "TiledMatrix", factor: float = 1.0, offset: int = 0) -> None:
+        """Add a matrix that may be smaller, on the diagonal from `offset`."""
+        for rows, columns, block in other.blocks():
+            rows, columns = (slice(span.start + offset, span.stop + offset) for span in (rows, columns))
+            self.add_lower(rows, columns, block, factor)
+
+    def add_lower(self, rows: slice, columns: slice, block: Array, factor: float = 1.0) -> None:
+        """Add a rectangle, which must be zero above the diagonal."""
+        for down, across, tile in self.blocks():
+            (from_rows, to_rows), (from_columns, to_columns) = _overlap(rows, down), _overlap(columns, across)
+            part = block[from_rows, from_columns]
+            tile[to_rows, to_columns] += part if factor == 1 else factor * part
 
     def add_block(self, indices: NDArray[np.intp], block: Array) -> None:
         """Add a symmetric block, or a diagonal given as a vector, at these rows and columns."""
         for down, across, tile in self.blocks():
-            i = np.flatnonzero((indices >= down.start) & (indices < down.stop))
-            j = np.flatnonzero((indices >= across.start) & (indices < across.stop))
+            i, j = _inside(indices, down), _inside(indices, across)
             rows, columns = indices[i] - down.start, indices[j] - across.start
             if block.ndim == 2:
                 tile[np.ix_(rows, columns)] += block[np.ix_(i, j)] * (indices[i, None] >= indices[j])
@@ -65,12 +91,30 @@ class TiledMatrix:
     def diagonal(self) -> Array:
         return np.concatenate([self.tiles[i, i].diagonal() for i in range(len(self.spans))])
 
-    def __matmul__(self, vector: Array) -> Array:
-        product = -self.diagonal() * vector
+    def __matmul__(self, values: Array) -> Array:
+        product = -(self.diagonal() * values.T).T
         for down, across, tile in self.blocks():
-            product[down] += tile @ vector[across]
-            product[across] += vector[down] @ tile
+            product[down] += tile @ values[across]
+            product[across] += tile.T @ values[down]
         return product
+
+    def take(self, rows: NDArray[np.intp], columns: NDArray[np.intp]) -> Array:
+        """The elements in these rows and columns, from both triangles."""
+        block = np.zeros((len(rows), len(columns)))
+        for down, across, tile in self.blocks():
+            tile = tile + np.tril(tile, -1).T if down == across else tile
+            for one, other, source in ((down, across, tile), (across, down, tile.T)):
+                i, j = _inside(rows, one), _inside(columns, other)
+                block[np.ix_(i, j)] = source[np.ix_(rows[i] - one.start, columns[j] - other.start)]
+        return block
+
+    def selected(self, indices: NDArray[np.intp]) -> "TiledMatrix":
+        """The matrix of these rows and columns."""
+        result = TiledMatrix(len(indices), self.tile_size)
+        for down, across, tile in result.blocks():
+            block = self.take(indices[down], indices[across])
+            tile[:] = np.tril(block) if down == across else block
+        return result
 
     def lower(self, rows: slice, columns: slice) -> Array:
         """A rectangle of the lower triangle, with zeros above the diagonal."""
@@ -84,6 +128,10 @@ class TiledMatrix:
         """The whole matrix, both triangles."""
         lower = self.lower(slice(0, self.order), slice(0, self.order))
         return lower + np.tril(lower, -1).T
+
+
+def _inside(indices: NDArray[np.intp], span: slice) -> NDArray[np.intp]:
+    return np.flatnonzero((indices >= span.start) & (indices < span.stop))
 
 
 def _overlap(one: slice, other: slice) -> tuple[slice, slice]:

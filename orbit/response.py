@@ -42,6 +42,11 @@ class Response:
         """A smooth series on the integrator's grid, at the nodes."""
         return np.ascontiguousarray(extend(values, self._margin)[:: self._stride])
 
+    @property
+    def time(self) -> Array:
+        """Of each node."""
+        return self._start + self._step * np.arange(len(self._kicks))
+
     def nodes_for(self, time: Array) -> range:
         """The nodes that the stencils of these epochs touch."""
         first, last = self._stencils(np.array([time.min(), time.max()]))[0]

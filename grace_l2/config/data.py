@@ -29,6 +29,13 @@ class RangeRate(Group):
     """Remove range-rates whose residual in the orbit fit is above this."""
 
 
+class Laser(RangeRate):
+    enabled: bool = False
+    """Whether the range-rates of LRI1B are used, with a scale and a time bias per arc."""
+    sigma_m_s: Positive = 1e-7
+    """Their standard deviation."""
+
+
 class Positions(Group):
     source: Literal["gnv1b", "kinematic"] = "gnv1b"
     """GNV1B, or the files in `inputs.kinematic_orbits`. GNV1B gives the first orbit in both cases."""
@@ -42,7 +49,14 @@ class Positions(Group):
 
 class Observations(Section):
     range_rate: RangeRate = RangeRate()
+    laser: Laser = Laser()
     positions: Positions = Positions()
+
+    @property
+    def ranging(self) -> dict[str, RangeRate]:
+        """The instruments that are used, the more precise first."""
+        both = {"laser": self.laser, "range_rate": self.range_rate}
+        return {name: settings for name, settings in both.items() if settings.enabled}
 
 
 class Accelerations(Section):
@@ -59,7 +73,7 @@ class ExcludedSpan(Section):
     """In GPS time."""
     end: NaiveDatetime
     """Its last moment."""
-    data: Literal["all", "range_rate"] = "all"
+    data: Literal["all", "range_rate", "laser"] = "all"
     """Leaving out all data ends the arc."""
 
     @model_validator(mode="after")
@@ -92,6 +106,8 @@ class Arcs(Section):
     """Time left out on both sides of a gap that ends an arc."""
     minimum_s: Annotated[float, Field(ge=1800, le=86000)] = 10800.0
     """Shorter arcs are left out."""
+    maximum_s: Annotated[float, Field(ge=3600)] = 86400.0
+    """Longer arcs are cut into equal parts."""
     on_failure: Literal["skip", "stop"] = "skip"
     """What to do about an arc whose orbit fit fails."""
     max_position_rms_m: Positive = 1.0

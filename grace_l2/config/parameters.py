@@ -7,15 +7,22 @@ from pydantic import Field, model_validator
 from grace_l2.config.section import Degree, Positive, Section
 
 Quantity = Literal[
-    "accelerometer_bias", "accelerometer_scale", "empirical_acceleration", "force_scale", "range_rate_bias"
+    "accelerometer_bias",
+    "accelerometer_scale",
+    "empirical_acceleration",
+    "force_scale",
+    "range_rate_bias",
+    "range_scale",
+    "time_bias",
 ]
 Basis = Literal["constant", "polynomial", "linear_spline", "cubic_spline", "piecewise_constant", "once_per_revolution"]
 
+RANGING_QUANTITIES = ("range_rate_bias", "range_scale", "time_bias")
 COMPONENTS = {
     "accelerometer_bias": ("x", "y", "z"),
     "accelerometer_scale": tuple(row + column for row in "xyz" for column in "xyz"),
     "empirical_acceleration": ("radial", "along", "cross"),
-    "range_rate_bias": ("rate",),
+    **dict.fromkeys(RANGING_QUANTITIES, ("laser", "range_rate")),
 }
 # Shears and rotations (Darbeheshti et al. 2024, eq. 2): the elements that each adds to and takes from.
 SHEARS_AND_ROTATIONS = {
@@ -35,7 +42,7 @@ class ParameterBlock(Section):
     """What is estimated, for each satellite and arc."""
     components: tuple[str, ...] = ()
     """x, y, z; xx, xy, ... zz, or shears alpha, beta, gamma and rotations zeta, epsilon, delta; radial, along,
-    cross; or names of forces. Without it, all axes or elements."""
+    cross; names of forces; or laser, range_rate. Without it, all axes, elements or instruments."""
     basis: Basis = "constant"
     """How it may vary over the arc. A cubic spline is a natural one."""
     degree: Annotated[int, Field(ge=0, le=20)] | None = None
@@ -65,6 +72,13 @@ class ParameterBlock(Section):
         if self.basis in ("linear_spline", "cubic_spline", "piecewise_constant") and self.interval_s is None:
             raise ValueError(f"{self.basis} needs interval_s")
         return self
+
+
+# What the laser brings with it, unless a config has blocks of these names.
+LASER_BLOCKS = {
+    "laser_scale": ParameterBlock(quantity="range_scale", components=("laser",)),
+    "laser_time_bias": ParameterBlock(quantity="time_bias", components=("laser",)),
+}
 
 
 class ConstraintBlock(Section):

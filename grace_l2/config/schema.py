@@ -9,11 +9,12 @@ from grace_l2.config.data import Accelerations, Arcs, Observations, Screening
 from grace_l2.config.downloads import Fetch
 from grace_l2.config.forces import FROM_FILES, SURFACE_FORCES, Forces, Frames
 from grace_l2.config.gps import Gps
-from grace_l2.config.parameters import ConstraintBlock, ParameterBlock
+from grace_l2.config.parameters import LASER_BLOCKS, ConstraintBlock, ParameterBlock
 from grace_l2.config.period import Period
 from grace_l2.config.products import Products
 from grace_l2.config.section import Degree, Positive, Section
 from grace_l2.config.simulation import Simulation
+from grace_l2.config.stochastic import AodErrors, Spectra, TideParameters, VarianceComponents
 from grace_l2.config.studies import Evaluation, LeaveOneOut, Sweep
 
 
@@ -44,6 +45,10 @@ class Inputs(Section):
     """Desai's coefficients."""
     aod1b: Path | None = None
     """A folder of AOD1B files, or of an AOe07 or ESA ESM series."""
+    tide_covariance: Path | None = None
+    """The covariance matrices of the ocean tide model's errors, from `grace-l2 covariance`."""
+    aod_covariance: Path | None = None
+    """The same for the de-aliasing model."""
     eop: Path | None = None
     """An IERS C04 file. Without it, the 20 C04 of the installed astropy-iers-data."""
     ephemeris: Path | None = None
@@ -74,6 +79,9 @@ class Solution(Section):
     """Solve the same normal equations to these degrees too, as `solution_N.gfc`, where they are lower."""
     compress: bool = True
     """False takes the slow reference path: every row, and partials at every step."""
+    keep_groups: bool = False
+    """Store the normal equations of each observation group apart, so that `solve` can weight them anew. `weights` and
+    `variance_components.groups` imply it."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -96,7 +104,13 @@ class Config(Section):
     arcs: Arcs = Arcs()
     orbit: Orbit = Orbit()
     parameters: dict[str, ParameterBlock] = {}
+    noise: Spectra = Spectra()
+    aod_errors: AodErrors = AodErrors()
+    tide_parameters: TideParameters = TideParameters()
     solution: Solution = Solution()
+    weights: dict[str, Positive] = {}
+    """By observation group, such as `range_rate = 300`: a factor on its normal equations."""
+    variance_components: VarianceComponents = VarianceComponents()
     constraints: dict[str, ConstraintBlock] = {}
     products: Products = Products()
     evaluation: Evaluation = Evaluation()
@@ -116,10 +130,23 @@ class Config(Section):
 
     @property
     def blocks(self) -> dict[str, ParameterBlock]:
-        return {name: block for name, block in self.parameters.items() if block.enabled}
+        blocks = (LASER_BLOCKS if self.observations.laser.enabled else {}) | self.parameters
+        return {name: block for name, block in blocks.items() if block.enabled}
+
+    @property
+    def keeps_groups(self) -> bool:
+        return self.solution.keep_groups or self.variance_components.groups or bool(self.weights)
+
+    @property
+    def noise_rounds(self) -> int:
+        """How often the noise is estimated from the residuals."""
+        wanted = self.variance_components.noise != "fixed" or any(spectrum.estimate for _, spectrum in self.noise)
+        return self.variance_components.rounds * wanted
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        if self.tide_parameters.enabled and not self.forces.ocean_tides.enabled:
+            raise ValueError("tide_parameters corrects the ocean tide model: switch that on, or these off")
         for name in self.forces.custom:
             if name in Forces.model_fields or not name.isidentifier():
                 raise ValueError(f"forces.custom.{name} needs a name of its own, of letters, digits and underscores")

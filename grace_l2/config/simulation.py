@@ -7,6 +7,7 @@ from pydantic import Field
 
 from grace_l2.config.gps import SimulatedGps
 from grace_l2.config.section import Degree, NonNegative, Positive, Section
+from grace_l2.config.stochastic import Spectra
 
 
 class World(Section):
@@ -24,9 +25,34 @@ class World(Section):
 
 class Noise(Section):
     range_rate_m_s: NonNegative | None = None
-    """White noise. Without it, the sigma in `observations`."""
+    """White noise. Without it or a spectrum here, the noise that the recipe assumes."""
+    laser_m_s: NonNegative | None = None
+    """The same for the laser."""
     position_m: NonNegative | None = None
-    """White noise per axis. Without it, the sigma in `observations`."""
+    """The same for each axis of the positions."""
+    attitude_rad: NonNegative = 0.0
+    """White noise of the star cameras about each axis, per sample. GRACE has about 2e-5."""
+    spectra: Spectra = Spectra()
+
+
+class Errors(Section):
+    tides: NonNegative = 0.0
+    """The size of the ocean tide model's errors. 1 is the difference of two modern models."""
+    aod: NonNegative = 0.0
+    """The size of the de-aliasing model's errors. 1 is an RMS of 1 cm of water to degree 60."""
+    max_degree: Annotated[int, Field(ge=2, le=120)] = 60
+    """The degree that both reach."""
+    seed: Annotated[int, Field(ge=0)] = 1
+    """Seeds the true errors. The ensembles from which the covariances are built stay the same."""
+
+
+class Laser(Section):
+    enabled: bool = False
+    """Write LRI1B even if the recipe does not use it."""
+    scale_error: float = 2e-6
+    """What its ranges are too long by, as a share."""
+    time_bias_s: float = 7e-5
+    """What its time tags are late by."""
 
 
 class Recurring(Section):
@@ -39,7 +65,7 @@ class Recurring(Section):
 
 
 class Gap(Recurring):
-    product: Literal["range_rate", "positions", "attitude", "accelerometer"]
+    product: Literal["range_rate", "laser", "positions", "attitude", "accelerometer"]
     """The data that go missing, on the first satellite."""
 
 
@@ -84,6 +110,8 @@ class Simulation(Section):
     """Write kinematic orbits with covariances even if the recipe does not use them."""
     world: World = World()
     noise: Noise = Noise()
+    errors: Errors = Errors()
+    laser: Laser = Laser()
     gps: SimulatedGps = SimulatedGps()
     gaps: dict[str, Gap] = {}
     events: dict[str, Event] = {}

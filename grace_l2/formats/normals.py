@@ -2,6 +2,7 @@
 
 import datetime
 import json
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -25,19 +26,23 @@ class NormalsHeader:
     provenance: dict[str, Any]
 
 
-def write_normals(path: Path, normals: NormalEquations, header: NormalsHeader) -> None:
+def write_normals(path: Path, groups: Mapping[str, NormalEquations], header: NormalsHeader) -> None:
+    """The groups have the same parameters."""
     with hdf5.create(path, KIND, VERSION) as file:
-        file.attrs.update(
-            square_sum=normals.square_sum,
-            observations=normals.observations,
-            eliminated=normals.eliminated,
-            tile_size=normals.matrix.tile_size,
-        )
-        file["parameters"] = np.array([str(name).encode() for name in normals.parameters])
-        file["right_hand_side"] = normals.right_hand_side
-        for (i, j), tile in normals.matrix.tiles.items():
-            dataset = file.create_dataset(f"matrix/{j}_{i}", data=tile.T)
-            dataset.attrs.update(row=normals.matrix.spans[j].start, column=normals.matrix.spans[i].start)
+        file["parameters"] = np.array([str(name).encode() for name in next(iter(groups.values())).parameters])
+        stored = file.create_group("groups", track_order=True)
+        for name, normals in groups.items():
+            group = stored.create_group(name)
+            group.attrs.update(
+                square_sum=normals.square_sum,
+                observations=normals.observations,
+                eliminated=normals.eliminated,
+                tile_size=normals.matrix.tile_size,
+            )
+            group["right_hand_side"] = normals.right_hand_side
+            for (i, j), tile in normals.matrix.tiles.items():
+                dataset = group.create_dataset(f"matrix/{j}_{i}", data=tile.T)
+                dataset.attrs.update(row=normals.matrix.spans[j].start, column=normals.matrix.spans[i].start)
         field = header.reference
         file["reference"] = field.coefficients
         file["reference"].attrs.update(gm=field.gm, radius=field.radius, tide_system=field.tide_system)
@@ -55,15 +60,24 @@ def read_normals_header(path: Path) -> NormalsHeader:
         return NormalsHeader(reference, days, json.loads(file["provenance"][()]))
 
 
+def read_groups(path: Path) -> dict[str, NormalEquations]:
+    with hdf5.opened(path, KIND, VERSION) as file:
+        parameters, groups = read_parameters(file), {}
+        for name, group in file["groups"].items():
+            matrix = TiledMatrix(len(parameters), int(group.attrs["tile_size"]))
+            for (i, j), tile in matrix.tiles.items():
+                group[f"matrix/{j}_{i}"].read_direct(tile.T)
+            sums = float(group.attrs["square_sum"]), int(group.attrs["observations"]), int(group.attrs["eliminated"])
+            groups[name] = NormalEquations(parameters, matrix, group["right_hand_side"][:], *sums)
+        return groups
+
+
 def read_normals(path: str | Path) -> NormalEquations:
-    """The normal equations in a `normals.h5`, without any constraint."""
-    with hdf5.opened(Path(path), KIND, VERSION) as file:
-        parameters = read_parameters(file)
-        matrix = TiledMatrix(len(parameters), int(file.attrs["tile_size"]))
-        for (i, j), tile in matrix.tiles.items():
-            file[f"matrix/{j}_{i}"].read_direct(tile.T)
-        sums = float(file.attrs["square_sum"]), int(file.attrs["observations"]), int(file.attrs["eliminated"])
-        return NormalEquations(parameters, matrix, file["right_hand_side"][:], *sums)
+    """The normal equations in a `normals.h5`: the sum of its groups, without any weight or constraint."""
+    total, *others = read_groups(Path(path)).values()
+    for other in others:
+        total.add(other)
+    return total
 
 
 def read_parameters(group: h5py.Group) -> tuple[Parameter, ...]:

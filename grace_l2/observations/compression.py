@@ -13,7 +13,7 @@ from itertools import pairwise
 import numpy as np
 
 from grace_l2.observations.series import Series
-from neq.compression import band_limited_signals, dominant_rows, with_informative_rows
+from neq.compression import SMALLEST_POWER, band_limited_signals, dominant_rows, with_informative_rows
 from orbit.vectors import Array
 
 # A series keeps the frequencies at which it tells at least this share of what the best series does.
@@ -28,6 +28,7 @@ class Band:
 
     max_degree: int
     period: float
+    smallest_power: float = SMALLEST_POWER
 
     @property
     def top(self) -> float:
@@ -77,7 +78,13 @@ def project(series: Sequence[Series], edges: Array, band: Band | None) -> list[P
     matters = information >= _SMALLEST_SHARE * information.max(axis=0)
     bandwidths = [_rounded(frequency[row].max(initial=band.always)) for row in matters]
     return [
-        _projection(_sampling(one, edges[0]).tobytes(), len(one.time), (edges - edges[0]).tobytes(), bandwidth)
+        _projection(
+            _sampling(one, edges[0]).tobytes(),
+            len(one.time),
+            (edges - edges[0]).tobytes(),
+            bandwidth,
+            band.smallest_power,
+        )
         for one, bandwidth in zip(series, bandwidths, strict=True)
     ]
 
@@ -99,13 +106,13 @@ def _blocks(time: Array, edges: Array) -> list[slice]:
 
 
 @lru_cache(maxsize=8)
-def _projection(sampling_bytes: bytes, count: int, edge_bytes: bytes, bandwidth: float) -> Projection:
+def _projection(sampling_bytes: bytes, count: int, edge_bytes: bytes, bandwidth: float, power: float) -> Projection:
     sampling, edges = np.frombuffer(sampling_bytes).reshape(count, -1), np.frombuffer(edge_bytes)
     spans, bases = _blocks(sampling[:, 0], edges), []
     for span in spans:
         block = sampling[span].copy()
         block[:, 0] -= block[:1, 0]
-        bases.append(_basis(block.tobytes(), len(block), bandwidth) if len(block) else np.zeros((0, 0)))
+        bases.append(_basis(block.tobytes(), len(block), bandwidth, power) if len(block) else np.zeros((0, 0)))
     if bandwidth * (edges[1] - edges[0]) > _MERGE_BELOW_CYCLES:
         return Projection(spans, bases)
     signals = band_limited_signals(sampling[:, 0], bandwidth, sampling[:, 1:])
@@ -113,6 +120,6 @@ def _projection(sampling_bytes: bytes, count: int, edge_bytes: bytes, bandwidth:
 
 
 @lru_cache(maxsize=256)
-def _basis(sampling_bytes: bytes, count: int, bandwidth: float) -> Array:
+def _basis(sampling_bytes: bytes, count: int, bandwidth: float, power: float) -> Array:
     sampling = np.frombuffer(sampling_bytes).reshape(count, -1)
-    return dominant_rows(band_limited_signals(sampling[:, 0], bandwidth, sampling[:, 1:]))
+    return dominant_rows(band_limited_signals(sampling[:, 0], bandwidth, sampling[:, 1:]), power)

@@ -46,4 +46,4 @@ class Positions:
 
     def _series(self, time: Array, residual: Array, direction: Vectors, gain: float, mixture: Array | None) -> Series:
         sensitivities = {self.satellite: np.hstack([direction, np.zeros_like(direction)])}
-        return Series(time, residual, self.sigma, sensitivities, gain, integrations=2, mixture=mixture)
+        return Series("positions", time, residual, self.sigma, sensitivities, gain, integrations=2, mixture=mixture)

@@ -13,14 +13,16 @@ from orbit.vectors import Array, dot, norm
 
 @dataclass(frozen=True)
 class RangeRate:
-    """`rate` is instantaneous: light time and antenna offsets are already corrected."""
+    """`rate` is instantaneous: light time and antenna offsets are already corrected. `instrument` is its group."""
 
+    instrument: str
     time: Array
     rate: Array
+    acceleration: Array
     sigma: float
 
     def __getitem__(self, rows: Any) -> Self:
-        return replace(self, time=self.time[rows], rate=self.rate[rows])
+        return replace(self, time=self.time[rows], rate=self.rate[rows], acceleration=self.acceleration[rows])
 
     def series(self, orbits: Sequence[Track]) -> list[Series]:
         first, second = (states_at(orbit, self.time) for orbit in orbits)
@@ -31,4 +33,5 @@ class RangeRate:
         sensitivity = np.hstack([(relative_velocity - rate * line_of_sight) / distance, line_of_sight])
         # The pair feels a force one after the other, so their velocities differ by the force times that lag.
         lag = float(np.mean(distance / norm(first[:, 3:])))
-        return [Series(self.time, self.rate - rate[:, 0], self.sigma, {0: -sensitivity, 1: sensitivity}, lag, 0)]
+        sensitivities = {0: -sensitivity, 1: sensitivity}
+        return [Series(self.instrument, self.time, self.rate - rate[:, 0], self.sigma, sensitivities, lag, 0)]

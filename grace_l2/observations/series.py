@@ -11,13 +11,15 @@ from orbit.vectors import Array
 
 @dataclass(frozen=True)
 class Series:
-    """A smooth scalar function of the orbits, observed with white noise.
+    """A smooth scalar function of the orbits, with the standard deviation that the orbit fit gives it.
 
     `sensitivities` holds, for each satellite involved, the derivatives by its GCRS state at each epoch. A force
     of angular frequency ω and unit size moves the series by about gain / ω^integrations. Where whitening has mixed
-    several smooth functions, `mixture` has the share of each in each observation.
+    several smooth functions, `mixture` has the share of each in each observation. The field above `max_degree` is
+    not estimated from it. The series of one `group` share their noise model and their weight.
     """
 
+    group: str
     time: Array
     residual: Array
     sigma: float
@@ -25,6 +27,7 @@ class Series:
     gain: float
     integrations: int
     mixture: Array | None = None
+    max_degree: int | None = None
 
     def information(self, frequency: Array, duration: float) -> Array:
         """What a second of the series tells of a force at each frequency (Hz)."""

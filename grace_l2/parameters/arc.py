@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from force_models.accelerometer import Accelerometer
-from grace_l2.config.parameters import COMPONENTS, SHEARS_AND_ROTATIONS, ParameterBlock
+from grace_l2.config.parameters import COMPONENTS, RANGING_QUANTITIES, SHEARS_AND_ROTATIONS, ParameterBlock
 from grace_l2.parameters.bases import time_basis
 from neq import Parameter
 from orbit.track import Force, Track
@@ -42,7 +42,7 @@ class ArcParameters:
         self._terms = []
         sigmas, nominal, calibration = [np.inf] * 6, [0.0] * 6, [False] * 6
         for name, block in blocks.items():
-            if block.quantity == "range_rate_bias":
+            if block.quantity in RANGING_QUANTITIES:
                 continue
             basis = time_basis(block, track)
             functions = np.array(list(basis.values()))

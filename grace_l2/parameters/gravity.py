@@ -13,6 +13,11 @@ from neq import Constraint, Parameter
 from orbit.vectors import Array
 
 
+def coefficient_names(min_degree: int, max_degree: int) -> tuple[Parameter, ...]:
+    coefficients = zip(*(array[min_degree**2 :] for array in layout(max_degree)), strict=True)
+    return tuple(Parameter("earth", "potential", f"{'cs'[int(sine)]}_{n}_{m}") for n, m, sine in coefficients)
+
+
 @dataclass(frozen=True)
 class GravityParameters:
     """Corrections to a field with these constants, in the layout of `force_models.stokes`."""
@@ -29,8 +34,7 @@ class GravityParameters:
 
     @cached_property
     def names(self) -> tuple[Parameter, ...]:
-        coefficients = zip(*(array[self.columns] for array in layout(self.max_degree)), strict=True)
-        return tuple(Parameter("earth", "potential", f"{'cs'[int(sine)]}_{n}_{m}") for n, m, sine in coefficients)
+        return coefficient_names(self.min_degree, self.max_degree)
 
     def as_set(self, values: Array) -> Array:
         return np.concatenate([np.zeros(self.columns.start), values])

@@ -65,7 +65,7 @@ class Background:
             self.aod1b = MassArchive(
                 self._paths["aod1b"], config.forces.aod1b.component, config.forces.aod1b.max_degree
             )
-            self.warnings += bookkeeping_warnings(self.aod1b.release(epoch), self._tides.get("atmospheric_tides"))
+            self.warnings += bookkeeping_warnings(self.aod1b.release(epoch), self.tides.get("atmospheric_tides"))
 
     def _load_fields(self, epoch: float) -> None:
         settings, paths = self._config.forces, self._paths
@@ -90,12 +90,12 @@ class Background:
 
     def _load_tides(self) -> None:
         config, settings, paths = self._config, self._config.forces, self._paths
-        self._tides: dict[str, Tides] = {
+        self.tides: dict[str, Tides] = {
             name: tide_model(paths[name], getattr(settings, name))
             for name in ("ocean_tides", "atmospheric_tides")
             if name in paths
         }
-        self._fixed: dict[str, Potential] = dict(self._tides)
+        self._fixed: dict[str, Potential] = dict(self.tides)
         if config.uses("solid_tides"):
             self._fixed["solid_tides"] = SolidTides(self.static.constant.tide_system)
         if config.uses("pole_tide"):
@@ -148,7 +148,7 @@ class Background:
             if name == "aod1b" and self.aod1b:
                 files += self.aod1b.files(start, stop)
             else:
-                files += tide_files(path) if name in self._tides else [path]
+                files += tide_files(path) if name in self.tides else [path]
         return files
 
     def _field_terms(self, start: float, stop: float, whole: bool) -> tuple[Stokes, dict[str, TimeTerms]]:

@@ -10,17 +10,15 @@ from grace_l2.config.schema import Config
 from grace_l2.errors import InputError
 from grace_l2.formats.events import Event, read_events
 from grace_l2.formats.fields import read_field
-from grace_l2.parameters.gravity import GravityParameters
 from grace_l2.pipeline.background import Background
+from grace_l2.pipeline.estimation import Estimation
 from grace_l2.pipeline.month import period_of
+from grace_l2.pipeline.needs import needs
 from grace_l2.preprocessing.archive import Level1BArchive, MissingDayError, kinematic_folder
 from grace_l2.preprocessing.day import read_day
 from grace_l2.preprocessing.screening import screen
 from grace_l2.preprocessing.splitting import split_day
 from orbit.time import DAY, calendar, gps_seconds
-
-# From the measurements in docs/speed.md: a process without its matrices, and a day's files but the calibration.
-_BASE_MEMORY, _DISK_PER_DAY = 0.45e9, 6e6
 
 
 @dataclass
@@ -58,7 +56,7 @@ def check(config: Config) -> Findings:
             read_field(config.inputs.truth)
     skipped = {day for day in days if archive and not _check_day(archive, day, events, config, findings)}
     _check_models(config, [day for day in days if day not in skipped or period.missing_days == "stop"], findings)
-    findings.facts += _needs(config, len(solutions), len(days))
+    findings.facts += needs(config, len(solutions), len(days))
     return findings
 
 
@@ -99,19 +97,6 @@ def _check_models(config: Config, days: list[datetime.date], findings: Findings)
                     background.files(start, start + DAY - 1)
                     if chosen is not used and background.aod1b:
                         background.aod1b.series(start, start + DAY - 1)
-            findings.warnings += background.warnings * (chosen is used)
-
-
-def _needs(config: Config, solutions: int, days: int) -> list[str]:
-    solution = config.solution
-    count = len(GravityParameters(solution.min_degree, solution.max_degree, 1, 1).names)
-    rows = 1400 + 35 * max(solution.max_degree, 45) if solution.compress else 35_000
-    matrix, day = 4 * count * (count + min(count, 1536)), 8 * rows * count
-    per_day = _DISK_PER_DAY + 8 * 50 * count + matrix * config.leave_one_out.enabled
-    return [
-        f"{solutions} solution(s) of {count:,} coefficients, from {days} day(s).",
-        f"Memory: about {(_BASE_MEMORY + matrix + max(matrix, 1.4 * day)) / 1e9:.1f} GB per rank with one thread, "
-        f"and {1.4 * day / 1e9:.1f} GB more with several.",
-        f"Disk: about {(solutions * matrix + days * per_day) / 1e9:.2f} GB, and up to {2 * matrix / 1e9:.2f} GB more "
-        "per rank while running.",
-    ]
+            if chosen is used:
+                findings.warnings += background.warnings
+                Estimation(config, background)

@@ -1,13 +1,14 @@
-"""One day, from files to rows of the gravity field."""
+"""One day, from files to fitted arcs."""
 
 import datetime
+from collections.abc import Callable, Iterable
+from typing import TypeVar
 
 import numpy as np
 
 from grace_l2.errors import RunError
 from grace_l2.formats.sp3 import write_sp3
 from grace_l2.pipeline.day_record import ArcSummary, Columns, DayRecord
-from grace_l2.pipeline.design import arc_rows
 from grace_l2.pipeline.editing import edit, reweighted
 from grace_l2.pipeline.month import Month
 from grace_l2.pipeline.orbit_fit import FittedArc, OrbitFitter
@@ -21,7 +22,6 @@ from grace_l2.preprocessing.left_out import LeftOut
 from grace_l2.preprocessing.screening import screen
 from grace_l2.preprocessing.splitting import split_day
 from neq import SingularSystemError
-from neq.normals import Rows
 from orbit.interpolation import interpolate
 from orbit.propagation import ConvergenceError
 from orbit.time import DAY, calendar, gps_seconds
@@ -29,12 +29,14 @@ from orbit.vectors import rotate_back
 
 _ORBIT_SAMPLING = 30
 
+T = TypeVar("T")
+
 
 def process_day(
-    month: Month, date: datetime.date, provenance: Provenance, with_rows: bool
-) -> tuple[DayRecord, list[Rows]]:
-    """Fit each arc, write its orbits, and form its rows."""
-    config, clock, record, all_rows = month.config, Stopwatch(), DayRecord(), []
+    month: Month, date: datetime.date, provenance: Provenance, use: Callable[[FittedArc, Stopwatch], T]
+) -> tuple[DayRecord, list[T]]:
+    """Fit each arc and write its orbits. Returns, beside the record, what `use` makes of each arc in it."""
+    config, clock, record, results = month.config, Stopwatch(), DayRecord(), []
     with clock("reading"):
         day = _read(month, date)
     if isinstance(day, str):
@@ -51,10 +53,7 @@ def process_day(
             arc = make_arc(day, span, screened, month.background.frames, config)
         try:
             fit, edited = _stored_or_new_fit(month, arc, clock)
-            if with_rows:
-                rows, recovery = arc_rows(fit, month.gravity, config.solution.compress, clock)
-                all_rows.append(rows)
-                record.recoveries.append(recovery)
+            results.append(use(fit, clock))
         except (ConvergenceError, SingularSystemError) as error:
             name, reason = f"The arc from {calendar(arc.time[0])} to {calendar(arc.time[-1])}", _explain(error)
             if config.arcs.on_failure == "stop":
@@ -64,15 +63,15 @@ def process_day(
             continue
         with clock("writing"):
             record.left_out += edited
-            record.arcs.append(_summarise(fit, len(all_rows[-1].residual) if with_rows else None))
+            record.arcs.append(_summarise(fit))
             record.add_residuals(_residual_tables(fit))
-            record.warnings += _ranging_warnings(fit, config.observations.range_rate.enabled)
+            record.warnings += _ranging_warnings(fit, config.observations.ranging)
             _write_orbits(month, fit, provenance)
     if not spans:
         record.warnings.append(f"{date} is left out: it has no arc of {config.arcs.minimum_s:.0f} s without a gap.")
     record.left_out.sort()
     record.seconds = dict(clock.seconds)
-    return record, all_rows
+    return record, results
 
 
 def _read(month: Month, date: datetime.date) -> Day | str:
@@ -123,20 +122,22 @@ def _explain(error: Exception) -> str:
     return str(error)
 
 
-def _summarise(fit: FittedArc, rows: int | None) -> ArcSummary:
+def _summarise(fit: FittedArc) -> ArcSummary:
     start, end = (calendar(time).isoformat() for time in fit.arc.time[[0, -1]])
-    sigma = float(fit.arc.range_rate.sigma) if fit.arc.range_rate else None
-    return ArcSummary(start, end, len(fit.values), fit.range_rate_rms, fit.position_rms, sigma, fit.iterations, rows)
+    main = "range_rate" if "range_rate" in fit.ranging else "laser"
+    rms, sigma = fit.ranging_rms(main), float(fit.ranging[main].sigma) if fit.ranging else None
+    return ArcSummary(
+        start, end, len(fit.values), rms, fit.position_rms, sigma, fit.iterations, fit.ranging_rms("laser")
+    )
 
 
 def _residual_tables(fit: FittedArc) -> dict[str, Columns]:
-    tables = {}
-    if fit.arc.range_rate:
-        series, middle = fit.series[0], np.mean([orbit.position_itrs for orbit in fit.orbits], axis=0)
+    tables, middle = {}, np.mean([orbit.position_itrs for orbit in fit.orbits], axis=0)
+    for name, series in fit.ranging.items():
         x, y, z = interpolate(fit.arc.time, middle, series.time).T
-        place = {"latitude_deg": np.arctan2(z, np.hypot(x, y)), "longitude_deg": np.arctan2(y, x)}
-        place = {name: np.degrees(angle) for name, angle in place.items()}
-        tables["range_rate"] = {"time": series.time, **place, "residual_m_s": series.residual}
+        latitude, longitude = np.degrees([np.arctan2(z, np.hypot(x, y)), np.arctan2(y, x)])
+        place = {"latitude_deg": latitude, "longitude_deg": longitude}
+        tables[name] = {"time": series.time, **place, "residual_m_s": series.residual}
     for positions in fit.arc.positions:
         axes = interpolate(fit.arc.time, fit.orbits[positions.satellite].orbit_frame, positions.time)
         columns = zip(
@@ -146,13 +147,15 @@ def _residual_tables(fit: FittedArc) -> dict[str, Columns]:
     return tables
 
 
-def _ranging_warnings(fit: FittedArc, expected: bool) -> list[str]:
-    name, ranging = f"The arc from {calendar(fit.arc.time[0])}", fit.arc.range_rate
-    epochs = np.concatenate([fit.arc.time[:1], ranging.time if ranging else [], fit.arc.time[-1:]])
-    missing = sum(gap for gap in np.diff(epochs) if gap > 60)
-    warnings = [f"{name} has no range-rates for {missing / 60:.0f} min."] if expected and missing else []
-    if ranging and (ratio := (fit.range_rate_rms or 0) / ranging.sigma) > 10:
-        warnings.append(f"{name} has range-rate residuals of {ratio:.0f} times their sigma.")
+def _ranging_warnings(fit: FittedArc, expected: Iterable[str]) -> list[str]:
+    name, warnings = f"The arc from {calendar(fit.arc.time[0])}", []
+    for instrument in expected:
+        series, kind = fit.ranging.get(instrument), "laser " * (instrument == "laser") + "range-rate"
+        epochs = np.concatenate([fit.arc.time[:1], series.time if series else [], fit.arc.time[-1:]])
+        if missing := sum(gap for gap in np.diff(epochs) if gap > 60):
+            warnings.append(f"{name} has no {kind}s for {missing / 60:.0f} min.")
+        if series and (ratio := (fit.ranging_rms(instrument) or 0) / series.sigma) > 10:
+            warnings.append(f"{name} has {kind} residuals of {ratio:.0f} times their sigma.")
     return warnings
 
 

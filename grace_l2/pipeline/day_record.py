@@ -19,6 +19,8 @@ _KIND, _VERSION = "day record", 1
 
 @dataclass(frozen=True)
 class ArcSummary:
+    """The range-rate is that of the K-band, or where the arc has none, that of the laser."""
+
     start: str
     end: str
     arc_parameters: int
@@ -26,7 +28,8 @@ class ArcSummary:
     position_rms_m: float
     range_rate_sigma_m_s: float | None
     iterations: int
-    rows: int | None
+    laser_rms_m_s: float | None
+    rows: int | None = None
 
 
 @dataclass

@@ -30,13 +30,14 @@ def edit(fitter: OrbitFitter, arc: Arc) -> tuple[FittedArc, list[LeftOut]]:
 
 
 def _without_outliers(fit: FittedArc, settings: Observations) -> tuple[Arc, list[LeftOut]]:
-    arc, removed, positions = fit.arc, [], []
-    if arc.range_rate:
-        size = np.abs(fit.series[0].residual)
-        bad = _outliers(size, size, settings.range_rate.edit_threshold_m_s, settings.range_rate)
-        if bad.any():  # range-rates weigh so much that the positions cannot be judged while they hold outliers
-            removed = spans_of(arc.range_rate.time, bad, "residual too large", "range_rate")
-            return replace(arc, range_rate=None if bad.all() else arc.range_rate[~bad]), removed
+    arc, removed, ranging, positions = fit.arc, [], [], []
+    for rates in arc.ranging:
+        size, rules = np.abs(fit.ranging[rates.instrument].residual), settings.ranging[rates.instrument]
+        bad = _outliers(size, size, rules.edit_threshold_m_s, rules)
+        removed += spans_of(rates.time, bad, "residual too large", rates.instrument)
+        ranging += [] if bad.all() else [rates[~bad]]
+    if removed:  # range-rates weigh so much that the positions cannot be judged while they hold outliers
+        return replace(arc, ranging=ranging), removed
     for satellite, observed in zip(arc.satellites, arc.positions, strict=True):
         whitened = np.column_stack([one.residual for one in observed.series(fit.orbits)]).reshape(-1, 3)
         sizes = norm(observed.residuals(fit.orbits))[:, 0], norm(whitened)[:, 0]
@@ -56,7 +57,8 @@ def _outliers(size: Array, whitened: Array, threshold: float | None, settings: G
 def reweighted(fit: FittedArc, settings: Observations) -> Arc | None:
     """The arc with its final standard deviations, or None if they are those that it has."""
     if not any(
-        group.sigma_from_residuals or group.sigma_factor != 1 for group in (settings.range_rate, settings.positions)
+        group.sigma_from_residuals or group.sigma_factor != 1
+        for group in (*settings.ranging.values(), settings.positions)
     ):
         return None
 
@@ -65,11 +67,12 @@ def reweighted(fit: FittedArc, settings: Observations) -> Arc | None:
         found = max(float(np.sqrt(np.mean(np.square(residuals)))), 1e-3 * prior)
         return group.sigma_factor * (found if group.sigma_from_residuals else prior)
 
-    ranging = fit.arc.range_rate
-    if ranging:
-        ranging = replace(ranging, sigma=sigma(ranging.sigma, [fit.series[0].residual], settings.range_rate))
+    ranging = [
+        replace(r, sigma=sigma(r.sigma, [fit.ranging[r.instrument].residual], settings.ranging[r.instrument]))
+        for r in fit.arc.ranging
+    ]
     positions = [
         replace(p, sigma=sigma(p.sigma, [one.residual for one in p.series(fit.orbits)], settings.positions))
         for p in fit.arc.positions
     ]
-    return replace(fit.arc, range_rate=ranging, positions=positions)
+    return replace(fit.arc, ranging=ranging, positions=positions)

@@ -19,8 +19,15 @@ from grace_l2.pipeline.publishing import PUBLISHED
 _VERSION = 1
 # The files of each stage. The summary is removed first and written last, so a folder that has one is whole.
 _FILES = {
-    "solution": PUBLISHED,
-    "normals": ("normals.h5", "work/sum_*.h5", "work/day_*.h5", "work/normals_*.h5", "orbits/GRACE-?_*.sp3"),
+    "solution": (*PUBLISHED, "tide_corrections.txt", "noise_*.txt"),
+    "normals": (
+        "normals.h5",
+        "work/sum_*.h5",
+        "work/day_*.h5",
+        "work/normals_*.h5",
+        "work/noise.json",
+        "orbits/GRACE-?_*.sp3",
+    ),
     "orbits": ("work/fit_*.h5",),
 }
 
@@ -55,6 +62,10 @@ class Folder:
     @property
     def summary(self) -> Path:
         return self.path / "summary.json"
+
+    @property
+    def noise(self) -> Path:
+        return self.path / "work" / "noise.json"
 
     def day(self, day: datetime.date) -> Path:
         return self.path / "work" / f"day_{day}.h5"

@@ -22,9 +22,9 @@ from orbit.vectors import Array
 class Linearisation:
     """`tables` hold the modelled forces along `tracks`; the accelerometer and the parameters are added here.
 
-    A vector of values has each satellite's parameters, then those of the ranging. `design` has the whitened rows
-    of each series, then a row for each constrained parameter. `state_partials[i][s]` are the whitened derivatives
-    of series i by the first state of satellite s.
+    A vector of values has each satellite's parameters, then those of each ranging instrument. `design` has the
+    whitened rows of each series, then a row for each constrained parameter. `state_partials[i][s]` are the whitened
+    derivatives of series i by the first state of satellite s.
     """
 
     def __init__(
@@ -42,16 +42,15 @@ class Linearisation:
             instrument = Accelerometer(arc.accelerations[s]) if arc.accelerations else None
             self._fixed.append(table.acceleration + (instrument.acceleration(track) if instrument else 0))
             self._satellites.append(ArcParameters(satellite, config.blocks, track, instrument, forces))
-        self._ranging = RangingParameters(
-            config.blocks, tracks[0], arc.range_rate.time if arc.range_rate else np.zeros(0)
-        )
-        groups: list[ArcParameters | RangingParameters] = [*self._satellites, self._ranging]
+        self._ranging = [RangingParameters(config.blocks, tracks[0], ranging) for ranging in arc.ranging]
+        groups: list[ArcParameters | RangingParameters] = [*self._satellites, *self._ranging]
         self.names = [name for group in groups for name in group.names]
         self.nominal = np.concatenate([group.nominal for group in groups])
         self.calibration = np.concatenate([group.calibration for group in groups])
         self._sigmas = np.concatenate([group.sigmas for group in groups])
         edges = np.cumsum([0, *(len(group.names) for group in groups)])
         self._columns = [slice(edges[i], edges[i + 1]) for i in range(len(groups))]
+        self._ranging_columns = self._columns[len(self._satellites) :]
         self.variations = [Variations(arc.time, self._cowell.transition(table), self._cowell) for table in tables]
         self._build_design(self.observe(tracks, np.zeros(len(self.names))))
 
@@ -60,7 +59,8 @@ class Linearisation:
         constrained = np.flatnonzero(np.isfinite(self._sigmas))
         self.design = np.zeros((edges[-1] + len(constrained), len(self.names)), order="F")
         self.design[edges[-1] + np.arange(len(constrained)), constrained] = 1 / self._sigmas[constrained]
-        self.design[: self._ranging.partials.shape[1], self._columns[-1]] = self._ranging.partials.T / series[0].sigma
+        for i, ranging in enumerate(self._ranging):
+            self.design[edges[i] : edges[i + 1], self._ranging_columns[i]] = ranging.partials.T / series[i].sigma
         self.state_partials: list[dict[int, Array]] = []
         for one, first in zip(series, edges, strict=False):
             self.state_partials.append({})
@@ -90,14 +90,12 @@ class Linearisation:
         return orbits
 
     def observe(self, orbits: Sequence[Track], values: Array) -> list[Series]:
-        """The range-rates, if the arc has any, and then the positions."""
-        series = [one for positions in self.arc.positions for one in positions.series(orbits)]
-        if self.arc.range_rate:
-            (ranging,) = self.arc.range_rate.series(orbits)
-            series.insert(
-                0, replace(ranging, residual=ranging.residual - values[self._columns[-1]] @ self._ranging.partials)
-            )
-        return series
+        """One series for each ranging instrument, and then the positions."""
+        series = []
+        for ranging, parameters, columns in zip(self.arc.ranging, self._ranging, self._ranging_columns, strict=True):
+            (one,) = ranging.series(orbits)
+            series.append(replace(one, residual=one.residual - values[columns] @ parameters.partials))
+        return series + [one for positions in self.arc.positions for one in positions.series(orbits)]
 
     def residual(self, series: Sequence[Series], values: Array) -> Array:
         """The whitened residuals that go with the rows of `design`."""

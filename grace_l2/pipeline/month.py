@@ -2,15 +2,14 @@
 
 import datetime
 from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 
 from grace_l2.config.period import Period
 from grace_l2.config.schema import Config
 from grace_l2.errors import InputError
 from grace_l2.formats.events import Event, read_events
-from grace_l2.parameters.gravity import GravityParameters
 from grace_l2.pipeline.background import Background
+from grace_l2.pipeline.estimation import Estimation
 from grace_l2.pipeline.folder import Folder
 from grace_l2.preprocessing.archive import DayFiles, Level1BArchive, MissingDayError
 from orbit.time import DAY, gps_seconds
@@ -24,15 +23,11 @@ class Month:
 
     config: Config
     background: Background
+    estimation: Estimation
     folder: Folder
     days: dict[datetime.date, DayFiles | str]
     events: list[Event]
     inputs: list[Path]
-
-    @cached_property
-    def gravity(self) -> GravityParameters:
-        field, solution = self.background.static.constant, self.config.solution
-        return GravityParameters(solution.min_degree, solution.max_degree, field.gm, field.radius)
 
 
 def plan_months(config: Config, out: Path) -> tuple[list[Month], list[str]]:
@@ -44,6 +39,7 @@ def plan_months(config: Config, out: Path) -> tuple[list[Month], list[str]]:
     if not any(with_data.values()):
         raise InputError(f"{config.inputs.level1b} has no data for any day of the period. Check both.")
     background = Background(config, gps_seconds(next(days[0] for days in with_data.values() if days)))
+    estimation = Estimation(config, background)
     events = read_events(config.inputs.sequence_of_events) if config.inputs.sequence_of_events else []
     months, warnings = [], []
     for name, days in solutions.items():
@@ -54,12 +50,8 @@ def plan_months(config: Config, out: Path) -> tuple[list[Month], list[str]]:
         for day, files in days.items():
             if isinstance(files, DayFiles):
                 inputs += [*background.files(gps_seconds(day), gps_seconds(day) + DAY - 1), *files.paths]
-        months.append(Month(config, background, Folder(out / name), days, events, list(dict.fromkeys(inputs))))
-    for constraint in months[0].gravity.constraints(config.constraints):
-        if not constraint.parameters:
-            raise InputError(
-                f"constraints.{constraint.name} covers no degree of the solution. Change it or switch it off."
-            )
+        inputs = list(dict.fromkeys([*inputs, *estimation.files]))
+        months.append(Month(config, background, estimation, Folder(out / name), days, events, inputs))
     return months, warnings
 
 

@@ -42,8 +42,12 @@ class FittedArc:
         return max(float(np.sqrt(np.mean(norm(p.residuals(self.orbits)) ** 2))) for p in self.arc.positions)
 
     @property
-    def range_rate_rms(self) -> float | None:
-        return float(np.sqrt(np.mean(self.series[0].residual ** 2))) if self.arc.range_rate else None
+    def ranging(self) -> dict[str, Series]:
+        """The series of each ranging instrument."""
+        return {one.group: one for one in self.series[: len(self.arc.ranging)]}
+
+    def ranging_rms(self, instrument: str) -> float | None:
+        return float(np.sqrt(np.mean(self.ranging[instrument].residual ** 2))) if instrument in self.ranging else None
 
 
 @dataclass(frozen=True)
@@ -74,10 +78,15 @@ class OrbitFitter:
             tracks, tables, iterations = start.orbits, None, start.iterations
 
     def _iterate(self, fit: FittedArc) -> FittedArc:
-        linear = fit.linearisation
+        """Until the orbits settle, or until their distance from the tracks is what slows them."""
+        linear, last_move = fit.linearisation, np.inf
         while fit.iterations < self.config.orbit.max_iterations and distance_between(fit.orbits, linear.tracks) < 3e6:
             step = linear.system.fit(linear.residual(fit.series, fit.values))
             before, fit = fit, FittedArc.at(linear, fit.values + step, fit.iterations + 1)
-            if distance_between(fit.orbits, before.orbits) < _SETTLED:
+            move, distance = (distance_between(fit.orbits, other) for other in (before.orbits, linear.tracks))
+            if move < _SETTLED or (
+                0.3 * last_move < move < distance and distance > self.config.orbit.track_tolerance_m
+            ):
                 return fit
+            last_move = move
         raise ConvergenceError(f"its orbit fit did not converge in {fit.iterations} iterations")

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -12,12 +13,15 @@ from grace_l2.formats.files import checksum
 from grace_l2.pipeline.accumulation import Accumulator
 from grace_l2.pipeline.folder import Folder, locked
 from grace_l2.pipeline.month import Month, plan_months
+from grace_l2.pipeline.noise_rounds import next_estimates
 from grace_l2.pipeline.products import Products
 from grace_l2.pipeline.progress import Progress
 from grace_l2.pipeline.provenance import Provenance
 from grace_l2.pipeline.publishing import Summary
 from grace_l2.pipeline.stopwatch import Stopwatch
 from grace_l2.pipeline.team import Team
+from grace_l2.pipeline.weighting import Groups
+from grace_l2.stochastic.estimates import NoiseEstimates
 from neq import NormalEquations
 
 STAGES = ("orbits", "normals", "solution")
@@ -77,18 +81,30 @@ def _process_month(
             log.say(f"{folder.path} is up to date.")
             return finished
 
-        normals = None
+        normals: Groups = {}
         if not team.first(lambda: folder.normals.exists() and all(folder.day(day).exists() for day in month.days)):
             normals = _process_days(month, provenance, until != "orbits", team, clock, progress)
+            while (
+                normals
+                and (estimates := team.first(lambda: NoiseEstimates.read(folder.noise))).rounds
+                < month.config.noise_rounds
+            ):
+                with clock("noise"):
+                    estimates = next_estimates(month, normals, estimates, provenance, team, progress)
+                team.first(folder.remove_checkpoints)  # first, so that a kill cannot leave them to the new weights
+                team.first(partial(estimates.write, folder.noise))
+                normals = _process_days(month, provenance, True, team, clock, progress)
+            if team.rank:
+                normals.clear()
 
         def write_products() -> Summary:
             products = Products(month, provenance, clock)
-            if normals is not None:
+            if normals:
                 products.store_normals(normals)
             if folder.normals.exists():
                 folder.remove_checkpoints()
             if until == "solution":
-                log.say(f"Solving for {len(month.gravity.names):,} coefficients.")
+                log.say(f"Solving for {len(month.estimation.unknowns.names):,} coefficients.")
                 with threadpool_limits(team.lone_threads):
                     products.solve(normals)
             return products.finish(until)
@@ -107,7 +123,7 @@ def _provenance(month: Month, team: Team) -> Provenance:
 
 def _process_days(
     month: Month, provenance: Provenance, with_rows: bool, team: Team, clock: Stopwatch, progress: Progress
-) -> NormalEquations | None:
+) -> Groups:
     """Do the days that no earlier run has finished. Rank 0 gets the month's normal equations."""
     folder = month.folder
     recorded = team.first(lambda: {day for day in month.days if folder.day(day).exists()})
@@ -118,21 +134,21 @@ def _process_days(
         progress.say(f"Resuming: {len(done)} of {len(month.days)} days are done.")
     accumulator = Accumulator(month, provenance, team, with_rows, clock)
 
-    def work() -> int:
+    def work() -> list[str]:
         for checkpoint in list(checkpoints)[team.rank :: team.size]:
             accumulator.adopt(checkpoint, checkpoints[checkpoint])
         own = remaining[team.rank :: team.size]
         progress.begin("Processing", len(own))
         accumulator.process(own, team.threads, progress)
-        return len(accumulator.normals.parameters) if with_rows else 0  # allocates, while errors are still shared
+        return list(accumulator.groups)
 
     with clock("arcs"):
-        team.each(work)
-    if not with_rows:
-        return None
+        names = sorted({name for share in team.each(work) for name in share}, reverse=True)
+    team.each(lambda: len([accumulator.group(name) for name in names]))  # allocates, while errors are still shared
     with clock("reduction"):
-        sum_over_ranks(accumulator.normals, team)
-    return accumulator.normals
+        for name in names:
+            sum_over_ranks(accumulator.groups[name], team)
+    return {name: accumulator.groups[name] for name in names}
 
 
 def sum_over_ranks(normals: NormalEquations, team: Team) -> None:

@@ -3,11 +3,16 @@
 import datetime
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from typing import Any
 
+import numpy as np
+
+from force_models.stokes import Stokes
 from grace_l2.errors import InputError
-from grace_l2.formats.normals import NormalsHeader, read_normals, write_normals
+from grace_l2.formats.normals import NormalsHeader, read_groups, write_normals
+from grace_l2.formats.spectrum import write_spectrum
+from grace_l2.pipeline.adjustment import Adjustment, as_tides
 from grace_l2.pipeline.day_record import DayRecord
 from grace_l2.pipeline.leave_one_out import remove_bad_days
 from grace_l2.pipeline.month import Month
@@ -15,8 +20,11 @@ from grace_l2.pipeline.provenance import Provenance
 from grace_l2.pipeline.publishing import Results, Summary, publish
 from grace_l2.pipeline.solved import Solved
 from grace_l2.pipeline.stopwatch import Stopwatch
+from grace_l2.pipeline.tides import note_tides
+from grace_l2.pipeline.weighting import Groups, listing, require_known_groups
 from grace_l2.preprocessing.left_out import LeftOut
-from neq import NormalEquations, SingularSystemError, Solution, TiledMatrix, solve
+from grace_l2.stochastic.estimates import NoiseEstimates
+from neq import Constraint, Solution
 from orbit.time import DAY, gps_seconds
 
 
@@ -44,51 +52,50 @@ class Products:
                 "Check the Level-1B files, the background models and the parameters."
             )
 
-    def store_normals(self, normals: NormalEquations) -> None:
+    def store_normals(self, groups: Groups) -> None:
         with self._clock("writing"):
-            reference = self._month.background.reference_field(self._days, self._month.gravity.max_degree)
-            header = NormalsHeader(reference, tuple(self._days), self._provenance.as_dict())
-            write_normals(self._month.folder.normals, normals, header)
+            header = NormalsHeader(self._reference(), tuple(self._days), self._provenance.as_dict())
+            write_normals(self._month.folder.normals, groups, header)
 
-    def solve(self, normals: NormalEquations | None) -> None:
-        month, config = self._month, self._month.config
+    def _reference(self) -> Stokes:
+        return self._month.background.reference_field(self._days, self._month.config.solution.max_degree)
+
+    def solve(self, groups: Groups) -> None:
+        month, config, summary = self._month, self._month.config, self._summary
         with self._clock("solution"):
-            normals = normals or read_normals(month.folder.normals)
+            groups = groups or read_groups(month.folder.normals)
+            require_known_groups(config.weights, list(groups))
+            unknowns = month.estimation.unknowns
+            adjustment = Adjustment(config, unknowns, f"The {len(self._days)} day(s) from {self._days[0]}")
             if config.leave_one_out.enabled:
-                self._leave_out_bad_days(normals)
-            solution, solved = self._solve_to(normals, config.solution.max_degree)
+                self._leave_out_bad_days(groups, adjustment.constraints)
+            weighted, reference = adjustment.weigh(groups, config.weights), self._reference()
+            groups.clear()
+            solution, self._solved = adjustment.solve(weighted, reference)
             self._recover_calibration(solution)
-            del solution
-            lower = sorted({degree for degree in config.solution.also_degrees if degree < config.solution.max_degree})
-            self._solved = [solved, *(self._solve_to(normals, degree)[1] for degree in lower)]
+        summary["warnings"] += weighted.warnings
+        summary["variance_components"] = weighted.components
+        with self._clock("writing"):
+            self._note_noise()
+            if unknowns.tides:
+                note_tides(month.folder.path, summary, as_tides(unknowns.tides, solution.values, reference))
 
-    def _solve_to(self, normals: NormalEquations, max_degree: int) -> tuple[Solution, Solved]:
-        config, gravity = self._month.config, replace(self._month.gravity, max_degree=max_degree)
-        if max_degree < config.solution.max_degree:
-            normals = normals.leading(len(gravity.names))
-        try:
-            solution = solve(normals, gravity.constraints(config.constraints))
-        except SingularSystemError as error:
-            raise InputError(
-                f"The {len(self._days)} day(s) from {self._days[0]} do not determine a field to degree {max_degree}: "
-                f"{error}. Lower solution.max_degree, add days, or add a constraint (constraints.NAME.sigma), "
-                "and pass --overwrite."
-            ) from None
-        reference = self._month.background.reference_field(self._days, max_degree)
-        field = replace(reference, coefficients=reference.coefficients + gravity.as_set(solution.values))
+    def _note_noise(self) -> None:
+        summary, noise, folder = self._summary, self._month.estimation.noise, self._month.folder
+        estimates = NoiseEstimates.read(folder.noise)
+        for name, factor in estimates.month.items():
+            summary["variance_components"].append(listing(name, "noise", 1 / factor, estimates.redundancies[name]))
+        for arc in summary["arcs"] if estimates.arcs else ():
+            arc["noise_factors"] = {name: factor**0.5 for name, factor in estimates.factors(arc["start"]).items()}
+        for name in estimates.spectra:
+            frequency, file = np.geomspace(1e-5, 0.1, 200), f"noise_{name}.txt"
+            density = estimates.month[name] ** 0.5 * estimates.shaped(name, noise.densities[name])(frequency)
+            write_spectrum(folder.path / file, frequency, density, "m" if name == "positions" else "m/s")
+            summary["files"].append(file)
 
-        def covariance() -> TiledMatrix:
-            matrix = solution.inverse.covariance()
-            for tile in matrix.tiles.values():
-                tile *= solution.sigma0**2
-            return matrix
-
-        sigmas = gravity.as_set(solution.sigmas)
-        return solution, Solved(field, sigmas, reference, solution.sigma0, lambda: normals, covariance)
-
-    def _leave_out_bad_days(self, normals: NormalEquations) -> None:
+    def _leave_out_bad_days(self, groups: Groups, constraints: list[Constraint]) -> None:
         summary = self._summary
-        summary["leave_one_out"] = remove_bad_days(self._month, normals, self._days)
+        summary["leave_one_out"] = remove_bad_days(self._month, groups, constraints, self._days)
         for verdict in summary["leave_one_out"]:
             if name := verdict["bad_day"]:
                 day = datetime.date.fromisoformat(name)
@@ -108,7 +115,7 @@ class Products:
     def finish(self, stage: str) -> Summary:
         month, summary = self._month, self._summary
         summary["files"] += ["normals.h5"] * (stage != "orbits")
-        summary.update(stage=stage, days=list(map(str, self._days)), max_degree=month.gravity.max_degree)
+        summary.update(stage=stage, days=list(map(str, self._days)), max_degree=month.config.solution.max_degree)
         self._clock.seconds.update(self._day_seconds)
         with self._clock("writing"):
             means = month.background.aod1b.daily_means(self._days) if month.background.aod1b and self._solved else {}

@@ -12,6 +12,21 @@ from typing import Any
 from grace_l2.config.schema import Config
 
 VERSION = version("grace-l2")
+_CONSTRAINING = ("constraints", "tide_parameters.weight", "tide_parameters.weights")
+# The settings that act only once the normal equations are there.
+SOLVING_KEYS = (
+    *_CONSTRAINING,
+    *("weights", "variance_components.groups", "variance_components.constraints", "solution.also_degrees"),
+    *("products", "evaluation", "leave_one_out"),
+)
+
+
+def take(settings: dict[str, Any], key: str) -> Any:
+    """Remove a dotted key from a tree, and return its value."""
+    *sections, name = key.split(".")
+    for section in sections:
+        settings = settings[section]
+    return settings.pop(name)
 
 
 @dataclass(frozen=True)
@@ -34,11 +49,24 @@ class Provenance:
     @cached_property
     def keys(self) -> dict[str, str]:
         """For each stage, a key that changes with anything that reaches it. Moving the inputs changes none."""
-        settings = self.config.model_dump(mode="json", exclude={"simulation", "sweep", "fetch", "period", "inputs"})
-        solving = [settings.pop(name) for name in ("constraints", "products", "evaluation", "leave_one_out")]
-        solving.append(settings["solution"].pop("also_degrees"))
-        summing = [settings.pop("solution"), self.config.leave_one_out.enabled]
-        named = sorted(self.config.inputs.model_dump(exclude_none=True))
-        fitting = [VERSION, settings, named, list(map(str, self.days)), list(self.checksums.values())]
+        config, inputs = self.config, self.config.inputs
+        settings = config.model_dump(mode="json", exclude={"simulation", "sweep", "fetch", "period", "inputs"})
+        checksums = dict(self.checksums)
+
+        def contents(*paths: object) -> list[str | None]:
+            """Those that later stages alone read. A file that has two roles counts for the earlier."""
+            early = inputs.static_field, inputs.time_variable_field
+            return [self.checksums.get(str(p)) if p in early else checksums.pop(str(p), None) for p in paths]
+
+        solving = [take(settings, key) for key in SOLVING_KEYS] + contents(inputs.tide_covariance, inputs.truth)
+        tables = [take(settings, f"noise.{name}.table") for name, _ in config.noise]
+        summing = [
+            settings.pop(name) for name in ("solution", "noise", "aod_errors", "tide_parameters", "variance_components")
+        ]
+        summing += [config.leave_one_out.enabled, config.keeps_groups, contents(inputs.aod_covariance, *tables)]
+        if config.noise_rounds:  # the noise is estimated from a solution
+            summing += [solving[SOLVING_KEYS.index(key)] for key in _CONSTRAINING] + solving[-2:-1]
+        named = sorted(inputs.model_dump(exclude_none=True, exclude={"truth", "tide_covariance", "aod_covariance"}))
+        fitting = [VERSION, settings, named, list(map(str, self.days)), list(checksums.values())]
         stages = {"orbits": [fitting], "normals": [fitting, summing], "solution": [fitting, summing, solving]}
         return {stage: hashlib.sha256(json.dumps(parts).encode()).hexdigest() for stage, parts in stages.items()}

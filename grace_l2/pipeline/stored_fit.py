@@ -20,10 +20,11 @@ _KIND, _VERSION = "orbit fit", 1
 
 
 def write_fit(path: Path, fit: FittedArc, edited: list[LeftOut]) -> None:
-    linear, ranging = fit.linearisation, fit.arc.range_rate
+    linear = fit.linearisation
     with hdf5.create(path, _KIND, _VERSION) as file:
         file.update(values=fit.values, iterations=fit.iterations, edited=json.dumps(list(map(astuple, edited))))
-        file.update(rate_time=ranging.time if ranging else [], rate_sigma=ranging.sigma if ranging else 1.0)
+        for ranging in fit.arc.ranging:
+            file.create_group(ranging.instrument).update(time=ranging.time, sigma=ranging.sigma)
         for s, (track, table, positions) in enumerate(
             zip(linear.tracks, linear.tables, fit.arc.positions, strict=True)
         ):
@@ -34,15 +35,17 @@ def write_fit(path: Path, fit: FittedArc, edited: list[LeftOut]) -> None:
 def read_fit(path: Path, arc: Arc, forces: Mapping[str, Force], config: Config) -> tuple[FittedArc, list[LeftOut]]:
     """`arc` is as it was before editing."""
     with hdf5.opened(path, _KIND, _VERSION) as file:
-        tracks, tables, positions, ranging = [], [], [], None
+        tracks, tables, positions = [], [], []
         for s, (track, observed) in enumerate(zip(arc.tracks, arc.positions, strict=True)):
             stored = {name: dataset[()] for name, dataset in file[str(s)].items()}
             tracks.append(replace(track, position_gcrs=stored["position"], velocity_gcrs=stored["velocity"]))
             tables.append(ForceTable(stored["gm"], stored["position"], stored["acceleration"], stored["gradient"]))
             positions.append(replace(observed[np.isin(observed.time, stored["time"])], sigma=stored["sigma"]))
-        if arc.range_rate and len(file["rate_time"]):
-            kept = np.isin(arc.range_rate.time, file["rate_time"])
-            ranging = replace(arc.range_rate[kept], sigma=file["rate_sigma"][()])
-        linear = Linearisation(replace(arc, positions=positions, range_rate=ranging), tracks, tables, forces, config)
+        ranging = [
+            replace(r[np.isin(r.time, file[r.instrument]["time"])], sigma=file[r.instrument]["sigma"][()])
+            for r in arc.ranging
+            if r.instrument in file
+        ]
+        linear = Linearisation(replace(arc, positions=positions, ranging=ranging), tracks, tables, forces, config)
         edited = [LeftOut(*span) for span in json.loads(file["edited"][()])]
         return FittedArc.at(linear, file["values"][:], int(file["iterations"][()])), edited

@@ -1,13 +1,16 @@
-"""The ocean and atmospheric tides that a config describes."""
+"""The ocean and atmospheric tides that a config describes, and the corrections that a solution finds."""
 
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from force_models.tide_catalogue import aod1b_phase
 from force_models.tides import Tides
 from grace_l2.config.forces import AtmosphericTides, OceanTides
 from grace_l2.errors import InputError
+from grace_l2.formats.iers_tides import write_iers_tides
 from grace_l2.formats.tide_models import read_tides
+from grace_l2.parameters.tides import wave_label
 
 
 def tide_model(path: Path, settings: OceanTides | AtmosphericTides) -> Tides:
@@ -43,3 +46,11 @@ def bookkeeping_warnings(aod1b_release: int | None, atmospheric: Tides | None) -
         f"Atmospheric tides are left out: {name} does not hold {' and '.join(absent)}, nor does atmospheric_tides."
     )
     return [left_out] if absent else []
+
+
+def note_tides(folder: Path, summary: dict[str, Any], corrections: Tides) -> None:
+    write_iers_tides(folder / "tide_corrections.txt", corrections, "Corrections to the background model, not a model")
+    summary["files"].append("tide_corrections.txt")
+    summary["tides"] = dict(
+        zip(map(wave_label, corrections.waves), corrections.water_amplitudes().tolist(), strict=True)
+    )

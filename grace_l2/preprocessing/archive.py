@@ -16,6 +16,7 @@ PRODUCTS = {
     "attitude": ("SCA1B",),
     "accelerometer": ("ACH1B", "ACT1B", "ACC1B"),
     "range_rate": ("KBR1B",),
+    "laser": ("LRI1B",),
     "kinematic": (kinematic.PRODUCT,),
 }
 
@@ -95,8 +96,11 @@ class Level1BArchive:
         for place, satellite in zip(("first", "second"), MISSIONS[pair], strict=True):
             if config.uses("accelerometer") and config.accelerations.transplant_from in (None, place):
                 needs.append(("accelerometer", satellite))
-        needs += [("range_rate", pair)] * config.observations.range_rate.enabled
-        files, notes = {}, []
+        ranging = list(config.observations.ranging)
+        present = [name for name in ranging if (day, PRODUCTS[name][0], pair) in self._files] or ranging
+        needs += [(name, pair) for name in present]
+        files = {}
+        notes = [f"{day} has no {PRODUCTS[name][0]} file." for name in ranging if name not in present]
         for purpose, satellite in needs:
             candidates = [
                 path for product in PRODUCTS[purpose] for path in self._files.get((day, product, satellite), [])

@@ -29,7 +29,7 @@ class Arc:
     tracks: list[Track]
     accelerations: list[Vectors] | None
     positions: list[Positions]
-    range_rate: RangeRate | None
+    ranging: list[RangeRate]
 
     @property
     def time(self) -> Array:
@@ -46,7 +46,7 @@ def make_arc(day: Day, span: Span, screened: Sequence[LeftOut], frames: Frames, 
         tracks,
         _accelerations(day, tracks, config) if config.uses("accelerometer") else None,
         [_positions(day, i, track, frames, config) for i, track in enumerate(tracks)],
-        _range_rate(day, environment.time, screened, config),
+        _ranging(day, environment.time, screened, config),
     )
 
 
@@ -84,13 +84,18 @@ def _positions(day: Day, index: int, track: Track, frames: Frames, config: Confi
     return Positions(index, data.time, position, settings.sigma_m if covariance is None else 1.0, covariance)
 
 
-def _range_rate(day: Day, time: Array, screened: Sequence[LeftOut], config: Config) -> RangeRate | None:
-    for (purpose, _), data in day.series.items():
-        if purpose == "range_rate":
-            data = _within(data[outside(data.time, screened)], time)
-            rate = np.sum([data.fields[name][:, 1] for name in ("range", "light_time", "antenna_offset")], axis=0)
-            return RangeRate(data.time, rate, config.observations.range_rate.sigma_m_s) if len(rate) else None
-    return None
+def _ranging(day: Day, time: Array, screened: Sequence[LeftOut], config: Config) -> list[RangeRate]:
+    """The instruments that have data in the arc."""
+    ranging, series = [], {purpose: data for (purpose, _), data in day.series.items()}
+    for name, settings in config.observations.ranging.items():
+        if name in series:
+            spans = [span for span in screened if span.data in ("all", name)]
+            data = _within(series[name][outside(series[name].time, spans)], time)
+            _, rate, acceleration = np.sum(
+                [data.fields[f] for f in ("range", "light_time", "antenna_offset")], axis=0
+            ).T
+            ranging += [RangeRate(name, data.time, rate, acceleration, settings.sigma_m_s)] * bool(len(rate))
+    return ranging
 
 
 def _within(data: Level1B, time: Array) -> Level1B:

@@ -50,6 +50,7 @@ def _rejected(data: Level1B, purpose: str, config: Config) -> dict[str, Mask]:
     rejected = {"repeated epoch": np.append(False, np.diff(data.time) == 0)}
     bits = {
         "range_rate": config.observations.range_rate.reject_flags,
+        "laser": config.observations.laser.reject_flags,
         "accelerometer": config.accelerations.reject_flags,
     }
     for bit in bits.get(purpose, ()):

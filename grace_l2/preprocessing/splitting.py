@@ -1,6 +1,7 @@
 """Cutting a day into arcs."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -36,7 +37,8 @@ def split_day(day: Day, screened: Sequence[LeftOut], rules: Arcs) -> tuple[list[
     for cut_start, cut_end in [*cuts, (last, last)]:
         end = min(cut_start, last)
         if end - begin >= rules.minimum_s:
-            spans.append((float(begin), float(end)))
+            edges = np.linspace(begin, end, int(np.ceil((end - begin) / rules.maximum_s)) + 1)
+            spans += [(float(a), float(b) - 1e-3 * bool(b < end)) for a, b in pairwise(edges)]
         elif end > begin:
             left_out.append(LeftOut(float(round(begin)), float(round(end)), f"shorter than {rules.minimum_s:.0f} s"))
         begin = max(begin, cut_end)

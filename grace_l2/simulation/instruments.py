@@ -7,23 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from force_models.constants import SPEED_OF_LIGHT
 from grace_l2.config.schema import Config
 from grace_l2.formats.level1b import Level1B
-from grace_l2.observations.series import states_at
 from grace_l2.parameters.arc import scale_pattern
 from grace_l2.preprocessing.archive import MISSIONS
 from grace_l2.simulation.events import Mishaps
 from grace_l2.simulation.flight import Flight
 from grace_l2.simulation.kinematic import write_kinematic
+from grace_l2.simulation.noise import InstrumentNoise
+from grace_l2.simulation.ranging import ranging_fields
 from orbit.attitude import attitude_at, quaternions_of
 from orbit.interpolation import interpolate
 from orbit.time import DAY, calendar
 from orbit.track import Track
-from orbit.vectors import Array, dot, norm, unit
+from orbit.vectors import Array
 
-_ANTENNA_OFFSET = 1.45  # m along the satellite's x axis
-_RANGING_SAMPLING = 5
 _VELOCITY_NOISE = 1e-3  # per second, times the position noise
 
 
@@ -52,9 +50,7 @@ class Instruments:
         self._pair = "Y" if self._follow_on else "X"
         self.satellites = MISSIONS[self._pair]
         self.calibrations = [self._draw_calibration(i) for i in range(2)]
-        noise, observations = self._settings.noise, config.observations
-        self._position_noise = observations.positions.sigma_m if noise.position_m is None else noise.position_m
-        self._rate_noise = observations.range_rate.sigma_m_s if noise.range_rate_m_s is None else noise.range_rate_m_s
+        self._noise = InstrumentNoise(config)
 
     def _draw_calibration(self, index: int) -> Calibration:
         settings, random = self._settings, np.random.default_rng([self._settings.seed, index])
@@ -74,32 +70,56 @@ class Instruments:
     def record(self, flight: Flight) -> Iterator[Level1B]:
         """The day's Level-1B."""
         random, seconds = self._random(flight), flight.orbits[0].time[0] + np.arange(DAY)
-        time = seconds[::_RANGING_SAMPLING]
-        ranging = _ranging(flight.orbits, time)
-        ranging["range"][:, 1] += random.normal(self._mishaps.size("range_rate_outlier", time), self._rate_noise)
-        ranging["antenna_offset"][:, 1] += self._mishaps.size("antenna_offset", time)
-        yield self._product("KBR1B", "range_rate", self._pair, time, ranging)
-
         time = seconds if self._follow_on else seconds[::5]
-        for index, (satellite, orbit) in enumerate(zip(self.satellites, flight.orbits, strict=True)):
-            earth_fixed = orbit.position_itrs, orbit.environment.to_itrs(orbit.ground_velocity_gcrs)
-            fields = {}
-            for name, values, sigma in zip(("position", "velocity"), earth_fixed, (1, _VELOCITY_NOISE), strict=True):
-                fields[name] = random.normal(interpolate(orbit.time, values, time), sigma * self._position_noise)
-                fields[f"{name}_sigma"] = np.full((len(time), 3), sigma * self._position_noise)
-            yield self._product("GNV1B", "positions", satellite, time, fields)
+        attitudes = [attitude_at(o.time, quaternions_of(o.satellite_frame), time) for o in flight.orbits]
+        errors = [self._noise.attitude_errors(len(time), self._random(flight, 2, s)) for s in range(2)]
+        yield self._k_band(flight, seconds[::5], [error[:: 5 if self._follow_on else 1] for error in errors], random)
+        if self._settings.laser.enabled or self._config.observations.laser.enabled:
+            yield self._laser(flight, seconds[::2])
 
-            quaternion = quaternions_of(attitude_at(orbit.time, quaternions_of(orbit.satellite_frame), time))
+        for index, (satellite, orbit) in enumerate(zip(self.satellites, flight.orbits, strict=True)):
+            yield self._product("GNV1B", "positions", satellite, time, self._navigation(orbit, time, random))
+            quaternion = quaternions_of(attitudes[index] @ errors[index])
             yield self._product("SCA1B", "attitude", satellite, time, {"quaternion": quaternion})
 
-            measured = self._measured(index, interpolate(orbit.time, flight.surface[index], seconds, points=2), seconds)
+            sensed = interpolate(orbit.time, flight.surface[index], seconds, points=2)
+            sensed += self._noise.accelerations(len(seconds), self._random(flight, 3, index))
             product = "ACT1B" if self._follow_on else "ACC1B"
-            yield self._product(product, "accelerometer", satellite, seconds, {"linear": measured})
+            yield self._product(
+                product, "accelerometer", satellite, seconds, {"linear": self._measured(index, sensed, seconds)}
+            )
+
+    def _k_band(
+        self, flight: Flight, time: Array, attitude_errors: list[Array], random: np.random.Generator
+    ) -> Level1B:
+        fields = ranging_fields(flight.orbits, time, attitude_errors)
+        fields["range"][:, 1] += self._noise.range_rates("range_rate", time, random)
+        fields["range"][:, 1] += self._mishaps.size("range_rate_outlier", time)
+        fields["antenna_offset"][:, 1] += self._mishaps.size("antenna_offset", time)
+        return self._product("KBR1B", "range_rate", self._pair, time, fields)
+
+    def _laser(self, flight: Flight, time: Array) -> Level1B:
+        fields, errors = ranging_fields(flight.orbits, time, None), self._settings.laser
+        fields["range"][:, :2] -= errors.time_bias_s * fields["range"][:, 1:]
+        fields["range"] *= 1 + errors.scale_error
+        fields["range"][:, 1] += self._noise.range_rates("laser", time, self._random(flight, 4))
+        return self._product("LRI1B", "laser", self._pair, time, fields)
+
+    def _navigation(self, orbit: Track, time: Array, random: np.random.Generator) -> dict[str, Array]:
+        sigma = self._noise.position_sigma
+        position = interpolate(orbit.time, orbit.position_itrs, time) + self._noise.positions(orbit, time, random)
+        velocity = interpolate(orbit.time, orbit.environment.to_itrs(orbit.ground_velocity_gcrs), time)
+        return {
+            "position": position,
+            "position_sigma": np.full((len(time), 3), sigma),
+            "velocity": random.normal(velocity, _VELOCITY_NOISE * sigma),
+            "velocity_sigma": np.full((len(time), 3), _VELOCITY_NOISE * sigma),
+        }
 
     def write_kinematic(self, flight: Flight, folder: Path) -> None:
         sigma, random = self._config.observations.positions.sigma_m, self._random(flight, 1)
         for satellite, orbit in zip(self.satellites, flight.orbits, strict=True):
-            write_kinematic(folder, satellite, orbit, sigma, self._position_noise, random)
+            write_kinematic(folder, satellite, orbit, sigma, self._noise.position_sigma, random)
 
     def _measured(self, index: int, surface: Array, time: Array) -> Array:
         calibration, mishaps = self.calibrations[index], self._mishaps
@@ -113,22 +133,3 @@ class Instruments:
         return Level1B(product, satellite, time, fields, flags, frame, "yaml" if self._follow_on else "binary")[
             ~missing
         ]
-
-
-def _ranging(orbits: list[Track], time: Array) -> dict[str, Array]:
-    """Range, rate and acceleration as measured, and the corrections that bring them to the centres of mass."""
-    first, second = (states_at(orbit, time) for orbit in orbits)
-    separation, relative_velocity = np.hsplit(second - first, 2)
-    sight = unit(separation)
-    rate = dot(sight, relative_velocity)[:, 0]
-    true = np.column_stack([norm(separation), rate, np.gradient(rate, time)])
-    x_axes = [interpolate(orbit.time, orbit.satellite_frame[:, :, 0], time) for orbit in orbits]
-    corrections = {
-        "antenna_offset": _ANTENNA_OFFSET * dot(sight, x_axes[0] - x_axes[1])[:, 0],
-        "light_time": true[:, 0] * rate / SPEED_OF_LIGHT,
-    }
-    fields = {}
-    for name, value in corrections.items():
-        slope = np.gradient(value, time)
-        fields[name] = np.column_stack([value, slope, np.gradient(slope, time)])
-    return {"range": true - sum(fields.values()), **fields}

@@ -9,10 +9,12 @@ from force_models.geopotential import Geopotential
 from force_models.stokes import cosine, sine
 from grace_l2 import load_config
 from grace_l2.parameters.gravity import GravityParameters
-from grace_l2.pipeline.design import gravity_partials
+from grace_l2.pipeline.columns import FieldColumns
+from grace_l2.pipeline.design import compress
 from grace_l2.pipeline.linearisation import Linearisation
 from grace_l2.pipeline.month import plan_months
 from grace_l2.pipeline.orbit_fit import FittedArc, OrbitFitter
+from grace_l2.pipeline.partials import force_partials
 from grace_l2.pipeline.stopwatch import Stopwatch
 from grace_l2.pipeline.surface_forces import surface_forces
 from grace_l2.preprocessing.arcs import make_arc
@@ -28,6 +30,8 @@ BLOCKS = {
     "once_per_revolution": "quantity='empirical_acceleration', basis='once_per_revolution'",
     "shear_and_rotation": "quantity='accelerometer_scale', components=['alpha', 'gamma', 'zeta', 'epsilon', 'delta']",
     "range_rate_drift": "quantity='range_rate_bias', basis='polynomial', degree=1, interval_s=5400",
+    "range_scale": "quantity='range_scale'",
+    "time_bias": "quantity='time_bias'",
     "range_rate_periodic": "quantity='range_rate_bias', basis='once_per_revolution', interval_s=10800",
 }
 
@@ -42,8 +46,8 @@ def fitted(small_simulation, tmp_path_factory):
     arc = make_arc(read_day(files, config), span, [], month.background.frames, config)
     model = month.background.force_model(*span)
     fit = OrbitFitter(model, {}, config, Stopwatch()).fit(arc)
-    ranging = replace(arc.range_rate[:-1], time=arc.range_rate.time[:-1] + 1.7)
-    return replace(arc, range_rate=ranging), fit, model, month
+    ranging = replace(arc.ranging[0][:-1], time=arc.ranging[0].time[:-1] + 1.7)
+    return replace(arc, ranging=[ranging]), fit, model, month
 
 
 def whitened(linear, values):
@@ -51,7 +55,7 @@ def whitened(linear, values):
 
 
 def assert_close_by_group(arc, analytic, numeric):
-    for rows in (slice(len(arc.range_rate.time)), slice(len(arc.range_rate.time), None)):
+    for rows in (slice(len(arc.ranging[0].time)), slice(len(arc.ranging[0].time), None)):
         assert np.abs(analytic[rows] - numeric[rows]).max() <= 2e-4 * np.abs(numeric[rows]).max()
 
 
@@ -81,7 +85,8 @@ def test_gravity_partials_match_finite_differences(fitted, stride):
     arc, fit, model, month = fitted
     field = month.background.static.constant
     here = FittedArc.at(Linearisation(arc, fit.orbits, model.tabulate(fit.orbits), {}, month.config), fit.values)
-    design, _ = gravity_partials(here, GravityParameters(2, 20, field.gm, field.radius), stride, None, Stopwatch())
+    columns = FieldColumns(GravityParameters(2, 20, field.gm, field.radius))
+    design = force_partials(compress(here, None, stride), [columns], field, Stopwatch())
     for index in (cosine(2, 0), sine(2, 1), cosine(15, 15), sine(20, 7)):
         observed = []
         for step in np.array([[1e-8], [-1e-8]]) * (np.arange(len(field.coefficients)) == index):

@@ -14,12 +14,16 @@ from grace_l2 import load_config, read_field
 from grace_l2.observations.positions import Positions
 from grace_l2.observations.range_rate import RangeRate
 from grace_l2.parameters.gravity import GravityParameters
-from grace_l2.pipeline.design import arc_rows, gravity_partials
+from grace_l2.pipeline.columns import FieldColumns
+from grace_l2.pipeline.design import compress
 from grace_l2.pipeline.linearisation import Linearisation
 from grace_l2.pipeline.orbit_fit import FittedArc, OrbitFitter
+from grace_l2.pipeline.partials import force_partials
 from grace_l2.pipeline.stopwatch import Stopwatch
 from grace_l2.preprocessing.arcs import Arc
 from neq import NormalEquations, solve
+from neq.elimination import LocalSystem
+from neq.normals import Rows
 from orbit import Environment, Track
 from orbit.cowell import Cowell
 from orbit.earth_rotation import Orientation
@@ -33,6 +37,10 @@ CONFIG = load_config("standard", ["parameters.bias.enabled=false", "parameters.s
 class Day:
     model: ForceModel
     orbits: list[Track]
+
+
+def k_band(time, rate, sigma):
+    return RangeRate("range_rate", time, rate, 0 * rate, sigma)
 
 
 @pytest.fixture(scope="module")
@@ -58,7 +66,7 @@ def test_orbit_and_range_rate_match_the_80_bit_integration(day, groops, measured
         expected = groops(f"check80bit_orbit_zaxis_{satellite}")
         errors.append(np.linalg.norm(orbit.position_gcrs[::12] - expected[:, 1:4], axis=1).max())
     expected = groops("check80bit_sst_zaxis")
-    rate_error = np.abs(RangeRate(expected[:, 0], expected[:, 2], 1).series(day.orbits)[0].residual).max()
+    rate_error = np.abs(k_band(expected[:, 0], expected[:, 2], 1).series(day.orbits)[0].residual).max()
     measured("metres, metres per second", (max(errors), rate_error))
     assert max(errors) < 1e-5
     assert rate_error < 5e-10
@@ -77,11 +85,11 @@ def test_transition_matrix_matches_groops(day, groops, measured):
 @pytest.mark.parametrize("stride", [1, 3], ids=["every step", "coarse nodes"])
 def test_range_rate_partials_match_groops(day, groops, stride, measured):
     by_state, by_field = groops("partials_rangerate_state_zaxis"), groops("partials_rangerate_stokes_zaxis")
-    arc = Arc(("A", "B"), day.orbits, None, [], RangeRate(by_state[:, 0], 0 * by_state[:, 0], 1.0))
+    arc = Arc(("A", "B"), day.orbits, None, [], [k_band(by_state[:, 0], 0 * by_state[:, 0], 1.0)])
     linear = Linearisation(arc, day.orbits, day.model.tabulate(day.orbits), {}, CONFIG)
     fit = FittedArc.at(linear, linear.first_values())
     gravity = GravityParameters(2, 96, day.model.gm, day.model.geopotential.radius)
-    design, _ = gravity_partials(fit, gravity, stride, None, Stopwatch())
+    design = force_partials(compress(fit, None, stride), [FieldColumns(gravity)], day.model.geopotential, Stopwatch())
     columns = [cosine(2, 0), cosine(2, 1), sine(2, 1), cosine(2, 2), sine(2, 2), cosine(3, 0), cosine(15, 15)]
     columns += [cosine(60, 0), cosine(60, 31), sine(60, 60), cosine(96, 48), sine(96, 96)]
     errors = (
@@ -95,10 +103,13 @@ def test_range_rate_partials_match_groops(day, groops, stride, measured):
 def test_normal_equations_match_groops(day, groops, measured):
     positions = [groops(f"neq8_obs_pos_{satellite}") for satellite in "AB"]
     observed = [Positions(s, table[:, 0], table[:, 1:], 0.02) for s, table in enumerate(positions)]
-    arc = Arc(("A", "B"), day.orbits, None, observed, RangeRate(*groops("neq8_obs_rangerate").T.copy(), 2e-7))
+    arc = Arc(("A", "B"), day.orbits, None, observed, [k_band(*groops("neq8_obs_rangerate").T.copy(), 2e-7)])
     gravity = GravityParameters(2, 8, day.model.gm, day.model.geopotential.radius)
     normals = NormalEquations.zeros(gravity.names)
-    normals.add_rows(arc_rows(OrbitFitter(day.model, {}, CONFIG, Stopwatch()).fit(arc), gravity, False, Stopwatch())[0])
+    rows = compress(OrbitFitter(day.model, {}, CONFIG, Stopwatch()).fit(arc), None)
+    design = force_partials(rows, [FieldColumns(gravity)], day.model.geopotential, Stopwatch())
+    local = LocalSystem(rows.fit.linearisation.names, rows.local)
+    normals.add_rows(local.eliminate(Rows(design, rows.residual, len(design)))[0])
 
     pairs = [(n, m, index) for n in range(2, 9) for m in range(n + 1) for index in (cosine, sine)[: 1 + (m > 0)]]
     order = np.array([index(n, m) - 4 for n, m, index in pairs])

@@ -1,0 +1,100 @@
+"""The sections on the errors of instruments and background models, and on weights."""
+
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from grace_l2.config.section import Degree, NonNegative, Positive, Section
+
+SpectrumModel = Literal[
+    "none", "grace_kbr", "grace_fo_kbr", "lri", "accelerometer_xz", "accelerometer_y", "analytic", "table"
+]
+_RANGING = ("grace_kbr", "grace_fo_kbr", "lri")
+
+
+class Spectrum(Section):
+    model: SpectrumModel | None = None
+    """Its amplitude spectral density; `docs/errors.md` has the formulas. Without one, observations are white with
+    their sigma, and accelerometers have no noise."""
+    amplitude: Positive | None = None
+    """Analytic: the density is amplitude x sqrt(1 + (knee_hz / f)^power), in m/s, m or m/s² per root Hz."""
+    knee_hz: NonNegative = 0.0
+    """Analytic: where it starts to rise."""
+    power: Annotated[float, Field(ge=-4, le=4)] = 2.0
+    """Analytic: how steeply."""
+    table: Path | None = None
+    """Table: a text file with the frequency in Hz in its first column."""
+    column: Annotated[int, Field(ge=2, le=50)] = 2
+    """Table: the column that holds the density, counted from 1."""
+    scale: Positive = 1.0
+    """A factor on the density."""
+    estimate: bool = False
+    """Start from this, and estimate the spectrum from the residuals of the solution. Not for accelerometers."""
+
+    @property
+    def is_given(self) -> bool:
+        return self.model not in (None, "none")
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        for model, key in (("analytic", "amplitude"), ("table", "table")):
+            if (self.model == model) != (getattr(self, key) is not None):
+                raise ValueError(f'model = "{model}" and {key} go together: set both or neither')
+        return self
+
+
+class Spectra(Section):
+    range_rate: Spectrum = Spectrum()
+    laser: Spectrum = Spectrum()
+    positions: Spectrum = Spectrum()
+    accelerometer_xz: Spectrum = Spectrum()
+    accelerometer_y: Spectrum = Spectrum()
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        for name, spectrum in self:
+            is_force = name.startswith("accelerometer")
+            own = ("accelerometer_xz", "accelerometer_y") if is_force else () if name == "positions" else _RANGING
+            if spectrum.model not in (None, "none", "analytic", "table", *own):
+                raise ValueError(f"{spectrum.model} is the spectrum of another instrument than {name}")
+            if spectrum.estimate and is_force:
+                raise ValueError(f"only the size of {name} can be estimated: use variance_components.noise")
+        return self
+
+
+class TideParameters(Section):
+    enabled: bool = False
+    """Estimate corrections to the ocean tide model, under the matrices in `inputs.tide_covariance`."""
+    waves: Annotated[tuple[str, ...], Field(min_length=1)] = ("M2", "S2", "N2", "K2", "K1", "O1", "P1", "Q1")
+    """By these names, or by Doodson numbers such as "255.555"."""
+    max_degree: Annotated[int, Field(ge=2, le=60)] = 30
+    """The highest degree of the corrections."""
+    weight: Positive = 1.0
+    """A factor on the inverse of every wave's covariance matrix."""
+    weights: dict[str, Positive] = {}
+    """Further factors for single waves, such as `S2 = 10`."""
+
+
+class AodErrors(Section):
+    enabled: bool = False
+    """Allow for errors of the de-aliasing model, with the covariance in `inputs.aod_covariance`."""
+    max_degree: Degree = 40
+    """Their highest degree. The cost grows with its square."""
+    interval_s: Annotated[float, Field(ge=3600)] = 21600.0
+    """They are linear between knots at most this far apart."""
+    correlation_s: NonNegative = 86400.0
+    """Within an arc, the correlation of two knots falls to 1/e over this time. 0 makes them independent."""
+    scale: Positive = 1.0
+    """A factor on their standard deviations."""
+
+
+class VarianceComponents(Section):
+    groups: bool = False
+    """When solving, estimate a weight for each observation group."""
+    constraints: bool = False
+    """When solving, estimate a weight for each constraint and each tidal wave."""
+    noise: Literal["fixed", "month", "arc"] = "fixed"
+    """Estimate the size of each source of noise from the residuals, for the whole month or for each arc."""
+    rounds: Annotated[int, Field(ge=1, le=20)] = 2
+    """How often noise and spectra are estimated and the normal equations formed again."""

@@ -1,0 +1,56 @@
+"""The noise of the simulated instruments."""
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from grace_l2.config.schema import Config
+from grace_l2.stochastic.spectra import Density, density_of, draw, low_passed
+from orbit.interpolation import interpolate
+from orbit.track import Track
+from orbit.vectors import Array, Vectors, rotate
+
+
+class InstrumentNoise:
+    """Each instrument has the noise that `simulation.noise` gives it, or else the noise that the recipe assumes."""
+
+    def __init__(self, config: Config) -> None:
+        own, observations = config.simulation.noise, config.observations
+        white = {"range_rate": own.range_rate_m_s, "laser": own.laser_m_s, "positions": own.position_m}
+        assumed = {
+            "range_rate": observations.range_rate.sigma_m_s,
+            "laser": observations.laser.sigma_m_s,
+            "positions": observations.positions.sigma_m,
+        }
+        self._sigmas = assumed | {name: sigma for name, sigma in white.items() if sigma is not None}
+        self._densities: dict[str, Density] = {}
+        for name, spectrum in own.spectra:
+            if spectrum.model is None and white.get(name) is None:
+                spectrum = getattr(config.noise, name)
+            if spectrum.is_given:
+                self._densities[name] = density_of(spectrum)
+        self._attitude, self._position_step = own.attitude_rad, observations.positions.sampling_s
+        self.position_sigma = self._sigmas["positions"]
+
+    def range_rates(self, instrument: str, time: Array, random: np.random.Generator) -> Array:
+        if instrument in self._densities:
+            return draw(self._densities[instrument], len(time), time[1] - time[0], random)
+        return random.normal(0, self._sigmas[instrument], len(time))
+
+    def positions(self, orbit: Track, time: Array, random: np.random.Generator) -> Vectors:
+        """Earth-fixed. A spectrum holds for each axis of the orbit frame, at the epochs that the recipe takes."""
+        if "positions" not in self._densities:
+            return random.normal(0, self.position_sigma, (len(time), 3))
+        step = self._position_step
+        epochs = step * np.arange(time[0] // step, time[-1] // step + 2)
+        errors = [np.interp(time, epochs, draw(self._densities["positions"], len(epochs), step, random)) for _ in "rac"]
+        axes = interpolate(orbit.time, orbit.environment.orientation.gcrs_to_itrs @ orbit.orbit_frame, time)
+        return rotate(axes, np.column_stack(errors))
+
+    def accelerations(self, count: int, random: np.random.Generator) -> Vectors:
+        """One sample a second."""
+        densities = [self._densities.get(f"accelerometer_{axes}") for axes in ("xz", "y", "xz")]
+        return np.column_stack([draw(low_passed(d), count, 1, random) if d else np.zeros(count) for d in densities])
+
+    def attitude_errors(self, count: int, random: np.random.Generator) -> Array:
+        """Small rotations of the satellite frame."""
+        return Rotation.from_rotvec(random.normal(0, self._attitude, (count, 3))).as_matrix()

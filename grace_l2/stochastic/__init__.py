@@ -1,0 +1,1 @@
+"""The errors of instruments and background models: spectra, covariances, and their estimation."""
