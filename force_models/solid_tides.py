@@ -71,9 +71,10 @@ class SolidTides:
             if n == 2:
                 change[4, m] = _LOVE_NUMBERS_PLUS[m] * forcing  # eq. 6.7
 
-        lines = np.exp(1j * (environment.doodson_arguments @ _MULTIPLIERS.T))
+        by_order = _AMPLITUDES[:, None] * (_MULTIPLIERS[:, :1] == np.arange(3))
+        corrections = environment.tidal_series(lambda arguments: np.exp(1j * (arguments @ _MULTIPLIERS.T)) @ by_order)
         for m, eta in enumerate((1, -1j, 1)):
-            change[2, m] += eta * (lines @ (_AMPLITUDES * (_MULTIPLIERS[:, 0] == m)))  # eq. 6.8
+            change[2, m] += eta * corrections[:, m]  # eq. 6.8
         if self.tide_system == "zero_tide":
             change[2, 0] -= _LOVE_NUMBERS[2, 0] * PERMANENT_TIDE_C20  # eq. 6.13
 

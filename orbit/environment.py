@@ -1,5 +1,6 @@
 """What every force may need at a run of epochs, computed once for all satellites."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
@@ -8,6 +9,7 @@ import numpy as np
 
 from orbit.earth_rotation import EARTH_ROTATION_RATE, EarthRotation, Orientation
 from orbit.ephemeris import Ephemeris
+from orbit.interpolation import evaluate_sparsely
 from orbit.tidal_arguments import doodson_arguments
 from orbit.time import gps_minus_utc
 from orbit.vectors import Array, Vectors, rotate, rotate_back
@@ -26,10 +28,17 @@ class Environment:
     @cached_property
     def doodson_arguments(self) -> Array:
         """Columns τ, s, h, p, N', p_s in radians."""
+        return self._doodson_arguments_at(self.time)
+
+    def tidal_series(self, function: Callable[[Array], Array]) -> Array:
+        """A sum of tidal lines, given as a function of the Doodson arguments. It is evaluated every five minutes."""
+        return evaluate_sparsely(lambda time: function(self._doodson_arguments_at(time)), self.time, step=300)
+
+    def _doodson_arguments_at(self, time: Array) -> Array:
         if self.tidal_time == "ut1":
-            return doodson_arguments(self.time, self.orientation.ut1_minus_gps)
+            return doodson_arguments(time, np.interp(time, self.time, self.orientation.ut1_minus_gps))
         # One count of leap seconds serves all epochs, or the tides would jump inside an arc.
-        return doodson_arguments(self.time, -float(gps_minus_utc(self.time[len(self.time) // 2])))
+        return doodson_arguments(time, -float(gps_minus_utc(self.time[len(self.time) // 2])))
 
     @property
     def spin_gcrs(self) -> Vectors:
