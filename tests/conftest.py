@@ -1,6 +1,9 @@
+import datetime
+import fcntl
 import os
 import subprocess
 import sys
+from contextlib import contextmanager
 from pathlib import Path
 
 import hypothesis
@@ -20,6 +23,27 @@ hypothesis.settings.load_profile("seeded")
 ROOT = Path(__file__).parents[1]
 BIN = Path(sys.executable).parent
 SMALL = ["period.start=2008-07-01", "period.days=3", "solution.max_degree=12", "simulation.world.model_degree=8"]
+SMALL += ["products.report=false"]
+# Halves the cost of a simulation that is about neither the forces nor the integrator.
+PLAIN = ["orbit.step_s=10", "orbit.gradient_degree=12", "forces.third_bodies.bodies=['moon']"]
+PLAIN += [f"forces.{name}.enabled=false" for name in ("solid_tides", "atmospheric_tides", "ocean_pole_tide")]
+PLAIN += ["forces.ocean_tides.admittance=false"]
+
+
+def pytest_configure(config):
+    config.option.loadscopereorder = False  # xdist would start with the files that have the most tests
+
+
+def pytest_collection_modifyitems(items):
+    """The longest files go first, so that no worker is left alone with one at the end."""
+    longest = ["test_closed_loop", "test_cluster", "test_recipes", "test_sweep", "test_preprocessing"]
+    items.sort(key=lambda item: longest.index(item.path.stem) if item.path.stem in longest else len(longest))
+
+
+def first_hours(hours, start=datetime.date(2008, 7, 1), days=3):
+    """Settings that leave only so much of each day, for tests that are not about long arcs."""
+    dates = (start + datetime.timedelta(i) for i in range(days))
+    return [f"screening.exclude.rest_{d:%j}={{start={d}T{hours:02d}:00:00, end={d}T23:59:59}}" for d in dates]
 
 
 @pytest.fixture(scope="session")
@@ -45,16 +69,33 @@ def frames():
 
 
 @pytest.fixture(scope="session")
-def small_simulation(tmp_path_factory):
-    """The run.toml of three simulated days to degree 12."""
-    return simulate(load_config("standard", SMALL), tmp_path_factory.mktemp("small"))
+def common_folder(tmp_path_factory):
+    """Holds a folder that all of pytest's workers share. The first does the work, and the others find it done."""
+    base = tmp_path_factory.getbasetemp()
+    base = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
+
+    @contextmanager
+    def hold(name):
+        with (base / f"{name}.lock").open("w") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX)
+            yield base / name
+
+    return hold
 
 
 @pytest.fixture(scope="session")
-def small_run(small_simulation, tmp_path_factory):
-    """The folder of its solution, made by one rank with one thread."""
-    out = tmp_path_factory.mktemp("small_run")
-    run(load_config(small_simulation), out, threads=1)
+def small_simulation(common_folder):
+    """The run.toml of three simulated days to degree 12. It asks for no report."""
+    with common_folder("small") as out:
+        return simulate(load_config("standard", SMALL), out)
+
+
+@pytest.fixture(scope="session")
+def small_run(small_simulation, common_folder):
+    """The folder of its solution with a report, made by one rank with one thread."""
+    with common_folder("small_run") as out:
+        if not (out / "summary.json").exists():
+            run(load_config(small_simulation, ["products.report=true"]), out, threads=1)
     return out
 
 
@@ -77,6 +118,21 @@ def cli(command):
         return subprocess.run(command(*arguments, ranks=ranks), capture_output=True, text=True, timeout=300, **options)
 
     return start
+
+
+@pytest.fixture
+def main(monkeypatch, capsys):
+    """Runs grace-l2 in this process, which saves seconds of imports. The result is like that of `cli`."""
+    from grace_l2.cli.main import main as entry_point
+
+    def call(*arguments):
+        monkeypatch.setattr(sys, "argv", ["grace-l2", *map(str, arguments)])
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as end:
+            entry_point()
+        return subprocess.CompletedProcess(sys.argv, end.value.code or 0, *capsys.readouterr())
+
+    return call
 
 
 @pytest.fixture

@@ -4,6 +4,7 @@ import re
 import shutil
 
 import pytest
+from conftest import first_hours
 
 from grace_l2 import InputError, load_config, run, simulate
 
@@ -31,16 +32,16 @@ def cut(path, count):
     ],
     ids=["missing file", "unknown key", "truncated file", "day without data"],
 )
-def test_the_command_prints_one_line_and_exits_with_2(cli, folder, tmp_path, damage, setting, message):
+def test_the_command_prints_one_line_and_exits_with_2(main, folder, tmp_path, damage, setting, message):
     if damage:
         cut(folder / damage, 50)
-    result = cli("run", folder / "run.toml", "--out", tmp_path / "out", "--set", setting)
+    result = main("run", folder / "run.toml", "--out", tmp_path / "out", "--set", setting)
     assert result.returncode == 2
     assert re.fullmatch(f"error: [^\n]*{message}[^\n]*\n", result.stderr)
 
 
 def test_a_singular_system_names_weak_coefficients_and_keeps_the_normals(small_simulation, tmp_path):
-    settings = ["period.days=1", "solution.max_degree=40"]
+    settings = [*first_hours(6), "period.days=1", "solution.max_degree=24"]
     with pytest.raises(InputError, match=r"earth:potential:[cs]_\d+_\d+.*Lower solution.max_degree.*add a constraint"):
         run(load_config(small_simulation, settings), tmp_path)
     assert (tmp_path / "normals.h5").exists()
@@ -106,10 +107,8 @@ def test_simulate_does_not_replace_files_that_it_did_not_write(tmp_path):
 
 def test_markup_in_a_path_stays_text(folder, tmp_path):
     odd = shutil.copy(folder / "models/static_field.gfc", tmp_path / "<script>\nend_of_head radius é.gfc")
-    run(
-        load_config(folder / "run.toml", [f"inputs.static_field={odd}", "period.days=1", "solution.max_degree=3"]),
-        tmp_path / "out",
-    )
+    settings = [*first_hours(6), "period.days=1", "solution.max_degree=3", "products.report=true"]
+    run(load_config(folder / "run.toml", [*settings, f"inputs.static_field={odd}"]), tmp_path / "out")
     assert "<script>" not in (tmp_path / "out/report.html").read_text()
     header = (tmp_path / "out/solution.gfc").read_text(encoding="ascii")
     assert (header.count("end_of_head"), header.count("radius")) == (1, 1)

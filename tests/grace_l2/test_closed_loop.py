@@ -1,8 +1,9 @@
 import json
+import shutil
 
 import numpy as np
 import pytest
-from conftest import SMALL
+from conftest import PLAIN, SMALL
 
 from force_models.stokes import Stokes, cosine, size
 from grace_l2 import load_config, read_field, run, simulate
@@ -19,6 +20,12 @@ def closed_loop(folder, recipe, settings, run_settings=()):
     return run(load_config(simulation, run_settings), folder)[0]
 
 
+def run_uncompressed(simulation, fast_folder, folder, settings=()):
+    """The reference path, from the orbits that the fast one has fitted."""
+    shutil.copytree(fast_folder / "work", folder / "work")
+    run(load_config(simulation, [*settings, "solution.compress=false"]), folder)
+
+
 def assert_same_solution(fast_folder, reference_folder, measured):
     fast, reference = (read_field(folder / "solution.gfc") for folder in (fast_folder, reference_folder))
     shift = (fast.constant.coefficients - reference.constant.coefficients)[4:] / reference.sigmas[4:]
@@ -31,7 +38,7 @@ def assert_same_solution(fast_folder, reference_folder, measured):
 @pytest.fixture(scope="module")
 def demo(cli, tmp_path_factory):
     out = tmp_path_factory.mktemp("demo")
-    result = cli("demo", "--out", out)
+    result = cli("demo", "--out", out, "--set", "products.report=false")
     assert result.returncode == 0, result.stderr
     return out, result.stdout, json.loads((out / "summary.json").read_text())
 
@@ -75,6 +82,7 @@ def test_scale_matrices_and_biases_come_back_within_their_errors(demo, measured)
 
 def test_without_noise_every_degree_comes_back_to_a_thousandth(tmp_path, measured):
     settings = [*QUIET, "period.start=2008-07-01", "period.days=6", "solution.max_degree=30"]
+    settings += ["simulation.world.model_degree=12", "products.report=false"]
     worst = closed_loop(tmp_path, "standard", settings)["closed_loop"]["worst_degree_error_over_signal"]
     measured("worst degree", worst)
     assert worst < 1e-3
@@ -82,20 +90,21 @@ def test_without_noise_every_degree_comes_back_to_a_thousandth(tmp_path, measure
 
 def test_follow_on_text_files_across_the_leap_second_show_no_jump(tmp_path, measured):
     settings = [*SMALL, *QUIET, "period.start=2016-12-31", "period.days=2", "simulation.mission=grace_fo"]
-    summary = closed_loop(tmp_path, "standard", [*settings, "simulation.world.signal_scale=0"])
+    summary = closed_loop(tmp_path, "standard", [*settings, "simulation.world.signal_scale=0", "solution.max_degree=4"])
     measured("m/s", [arc["range_rate_rms_m_s"] for arc in summary["arcs"]])
     assert (tmp_path / "simulation/level1b/ACT1B_2017-01-01_D_04.txt").exists()
     assert max(arc["range_rate_rms_m_s"] for arc in summary["arcs"]) < 1e-9
 
 
 def test_the_fast_path_equals_the_reference_path(small_simulation, small_run, tmp_path, measured):
-    run(load_config(small_simulation, ["solution.compress=false"]), tmp_path)
+    run_uncompressed(small_simulation, small_run, tmp_path)
     assert_same_solution(small_run, tmp_path, measured)
 
 
 def test_the_fast_path_survives_gaps_short_arcs_and_many_arc_parameters(tmp_path, measured):
-    summary = closed_loop(tmp_path, "experiments/compression_rough", [*SMALL, "solution.max_degree=20"])
-    run(load_config(tmp_path / "simulation/run.toml", ["solution.compress=false"]), tmp_path / "reference")
+    settings = [*SMALL, *PLAIN, "orbit.step_s=5", "period.days=2", "solution.max_degree=16"]
+    summary = closed_loop(tmp_path, "experiments/compression_rough", settings)
+    run_uncompressed(tmp_path / "simulation/run.toml", tmp_path, tmp_path / "reference")
     assert_same_solution(tmp_path, tmp_path / "reference", measured)
     # The first accelerometer gap is from 3:42 to 3:54, and takes ten minutes on either side with it.
     assert [summary["arcs"][0]["end"], summary["arcs"][1]["start"]] == ["2008-07-01T03:31:55", "2008-07-01T04:04:05"]
@@ -104,10 +113,10 @@ def test_the_fast_path_survives_gaps_short_arcs_and_many_arc_parameters(tmp_path
 
 
 def test_positions_alone_keep_their_whole_band(small_simulation, tmp_path, measured):
-    for compress in ("true", "false"):
-        settings = ["observations.range_rate.enabled=false", f"solution.compress={compress}"]
-        run(load_config(small_simulation, settings), tmp_path / compress)
-    assert_same_solution(tmp_path / "true", tmp_path / "false", measured)
+    settings = ["observations.range_rate.enabled=false", "period.days=2"]
+    run(load_config(small_simulation, settings), tmp_path / "fast")
+    run_uncompressed(small_simulation, tmp_path / "fast", tmp_path / "reference", settings)
+    assert_same_solution(tmp_path / "fast", tmp_path / "reference", measured)
 
 
 def test_a_time_variable_background_is_restored(small_simulation, small_run, tmp_path):
@@ -143,10 +152,10 @@ def test_gac_is_the_mean_of_the_dealiasing_series(small_simulation, small_run):
 def test_a_hidden_series_is_recovered_and_only_a_truth_is_expected(tmp_path, role, in_truth):
     bump = np.zeros(size(3))
     bump[cosine(3, 1)] = 1e-9
-    for hour in range(0, 49, 6):
+    for hour in range(0, 25, 6):
         name = f"series/mtmshc_AOe07_2008070{1 + hour // 24}_{hour % 24:02d}.180"
         write_icgem(tmp_path / name, Stokes(bump, 3.986005e14, 6378137.0), "AOe07")
-    settings = [*SMALL, *QUIET, "period.days=2", "solution.max_degree=6", "simulation.world.signal_scale=0"]
+    settings = [*SMALL, *PLAIN, *QUIET, "period.days=1", "solution.max_degree=4", "simulation.world.signal_scale=0"]
     closed_loop(tmp_path, "standard", [*settings, f"simulation.series.one={{path='{tmp_path}/series', role='{role}'}}"])
     static, truth, solution = (
         read_field(tmp_path / name).constant.coefficients[cosine(3, 1)]

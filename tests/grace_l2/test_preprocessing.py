@@ -3,7 +3,7 @@ import json
 
 import numpy as np
 import pytest
-from conftest import SMALL
+from conftest import PLAIN, SMALL
 from scipy.spatial.transform import Rotation
 
 from grace_l2 import InputError, load_config, run, simulate
@@ -23,7 +23,7 @@ from orbit.time import DAY, gps_seconds
 
 DATE = datetime.date(2008, 7, 1)
 MIDNIGHT = gps_seconds(DATE)
-ONE_DAY = [*SMALL, "period.days=1"]
+ONE_DAY = [*SMALL, *PLAIN, "period.days=1"]
 
 
 def seconds_of(span):
@@ -31,7 +31,8 @@ def seconds_of(span):
 
 
 def test_screening_finds_every_injected_event_and_nothing_beyond_its_margins(tmp_path):
-    settings = [*SMALL, "period.days=2", "screening.antenna_offset_rate_m_s=1e-6", "screening.accelerometer_m_s2=1e-5"]
+    settings = [*SMALL, *PLAIN, "orbit.step_s=5", "period.days=2", "solution.max_degree=6"]
+    settings += ["screening.antenna_offset_rate_m_s=1e-6", "screening.accelerometer_m_s2=1e-5"]
     simulation = simulate(
         load_config("experiments/screening", [*settings, "observations.range_rate.edit_sigmas=8"]), tmp_path
     )
@@ -51,7 +52,7 @@ def test_screening_of_the_real_day_shows_in_the_summary(shared, tmp_path, measur
     """The day is clean by AIUB's limit of 1 µm/s, so this takes half of it."""
     data = shared / "data"
     settings = [f"inputs.level1b={data}/level1b/grace_2016-02-14", f"inputs.static_field={data}/static/GGM05S.gfc"]
-    settings += ["forces.ocean_tides.enabled=false", "screening.antenna_offset_rate_m_s=5e-7"]
+    settings += ["forces.ocean_tides.enabled=false", "screening.antenna_offset_rate_m_s=5e-7", "orbit.step_s=10"]
     (summary,) = run(load_config("no_accelerometer", settings), tmp_path, until="orbits")
     ranging = read_level1b(data / "level1b/grace_2016-02-14/KBR1B_2016-02-14_X_02.dat")
     over = ranging.time[np.abs(ranging.fields["antenna_offset"][:, 1]) > 5e-7]
@@ -133,7 +134,8 @@ def test_the_anti_alias_filter_keeps_slow_signals_and_the_impulse_of_a_spike():
 
 def test_thruster_spikes_between_the_steps_need_the_filter(tmp_path):
     thrusters = "simulation.events.jets={kind='thruster', start_h=0.1003, minutes=0.01, every_h=0.3701, size=5e-6}"
-    simulation = simulate(load_config("standard", [*ONE_DAY, thrusters, "simulation.world.signal_scale=0"]), tmp_path)
+    settings = [*ONE_DAY, "orbit.step_s=5", thrusters, "simulation.world.signal_scale=0"]
+    simulation = simulate(load_config("standard", settings), tmp_path)
     rms = {}
     for method in ("decimate", "anti_alias"):
         (summary,) = run(

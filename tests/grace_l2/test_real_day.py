@@ -20,6 +20,7 @@ def inputs(shared):
         f"inputs.level1b={shared}/data/level1b/grace_2016-02-14",
         f"inputs.static_field={shared / STATIC}",
         f"inputs.ocean_tides={shared}/data/ocean_tides/fes2004_Cnm-Snm.dat",
+        "products.report=false",
     ]
 
 

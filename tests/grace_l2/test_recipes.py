@@ -20,6 +20,7 @@ def loop(tmp_path_factory):
         if recipe not in done:
             out = tmp_path_factory.mktemp(recipe)
             settings = [*SMALL, "period.days=2", "solution.max_degree=10", "solution.also_degrees=[6, 60]"]
+            settings += ["orbit.step_s=10"]
             simulation = simulate(
                 load_config(recipe, [*settings, "simulation.world.signal_scale=10"]), out / "simulation"
             )
@@ -102,13 +103,13 @@ def test_init_prints_a_config_whose_every_placeholder_check_finds(recipe, tmp_pa
     assert all(str(path) in problems for path in config.inputs.model_dump(exclude_none=True).values())
 
 
-def test_check_lists_arcs_and_needs_or_else_every_problem(cli, small_simulation):
-    result = cli("check", small_simulation)
+def test_check_lists_arcs_and_needs_or_else_every_problem(main, small_simulation):
+    result = main("check", small_simulation)
     assert result.returncode == 0, result.stderr
     assert all(
         part in result.stdout for part in ("2008-07-03: 1 arc(s), 00:00 to 23:59", "Memory: about", "Disk: about")
     )
-    result = cli("check", small_simulation, "--set", "period.days=5", "--set", "inputs.ocean_tides=absent")
+    result = main("check", small_simulation, "--set", "period.days=5", "--set", "inputs.ocean_tides=absent")
     assert result.returncode == 2
     assert all(
         part in result.stderr for part in ("data for 2008-07-04", "data for 2008-07-05", "absent", "no file for")

@@ -3,7 +3,7 @@ import json
 
 import numpy as np
 import pytest
-from conftest import SMALL
+from conftest import PLAIN, SMALL, first_hours
 
 from force_models.loading import stokes_per_metre
 from force_models.stokes import cosine, size
@@ -30,7 +30,8 @@ lower = { solution.max_degree = 6 }
 
 def test_a_sweep_under_mpi_redoes_only_the_stages_that_change(cli, tmp_path):
     (tmp_path / "sweep.toml").write_text(SWEEP)
-    result = cli("sweep", tmp_path / "sweep.toml", "--out", tmp_path, ranks=2)
+    settings = [*PLAIN, *first_hours(12), "products.report=false"]
+    result = cli("sweep", tmp_path / "sweep.toml", "--out", tmp_path, *(f"--set={s}" for s in settings), ranks=2)
     assert result.returncode == 0, result.stderr
     rows = list(csv.DictReader((tmp_path / "results.csv").read_text().splitlines()))
     assert [row["variant"] for row in rows] == ["base", "'=tight", "lower", "$other/forces$"]
@@ -67,7 +68,7 @@ def test_a_mistake_in_a_late_variant_is_found_before_any_work(tmp_path):
 
 def test_leaving_days_out_finds_the_bad_one_and_solves_as_if_it_had_not_been_there(tmp_path):
     trouble = "simulation.events.trouble={kind='bad_day', start_h=24, minutes=1440, size=5e-9}"
-    settings = [*SMALL, "period.days=5", "solution.max_degree=10", "leave_one_out.enabled=true", trouble]
+    settings = [*SMALL, *PLAIN, "period.days=5", "solution.max_degree=10", "leave_one_out.enabled=true", trouble]
     simulation = simulate(load_config("standard", settings), tmp_path / "simulation")
     (summary,) = run(load_config(simulation), tmp_path / "found")
     assert [verdict["bad_day"] for verdict in summary["leave_one_out"]] == ["2008-07-02", None]
