@@ -40,6 +40,11 @@ class Period(Section):
     def is_given(self) -> bool:
         return self.start is not None or isinstance(self.days, tuple)
 
+    @property
+    def all_days(self) -> list[datetime.date]:
+        """The days of all solutions, in order."""
+        return sorted({day for days in self.solutions().values() for day in days})
+
     def solutions(self) -> dict[str, list[datetime.date]]:
         """The days of each solution, by the name of its folder. A single solution has the name ""."""
         if isinstance(self.days, tuple):

@@ -13,6 +13,7 @@ from grace_l2.errors import InputError
 from grace_l2.formats.files import read_bytes, write_file
 from grace_l2.formats.level1b import split_header
 from grace_l2.formats.level1b_writer import classic_header, time_tag
+from grace_l2.formats.limits import LARGEST_SERIES
 from grace_l2.formats.table import Table, header_number
 from orbit.time import calendar, gps_seconds
 
@@ -66,7 +67,7 @@ class Aod1bFile:
 
 
 def read_aod1b(path: Path) -> Aod1bFile:
-    content = read_bytes(path)
+    content = read_bytes(path, LARGEST_SERIES)
     parts = split_header(content)
     if parts is None:
         raise InputError(f"{path} has no END OF HEADER line, so it is cut short or not AOD1B. Download it again.")

@@ -7,6 +7,7 @@ import numpy as np
 
 from grace_l2.errors import InputError
 from grace_l2.formats.files import read_bytes
+from grace_l2.formats.limits import LARGEST_SERIES
 from grace_l2.formats.table import Table
 from orbit.earth_rotation import ARCSECOND, EopTable
 
@@ -18,7 +19,7 @@ _FIRST_LEAP_SECOND_MJD = 41317
 
 def read_eop(path: Path) -> EopTable:
     """The days from 1972 on."""
-    content = read_bytes(path)
+    content = read_bytes(path, LARGEST_SERIES)
     first = FIRST_RECORD.search(content, 0, 100_000)
     table = Table.read(path, content, first.start() if first else len(content), columns=10)
     if not len(table) or table.counts[0] not in _LAYOUTS:

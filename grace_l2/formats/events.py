@@ -7,6 +7,7 @@ from pathlib import Path
 
 from grace_l2.errors import InputError
 from grace_l2.formats.files import decode, read_bytes, write_file
+from grace_l2.formats.limits import LARGEST_SERIES
 
 
 @dataclass(frozen=True)
@@ -20,7 +21,7 @@ class Event:
 def read_events(path: Path) -> list[Event]:
     """In the order of time. Words among the values, which some keys have, are given as NaN."""
     events = []
-    for number, line in enumerate(decode(read_bytes(path)).splitlines(), start=1):
+    for number, line in enumerate(decode(read_bytes(path, LARGEST_SERIES)).splitlines(), start=1):
         if line.strip() and line.lstrip()[0] not in "xX#":
             try:
                 time, satellite, key, count, *rest = line.upper().split()

@@ -1,18 +1,41 @@
 """Getting bytes from a user's file, and putting whole files on disk."""
 
+import bz2
 import codecs
 import gzip
 import hashlib
+import io
+import lzma
 import os
+import re
 import shutil
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import IO, Any
+
+import ncompress
 
 from grace_l2.errors import InputError, RunError
+from grace_l2.formats.bundles import bundle_of, members, read_member
+from grace_l2.formats.limits import LARGEST_FILE, require_size
 
 PARTIAL_SUFFIX = ".partial"
+_PACKERS: dict[bytes, Callable[[IO[bytes]], Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
+_UNIX_COMPRESS = b"\x1f\x9d"
+# The first bytes of text in wide characters, with a byte-order mark or without.
+_WIDE_ENCODINGS = {
+    "utf-32": rb"\xff\xfe\0\0|\0\0\xfe\xff",
+    "utf-16": rb"\xff\xfe|\xfe\xff",
+    "utf-16-le": rb"(?:[\t-~]\0){4}",
+    "utf-16-be": rb"(?:\0[\t-~]){4}",
+}
+_NO_DATA = {
+    rb"\s*\Z": "is empty. Get the file again",
+    rb"\s*<(?i:!doctype html|html)": "is a web page, such as a server's error or login page. Download the file again",
+    rb"\0\x05\x16\x07": "is a note that macOS keeps beside a file. Name the file without the ._",
+}
 
 
 @contextmanager
@@ -20,27 +43,75 @@ def reading(path: Path) -> Iterator[None]:
     """Turn the system's refusal to read `path` into an `InputError`."""
     try:
         yield
-    except FileNotFoundError:
+    except (FileNotFoundError, NotADirectoryError):
         raise InputError(f"{path} does not exist. Check the path.") from None
     except IsADirectoryError:
         raise InputError(f"{path} is a folder, but a file is needed here.") from None
-    except (EOFError, zlib.error, gzip.BadGzipFile):
-        raise InputError(f"{path} is a damaged or incomplete gzip file. Download it again.") from None
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror or error}.") from None
 
 
-def read_bytes(path: Path) -> bytes:
-    """The content, unpacked if it is gzipped, and without a byte-order mark."""
+def exists(path: Path) -> bool:
+    """Like `Path.exists`, but true of a bundle's members too."""
     with reading(path):
-        content = path.read_bytes()
-        if content.startswith(b"\x1f\x8b"):
-            content = gzip.decompress(content)
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        content = content.decode("utf-16", errors="replace").encode()
+        return path.exists() or ((bundle := bundle_of(path)) is not None and path in members(bundle))
+
+
+def read_bytes(path: Path, limit: int = LARGEST_FILE) -> bytes:
+    """The content of a file or a bundle's member: unpacked, in one-byte characters, and without a byte-order mark."""
+    content = _as_text(read_unpacked(path, limit))
+    for pattern, problem in _NO_DATA.items():
+        if re.match(pattern, content):
+            raise InputError(f"{path} {problem}.")
+    return content
+
+
+def read_unpacked(path: Path, limit: int = LARGEST_FILE) -> bytes:
+    """The content as it was before gzip, bzip2, xz or compress packed it."""
+    with _stored(path, limit) as file:
+        magic, content = file.read(8), _LimitedBuffer(path, limit)
+        file.seek(0)
+        unpack = next((opener for start, opener in _PACKERS.items() if magic.startswith(start)), None)
+        try:
+            if magic.startswith(_UNIX_COMPRESS):
+                ncompress.decompress(file, content)
+            else:
+                shutil.copyfileobj(unpack(file) if unpack else file, content, 1 << 20)
+        except (EOFError, OSError, ValueError, zlib.error, lzma.LZMAError) as error:
+            if getattr(error, "errno", None):  # the disk's fault, not the file's
+                raise
+            raise InputError(f"{path} is a damaged or incomplete packed file. Download it again.") from None
+    return content.getvalue()
+
+
+class _LimitedBuffer(io.BytesIO):
+    def __init__(self, path: Path, limit: int) -> None:
+        self._path, self._limit = path, limit
+
+    def write(self, data: Any) -> int:
+        require_size(self._path, self.tell() + len(data), self._limit)
+        return super().write(data)
+
+
+@contextmanager
+def _stored(path: Path, limit: int | None) -> Iterator[Any]:
+    with reading(path):
+        if bundle := bundle_of(path):
+            yield io.BytesIO(read_member(bundle, path, limit or LARGEST_FILE))
+            return
+        if path.exists() and not (path.is_file() or path.is_dir()):
+            raise InputError(f"{path} is a pipe or a device, but a file is needed here.")
+        if limit:
+            require_size(path, path.stat().st_size, limit)
+        with path.open("rb") as file:
+            yield file
+
+
+def _as_text(content: bytes) -> bytes:
+    encoding = next((name for name, start in _WIDE_ENCODINGS.items() if re.match(start, content)), None)
+    if encoding:
+        content = content.decode(encoding, errors="replace").encode()
     content = content.removeprefix(codecs.BOM_UTF8)
-    if not content or content.isspace():
-        raise InputError(f"{path} is empty. Get the file again.")
     return content.replace(b"\r", b"\n") if b"\n" not in content else content
 
 
@@ -53,7 +124,8 @@ def decode(content: bytes) -> str:
 
 
 def checksum(path: Path) -> str:
-    with reading(path), path.open("rb") as file:
+    """The SHA-256 of a file as it is stored. A member's is that of the file that unpacking its bundle gives."""
+    with _stored(path, None) as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 

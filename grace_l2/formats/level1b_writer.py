@@ -5,7 +5,8 @@ from pathlib import Path
 import numpy as np
 
 from grace_l2.formats.files import write_file
-from grace_l2.formats.level1b import FIELDS, Level1B, record_type
+from grace_l2.formats.level1b import Level1B
+from grace_l2.formats.level1b_records import FIELDS, record_type
 from orbit.time import calendar
 
 _PAIRS = {"X": "A+B", "Y": "C+D"}

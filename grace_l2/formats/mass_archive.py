@@ -2,6 +2,7 @@
 
 import datetime
 import re
+import threading
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -12,11 +13,13 @@ from force_models.mass_series import MassSeries
 from force_models.stokes import Stokes, resize
 from grace_l2.errors import InputError
 from grace_l2.formats.aod1b import MEAN_PRODUCTS, read_aod1b
+from grace_l2.formats.bundles import is_bundle
+from grace_l2.formats.folders import PACKED, files_in, unbundled
 from grace_l2.formats.icgem import read_icgem
 from orbit.time import DAY, calendar, gps_seconds
 
-_DAILY = re.compile(r"AOD1B_(\d{4})-(\d\d)-(\d\d)_.*(?<!\.rpt)(?<!\.partial)", re.I)
-_PER_EPOCH = re.compile(r"mtmshc_.*?_?(\d{4})(\d\d)(\d\d)_(\d\d)\..*", re.I)
+_DAILY = re.compile(r"AOD1B_(\d{4})-(\d\d)-(\d\d)_[^.]*(?:\.(?:asc|txt|dat))?" + PACKED, re.I)
+_PER_EPOCH = re.compile(r"mtmshc_.*?_?(\d{4})(\d\d)(\d\d)_(\d\d)\.\w+" + PACKED, re.I)
 _LONGEST_STEP = DAY / 4
 
 
@@ -24,35 +27,46 @@ class MassArchive:
     """Finds the files by their published names, and reads those that a span needs."""
 
     def __init__(self, path: Path, component: str = "glo", max_degree: int | None = None) -> None:
-        if not path.exists():
-            raise InputError(f"{path} does not exist. Check the path.")
         self._path, self._component, self._max_degree = path, component, max_degree
         self._files: dict[float, Path] = {}
-        for file in sorted(path.rglob("*")) if path.is_dir() else [path]:
-            match = _DAILY.fullmatch(file.name) or _PER_EPOCH.fullmatch(file.name)
-            if match and file.is_file():
-                self._add(file, match)
+        self._lock, self._searched = threading.Lock(), set[datetime.date]()
+        files = files_in(path)
+        self._bundles = [file for file in files if is_bundle(file)]
+        self._add(unbundled(files, days=()))
+        for bundle in self._bundles:  # the first name tells which kind of series this is
+            if not self._files:
+                self._add(unbundled([bundle]))
         if not self._files:
             raise InputError(
                 f"{path} holds no file named AOD1B_YYYY-MM-DD_* or mtmshc_*_YYYYMMDD_HH.*. Check the path."
             )
-        releases = {found[1] for file in self._files.values() if (found := re.search(r"_X_(\d\d)", file.name))}
-        if len(releases) > 1:
-            raise InputError(f"{path} mixes the AOD1B releases {', '.join(sorted(releases))}. Keep one in a folder.")
         self._daily = bool(_DAILY.fullmatch(next(iter(self._files.values())).name))
 
-    def _add(self, file: Path, match: re.Match[str]) -> None:
-        try:
-            year, month, day, hour = (*map(int, match.groups()), 0)[:4]
-            time = gps_seconds(datetime.datetime(year, month, day, hour))
-        except ValueError:
-            raise InputError(f"{file} has an impossible date in its name. Rename or remove it.") from None
-        other = self._files.setdefault(time, file)
-        if other.name.removesuffix(".gz") != file.name.removesuffix(".gz"):
-            raise InputError(f"{other} and {file} cover the same time. Keep one release or series in a folder.")
+    def _add(self, files: Sequence[Path]) -> None:
+        known = dict(self._files)
+        for file in files:
+            if match := _DAILY.fullmatch(file.name) or _PER_EPOCH.fullmatch(file.name):
+                other = known.setdefault(_time_in_name(file, match), file)
+                if len({re.sub(PACKED + "$", "", one.name.lower(), flags=re.I) for one in (file, other)}) > 1:
+                    raise InputError(f"{other} and {file} cover the same time. Keep one release or series in a folder.")
+        releases = {found[1] for file in known.values() if (found := re.search(r"_X_(\d\d)", file.name, re.I))}
+        if len(releases) > 1:
+            raise InputError(
+                f"{self._path} mixes the AOD1B releases {', '.join(sorted(releases))}. Keep one in a folder."
+            )
+        self._files = known
+
+    def _search_bundles(self, start: float, stop: float) -> None:
+        """Years of monthly bundles take minutes to go through, so each waits until a span needs it."""
+        days = {calendar(time).date() for time in (*np.arange(start, stop, DAY), stop, stop + _LONGEST_STEP)}
+        with self._lock:
+            if self._bundles and not days <= self._searched:
+                self._add(unbundled(self._bundles, days))
+                self._searched |= days
 
     def files(self, start: float, stop: float) -> list[Path]:
         """The files from the last epoch at or before `start` to the first at or after `stop`."""
+        self._search_bundles(start, stop)
         times = np.array(sorted(self._files))
         step = DAY if self._daily else min(_LONGEST_STEP, np.diff(times).min(initial=np.inf))
         midnight = np.floor(start / DAY - 0.5) * DAY + DAY / 2
@@ -89,7 +103,7 @@ class MassArchive:
         """The mean of each AOD1B component over the epochs of these days, from degree 0. Other series have none."""
         means: dict[str, list[MassSeries]] = {}
         for day in days if self._daily else ():
-            file = read_aod1b(self._files[gps_seconds(day)])
+            file = read_aod1b(self.files(gps_seconds(day), gps_seconds(day))[0])
             for component in sorted(set(MEAN_PRODUCTS) & {data_set[1] for data_set in file.data_sets}):
                 series = file.series(component, self._max_degree)
                 mean = replace(series.sets, coefficients=series.sets.coefficients.mean(axis=0, keepdims=True))
@@ -103,6 +117,14 @@ class MassArchive:
         field = read_icgem(file, self._max_degree).constant
         time = next(time for time, other in self._files.items() if other == file)
         return MassSeries(replace(field, coefficients=field.coefficients[None]), np.array([time]))
+
+
+def _time_in_name(file: Path, match: re.Match[str]) -> float:
+    try:
+        year, month, day, hour = (*map(int, match.groups()), 0)[:4]
+        return gps_seconds(datetime.datetime(year, month, day, hour))
+    except ValueError:
+        raise InputError(f"{file} has an impossible date in its name. Rename or remove it.") from None
 
 
 def _joined(parts: Sequence[MassSeries]) -> MassSeries:

@@ -9,18 +9,20 @@ import numpy as np
 from force_models.stokes import resize
 from force_models.tides import Tides
 from grace_l2.errors import InputError
-from grace_l2.formats.files import decode, read_bytes
+from grace_l2.formats.bundles import is_bundle
+from grace_l2.formats.files import decode, exists, read_bytes
+from grace_l2.formats.folders import files_in, unbundled
 from grace_l2.formats.icgem import read_icgem
 from grace_l2.formats.iers_tides import read_iers_tides
 from grace_l2.formats.table import Table
 from orbit.tidal_arguments import doodson_multipliers
 from orbit.vectors import Array
 
-_FILE_LIST = "001fileList.txt"
+FILE_LIST = "001fileList.txt"
 
 
 def read_tides(path: Path, max_degree: int | None = None) -> Tides:
-    """An IERS file, or a per-wave model given by its folder or its file list."""
+    """An IERS file, or a per-wave model given by its folder, its bundle or its file list."""
     file_list = _file_list(path)
     if file_list is None:
         return read_iers_tides(path, max_degree)
@@ -29,11 +31,11 @@ def read_tides(path: Path, max_degree: int | None = None) -> Tides:
     top = max(field.max_degree for field in fields)
     sets = [resize(field.rescaled(fields[0].gm, fields[0].radius).coefficients, top) for field in fields]
     stokes = replace(fields[0], coefficients=np.array(sets))
-    doodson, admittance = _companions(file_list)
-    if not doodson.exists() and not admittance.exists():
+    doodson, admittance = companions(file_list)
+    if not exists(doodson) and not exists(admittance):
         return Tides.of_waves(stokes, _lines_from_names([pair[0] for pair in pairs], doodson))
     lines = _matrix(doodson, 6)
-    if not admittance.exists() and len(lines) == len(pairs):
+    if not exists(admittance) and len(lines) == len(pairs):
         return Tides.of_waves(stokes, lines)
     matrix = _matrix(admittance, len(lines))
     if len(matrix) != len(pairs):
@@ -46,22 +48,23 @@ def tide_files(path: Path) -> list[Path]:
     file_list = _file_list(path)
     if file_list is None:
         return [path]
-    companions = [file for file in _companions(file_list) if file.exists()]
-    return [file_list, *companions, *(file for pair in _wave_files(file_list) for file in pair)]
+    tables = [file for file in companions(file_list) if exists(file)]
+    return [file_list, *tables, *(file for pair in _wave_files(file_list) for file in pair)]
 
 
 def _file_list(path: Path) -> Path | None:
-    if not path.is_dir():
-        return path if path.name.endswith(_FILE_LIST) else None
-    found = sorted(file for file in path.glob(f"*{_FILE_LIST}") if not file.name.startswith("._"))
+    if not (path.is_dir() or is_bundle(path)):
+        return path if path.name.endswith(FILE_LIST) else None
+    found = [file for file in unbundled(files_in(path)) if file.name.endswith(FILE_LIST)]
+    found = [file for file in found if file.parent == path] or found
     if len(found) != 1:
-        raise InputError(f"{path} holds {len(found)} files named *{_FILE_LIST}. Name the model's own file list.")
+        raise InputError(f"{path} holds {len(found)} files named *{FILE_LIST}. Name the model's own file list.")
     return found[0]
 
 
-def _companions(file_list: Path) -> list[Path]:
+def companions(file_list: Path) -> list[Path]:
     return [
-        file_list.with_name(file_list.name.replace(_FILE_LIST, end)) for end in ("002doodson.txt", "003admittance.txt")
+        file_list.with_name(file_list.name.replace(FILE_LIST, end)) for end in ("002doodson.txt", "003admittance.txt")
     ]
 
 

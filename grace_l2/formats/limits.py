@@ -1,0 +1,17 @@
+"""How large an input may be, packed or unpacked. `docs/inputs.md` sets each limit beside real use."""
+
+from pathlib import Path
+
+from grace_l2.errors import InputError
+
+LARGEST_CONFIG = 1_000_000
+LARGEST_SERIES = 500_000_000  # Level-1B, AOD1B, Earth orientation and events
+LARGEST_FILE = 2_000_000_000
+LARGEST_MATRIX = 16_000_000_000  # normal equations and covariances as text
+LARGEST_BUNDLE = 50_000_000_000
+MOST_MEMBERS = 100_000
+
+
+def require_size(path: Path | str, size: int, limit: int) -> None:
+    if size > limit:
+        raise InputError(f"{path} holds more than {limit / 1e6:,.0f} MB, the limit for its kind. Is it the right file?")
