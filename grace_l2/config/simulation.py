@@ -39,7 +39,7 @@ class Errors(Section):
     tides: NonNegative = 0.0
     """The size of the ocean tide model's errors. 1 is the difference of two modern models."""
     aod: NonNegative = 0.0
-    """The size of the de-aliasing model's errors. 1 is an RMS of 1 cm of water to degree 60."""
+    """The size of the de-aliasing model's errors. 1 is an RMS of 1 cm of water."""
     max_degree: Annotated[int, Field(ge=2, le=120)] = 60
     """The degree that both reach."""
     seed: Annotated[int, Field(ge=0)] = 1

@@ -10,6 +10,7 @@ from grace_l2.config.forces import SURFACE_FORCES
 from grace_l2.config.schema import Config
 from grace_l2.formats.mass_archive import MassArchive
 from grace_l2.pipeline.background import Background
+from grace_l2.simulation.model_errors import AodErrors, TideErrors
 from grace_l2.simulation.world import mass_signal
 from orbit.time import DAY, gps_seconds
 
@@ -27,11 +28,17 @@ class Truth:
         self._series = [
             (s.role, MassArchive(s.path, max_degree=s.max_degree)) for s in config.simulation.series.values()
         ]
+        errors = config.simulation.errors
+        self._tide_errors = (
+            [TideErrors(config, self.background.tides["ocean_tides"]).true_departure] if errors.tides else []
+        )
+        self._aod_errors = AodErrors(config) if errors.aod else None
         self.files = self.background.files(start, stop) + [f for _, a in self._series for f in a.files(start, stop)]
 
     def hidden_potentials(self, start: float) -> list[Potential]:
         series = [archive.series(start, start + DAY) for _, archive in self._series]
-        return [TimeTerms(self._signal, (TimeTerm("offset"),)), *series]
+        series += [self._aod_errors.series(start)] if self._aod_errors else []
+        return [TimeTerms(self._signal, (TimeTerm("offset"),)), *self._tide_errors, *series]
 
     def mean_field(self, days: list[datetime.date]) -> Stokes:
         field = self.background.reference_field(days, self._max_degree, whole=True)

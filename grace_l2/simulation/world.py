@@ -15,11 +15,15 @@ from force_models.stokes import Stokes, cosine, layout, resize, sine, size
 from force_models.tide_catalogue import AMPLITUDES
 from force_models.tides import Tides
 from grace_l2.config.schema import Config
+from grace_l2.errors import InputError
 from grace_l2.evaluation.water_height import FRESH_WATER_DENSITY
 from grace_l2.formats.aod1b import write_aod1b
 from grace_l2.formats.icgem import write_icgem
 from grace_l2.formats.iers_tides import write_iers_tides
 from grace_l2.formats.ocean_pole_tide import write_ocean_pole_tide
+from grace_l2.parameters.tides import DARWIN_NAMES, wave_label
+from grace_l2.pipeline.tides import tide_model
+from grace_l2.simulation.model_errors import AodErrors, TideErrors
 from orbit.tidal_arguments import doodson_multipliers
 from orbit.time import DAY, gps_seconds
 from orbit.vectors import Array
@@ -62,6 +66,10 @@ def write_models(config: Config, days: Sequence[datetime.date], folder: Path) ->
             write_icgem(path, Stokes(_random(name, 1, degree, 1e-10, 1.5)[0], EARTH_GM, EARTH_RADIUS), "generated")
         elif name == "ocean_tides":
             largest = sorted(AMPLITUDES, key=lambda wave: -abs(AMPLITUDES[wave]))[: world.ocean_waves]
+            if _has_tide_errors(config):
+                largest += [
+                    n for w in config.tide_parameters.waves if (n := DARWIN_NAMES.get(wave_label(w), w)) in AMPLITUDES
+                ]
             write_iers_tides(
                 path, _tides(name, {wave: 1e-9 * AMPLITUDES[wave] for wave in largest}, degree), "Generated"
             )
@@ -74,6 +82,26 @@ def write_models(config: Config, days: Sequence[datetime.date], folder: Path) ->
         else:
             for day in (*days, days[-1] + datetime.timedelta(1)):
                 write_aod1b(path, _dealiasing(day, degree))
+    return paths | _write_covariances(config, paths.get("ocean_tides", config.inputs.ocean_tides), folder)
+
+
+def _has_tide_errors(config: Config) -> bool:
+    return bool(config.simulation.errors.tides or config.tide_parameters.enabled)
+
+
+def _write_covariances(config: Config, ocean_tides: Path | None, folder: Path) -> dict[str, Path]:
+    paths = {}
+    if _has_tide_errors(config):
+        if ocean_tides is None or not config.uses("ocean_tides"):
+            raise InputError("simulation.errors.tides needs the ocean tides. Switch them on, or set it to 0.")
+        errors, given = (
+            TideErrors(config, tide_model(ocean_tides, config.forces.ocean_tides)),
+            config.inputs.tide_covariance,
+        )
+        path = errors.write(folder, None if given else config.tide_parameters.max_degree)
+        paths |= {} if given else {"tide_covariance": path}
+    if (config.simulation.errors.aod or config.aod_errors.enabled) and not config.inputs.aod_covariance:
+        paths["aod_covariance"] = AodErrors(config).write(folder, config.aod_errors.max_degree)
     return paths
 
 

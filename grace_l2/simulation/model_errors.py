@@ -1,0 +1,124 @@
+"""What the simulated background models get wrong, and covariances built without knowledge of it."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from force_models.constants import EARTH_GM, EARTH_RADIUS
+from force_models.loading import stokes_per_metre
+from force_models.mass_series import MassSeries
+from force_models.stokes import Stokes, size
+from force_models.tides import Tides
+from grace_l2.config.schema import Config
+from grace_l2.errors import InputError
+from grace_l2.formats.covariance import write_covariance
+from grace_l2.formats.iers_tides import write_iers_tides
+from grace_l2.parameters.tides import DARWIN_NAMES, wave_label
+from grace_l2.simulation.patterns import Patterns
+from grace_l2.stochastic.building import series_covariance, tide_covariance
+from orbit.tidal_arguments import doodson_multipliers
+from orbit.time import DAY
+from orbit.vectors import Array
+
+# The RMS amplitude of EOT11a − FES2014 in metres (Hauk et al. 2023, Table 2).
+_DIFFERENCES = {
+    **{"Q1": 0.0014, "O1": 0.0046, "P1": 0.0027, "K1": 0.0062},
+    **{"N2": 0.0027, "M2": 0.0089, "S2": 0.0048, "K2": 0.0027},
+}
+_MEMBERS, _PENALTY = 5, 0.1
+_AOD_RMS, _AOD_MEMORY = 0.01, DAY
+# Hz. Like AOe07, the errors have no period above 30 days, and none that six hours cannot sample.
+_AOD_FREQUENCIES = np.geomspace(1 / (30 * DAY), 2 / DAY, 200)
+
+
+class TideErrors:
+    """Models that each miss the real ocean in their own way. The first is the background, and the truth is one more.
+
+    The errors lie in polar and shelf seas, and every degree holds about as much of them as any other.
+    """
+
+    def __init__(self, config: Config, background: Tides) -> None:
+        self._settings, self._background = config.simulation.errors, background
+        self.waves = [wave_label(wave) for wave in config.tide_parameters.waves]
+        self._numbers = [DARWIN_NAMES.get(wave, wave) for wave in self.waves]
+        self._degree = max(self._settings.max_degree, config.tide_parameters.max_degree)
+        if missing := set(self._numbers) - set(background.waves):
+            raise InputError(f"The ocean tide model has no wave {min(missing)}. Take it out of tide_parameters.waves.")
+
+    @cached_property
+    def _patterns(self) -> Patterns:
+        def envelope(latitude: Array, sea: Array, near_coast: Array) -> Array:
+            return sea * np.where(near_coast | (np.abs(latitude) > 66), 1.0, 0.15)
+
+        return Patterns(envelope, lambda n: (2 * n + 1) ** -0.5, self._degree)
+
+    def _own_error(self, *seed: int) -> Array:
+        sets = []
+        for wave in self.waves:
+            pair = self._patterns.draw(2, np.random.default_rng([*seed, *wave.encode()]))
+            rms = (self._settings.tides or 1) * _DIFFERENCES.get(wave, 0.001) / np.sqrt(2)
+            sets.append(pair * rms / np.linalg.norm(pair) * stokes_per_metre(self._degree))
+        return np.concatenate(np.swapaxes(sets, 0, 1))
+
+    def _departure(self, *seed: int) -> Tides:
+        sets = Stokes(self._own_error(*seed) - self._own_error(0, 1), EARTH_GM, EARTH_RADIUS)
+        return Tides.of_waves(sets, doodson_multipliers(self._numbers))
+
+    @cached_property
+    def true_departure(self) -> Tides:
+        """The truth less the background. It drives the minor waves as the background's own waves do."""
+        own = self._background.only(self._numbers)
+        return Tides(self._departure(1, self._settings.seed).sets, own.lines, own.admittance)
+
+    def write(self, folder: Path, covariance_degree: int | None) -> Path:
+        """The models, and unless the degree is None, the covariance of those that are not the truth."""
+        main = self._background.only(self._numbers).without_minor_waves()
+        models = {f"model_{i}.txt": main.plus(self._departure(0, i)) for i in range(1, _MEMBERS + 1)}
+        for name, model in {
+            **models,
+            "truth.txt": main.plus(self.true_departure) if self._settings.tides else main,
+        }.items():
+            write_iers_tides(folder / "tide_ensemble" / name, model, "Generated")
+        path = folder / "tide_covariance.h5"
+        if covariance_degree:
+            write_covariance(path, tide_covariance(models, self.waves, covariance_degree, _PENALTY), "Generated")
+        return path
+
+
+class AodErrors:
+    """Weather that the de-aliasing model misses, most of it in stormy and shallow seas."""
+
+    def __init__(self, config: Config) -> None:
+        def envelope(latitude: Array, sea: Array, near_coast: Array) -> Array:
+            return 0.2 + sea * np.where(near_coast | (np.abs(latitude) > 40), 0.8, 0.2)
+
+        self._settings = config.simulation.errors
+        self._degree = max(self._settings.max_degree, config.aod_errors.enabled * config.aod_errors.max_degree)
+        self._patterns = Patterns(envelope, lambda n: 1 / (n + 10), self._degree)
+        rms = np.linalg.norm(self._patterns.draw(100, np.random.default_rng(0))) / 10
+        self._scale = (self._settings.aod or 1) * _AOD_RMS / rms * stokes_per_metre(self._degree)
+
+    @cached_property
+    def _sets(self) -> Array:
+        power = _AOD_FREQUENCIES / (1 + (2 * np.pi * _AOD_FREQUENCIES * _AOD_MEMORY) ** 2)
+        draws = self._patterns.draw(2 * len(power), np.random.default_rng([1, self._settings.seed]))
+        return np.tile(np.sqrt(power / power.sum()), 2)[:, None] * draws * self._scale
+
+    def series(self, start: float) -> MassSeries:
+        """A day of the true errors."""
+        time = start + np.arange(9) * DAY / 8
+        phase = 2 * np.pi * np.outer(time, _AOD_FREQUENCIES)
+        return MassSeries(Stokes(np.hstack([np.cos(phase), np.sin(phase)]) @ self._sets, EARTH_GM, EARTH_RADIUS), time)
+
+    def write(self, folder: Path, full_degree: int) -> Path:
+        """The covariance of other weather of the same kind."""
+        full_degree, random = min(full_degree, self._degree, 40), np.random.default_rng([0, 1])
+
+        def chunks() -> Iterator[Array]:
+            return (self._patterns.draw(250, random) * self._scale for _ in range(5 * size(full_degree) // 250 + 2))
+
+        path = folder / "aod_covariance.h5"
+        write_covariance(path, series_covariance(chunks(), full_degree, "The generated series"), "Generated")
+        return path
