@@ -8,9 +8,9 @@ if TYPE_CHECKING:
     from grace_l2.errors import InputError, RunError
     from grace_l2.formats.fields import read_field
     from grace_l2.formats.normals import read_normals
-    from grace_l2.jobs import run, simulate, sweep
+    from grace_l2.jobs import run, simulate, solve, sweep
 
-__all__ = ["InputError", "RunError", "load_config", "read_field", "read_normals", "run", "simulate", "sweep"]
+__all__ = ["InputError", "RunError", "load_config", "read_field", "read_normals", "run", "simulate", "solve", "sweep"]
 
 # Imported on first use, so that the command line answers at once.
 _HOMES = {
@@ -21,6 +21,7 @@ _HOMES = {
     "read_normals": "formats.normals",
     "run": "jobs",
     "simulate": "jobs",
+    "solve": "jobs",
     "sweep": "jobs",
 }
 

@@ -40,6 +40,38 @@ def run(
         team.disband()
 
 
+def solve(
+    normals: str | Path | Sequence[str | Path],
+    out: str | Path,
+    overrides: Sequence[str] = (),
+    *,
+    config: str | Path | None = None,
+    weights: Sequence[float] = (),
+    tides: bool = False,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+) -> dict[str, Any]:
+    """Solve stored normal equations, HDF5 or SINEX, with one of `weights` each. Returns the summary.
+
+    The settings are those stored in the first file, changed by the file `config` and by `overrides`. With `tides`,
+    each file keeps its own gravity field and the result is a tide model. Under `mpiexec` only rank 0 works.
+    """
+    team = _ready("grace_l2.pipeline.combination", None)
+    from grace_l2.pipeline.combination import Combination, combine
+
+    def work() -> dict[str, Any]:
+        paths = [Path(path) for path in ([normals] if isinstance(normals, str | Path) else normals)]
+        return combine(
+            Combination(paths, weights, config, overrides), Path(out), tides, overwrite, progress or Progress()
+        )
+
+    try:
+        with threadpool_limits(team.lone_threads):
+            return team.first(work)
+    finally:
+        team.disband()
+
+
 def simulate(config: "Config", out: str | Path, *, overwrite: bool = False, progress: Progress | None = None) -> Path:
     """Write Level-1B, models, `truth.gfc` and `run.toml` into `out`. Returns the path of `run.toml`.
 

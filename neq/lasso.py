@@ -21,7 +21,7 @@ def graphical_lasso(samples: Array, penalty: float, tolerance: float = 0.02) -> 
     if not np.all(sigmas > 0):
         raise ValueError(f"the samples do not differ in parameter {np.argmin(sigmas > 0)}")
     correlation = np.corrcoef(samples, rowvar=False)
-    limits = penalty * (1 - np.eye(len(correlation)))
+    limits = penalty * (1 - np.eye(len(sigmas)))
     # At the optimum, the inverse of the precision matrix is the correlation plus the multipliers.
     step, sparse, multipliers = penalty, np.eye(len(limits)) / penalty, -limits * correlation
     for _ in range(_MOST_ITERATIONS):

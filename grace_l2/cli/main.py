@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 import grace_l2
-from grace_l2.cli import compare, fetch
+from grace_l2.cli import compare, covariance, fetch
 from grace_l2.cli.display import announce, display
 from grace_l2.cli.options import ConfigName, Out, Overrides, Overwrite, load
 from grace_l2.errors import InputError, RunError
@@ -99,6 +99,33 @@ def run(
 
 
 @app.command()
+def solve(
+    normals: Annotated[list[Path], typer.Argument(metavar="NORMALS...", help="HDF5 or SINEX files, or runs' folders.")],
+    out: Out,
+    config: Annotated[str | None, typer.Option(metavar="FILE", help="Changes to the first file's own config.")] = None,
+    overrides: Overrides = None,
+    weight: Annotated[list[float] | None, typer.Option(help="A file's weight. Repeat it for each file.")] = None,
+    tides: Annotated[
+        bool, typer.Option("--tides", help="Give each file its own field, and write a tide model.")
+    ] = False,
+    overwrite: Overwrite = False,
+) -> None:
+    """Combine, weight, constrain and solve stored normal equations."""
+    with display() as progress:
+        summary = grace_l2.solve(
+            [path.expanduser() for path in normals],
+            out.expanduser(),
+            overrides or (),
+            config=config,
+            weights=weight or (),
+            tides=tides,
+            overwrite=overwrite,
+            progress=progress,
+        )
+    announce(f"sigma0 {summary['sigma0']:.3f}.\nResults are in {out}")
+
+
+@app.command()
 def simulate(config: ConfigName, out: Out, overrides: Overrides = None, overwrite: Overwrite = False) -> None:
     """Write Level-1B and model files, truth.gfc, and a run.toml that processes them."""
     with display() as progress:
@@ -149,6 +176,7 @@ def info(file: Path, as_json: Annotated[bool, typer.Option("--json", help="Print
 
 for module in (compare, fetch):
     app.add_typer(module.app)
+app.add_typer(covariance.app, name="covariance")
 
 
 def main() -> None:

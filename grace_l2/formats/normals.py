@@ -60,6 +60,11 @@ def read_normals_header(path: Path) -> NormalsHeader:
         return NormalsHeader(reference, days, json.loads(file["provenance"][()]))
 
 
+def read_normals_parameters(path: Path) -> tuple[Parameter, ...]:
+    with hdf5.opened(path, KIND, VERSION) as file:
+        return read_parameters(file)
+
+
 def read_groups(path: Path) -> dict[str, NormalEquations]:
     with hdf5.opened(path, KIND, VERSION) as file:
         parameters, groups = read_parameters(file), {}

@@ -105,6 +105,17 @@ class Folder:
             write_file(stamp, json.dumps({"format_version": _VERSION, **provenance.keys}))
         return lines
 
+    def claim_for_solving(self, inputs: Sequence[Path], overwrite: bool) -> None:
+        """Clear what an earlier `solve` wrote."""
+        if (self.path / "work").exists() or any(
+            path.resolve().parent == self.path.resolve() for path in inputs if path.name == self.normals.name
+        ):
+            raise InputError(f"{self.path} holds a run, or the normal equations to solve. Choose another folder.")
+        patterns = (*_FILES["solution"], "normals.h5", "ocean_tides/*")
+        if not overwrite and any(any(self.path.glob(pattern)) for pattern in patterns):
+            raise InputError(f"{self.path} holds results. Choose another folder, or pass --overwrite.")
+        self._remove(*patterns[:-1])
+
     def borrow(self, provenance: Provenance, finished: Sequence["Folder"]) -> None:
         """Share the files of the stages that a finished run has in common with this one."""
         for stage in ("orbits", "normals") if not self.normals.exists() else ():

@@ -16,6 +16,7 @@ from grace_l2.errors import InputError
 from grace_l2.formats.covariance import write_covariance
 from grace_l2.formats.iers_tides import write_iers_tides
 from grace_l2.parameters.tides import DARWIN_NAMES, wave_label
+from grace_l2.preprocessing.left_out import Mask
 from grace_l2.simulation.patterns import Patterns
 from grace_l2.stochastic.building import series_covariance, tide_covariance
 from orbit.tidal_arguments import doodson_multipliers
@@ -49,7 +50,7 @@ class TideErrors:
 
     @cached_property
     def _patterns(self) -> Patterns:
-        def envelope(latitude: Array, sea: Array, near_coast: Array) -> Array:
+        def envelope(latitude: Array, sea: Array, near_coast: Mask) -> Array:
             return sea * np.where(near_coast | (np.abs(latitude) > 66), 1.0, 0.15)
 
         return Patterns(envelope, lambda n: (2 * n + 1) ** -0.5, self._degree)
@@ -91,7 +92,7 @@ class AodErrors:
     """Weather that the de-aliasing model misses, most of it in stormy and shallow seas."""
 
     def __init__(self, config: Config) -> None:
-        def envelope(latitude: Array, sea: Array, near_coast: Array) -> Array:
+        def envelope(latitude: Array, sea: Array, near_coast: Mask) -> Array:
             return 0.2 + sea * np.where(near_coast | (np.abs(latitude) > 40), 0.8, 0.2)
 
         self._settings = config.simulation.errors

@@ -8,10 +8,11 @@ from scipy import fft
 from force_models.legendre import solid_harmonics
 from force_models.stokes import layout, size
 from grace_l2.evaluation.ocean import land_fraction
+from grace_l2.preprocessing.left_out import Mask
 from orbit.vectors import Array
 
 # From the latitude in degrees, the share of sea, and whether a coast is near: the size of the layer.
-Envelope = Callable[[Array, Array, Array], Array]
+Envelope = Callable[[Array, Array, Mask], Array]
 
 
 class Patterns:

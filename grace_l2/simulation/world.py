@@ -90,7 +90,7 @@ def _has_tide_errors(config: Config) -> bool:
 
 
 def _write_covariances(config: Config, ocean_tides: Path | None, folder: Path) -> dict[str, Path]:
-    paths = {}
+    paths: dict[str, Path] = {}
     if _has_tide_errors(config):
         if ocean_tides is None or not config.uses("ocean_tides"):
             raise InputError("simulation.errors.tides needs the ocean tides. Switch them on, or set it to 0.")

@@ -1,0 +1,87 @@
+"""The commands that build and import covariance matrices of background models."""
+
+import enum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from grace_l2.errors import InputError
+
+app = typer.Typer(help="Build or import the covariance of a background model's errors.", no_args_is_help=True)
+
+OutFile = Annotated[Path, typer.Option(metavar="FILE", help="The HDF5 file to write.")]
+Ordering = enum.StrEnum("Ordering", "degree degree_paired degree_signed order order_paired")
+Unit = enum.StrEnum("Unit", "stokes m cm mm")
+Phase = enum.StrEnum("Phase", "doodson warburg")
+Sines = enum.StrEnum("Sines", "negative_order")
+
+
+def _target(out: Path) -> Path:
+    if (out := out.expanduser()).exists():
+        raise InputError(f"{out} exists. Remove it, or choose another name.")
+    return out
+
+
+@app.command()
+def tides(
+    models: Annotated[list[Path], typer.Argument(metavar="MODEL...", help="Three tide models or more.")],
+    out: OutFile,
+    waves: Annotated[str, typer.Option(help="Names or Doodson numbers, with commas.")] = "M2,S2,N2,K2,K1,O1,P1,Q1",
+    max_degree: Annotated[int, typer.Option(min=2, max=60, help="The highest degree.")] = 30,
+    penalty: Annotated[float, typer.Option(min=0.001, max=1, help="Of the graphical lasso.")] = 0.1,
+) -> None:
+    """From the spread of an ensemble of tide models."""
+    from grace_l2.stochastic.covariance_files import from_ensemble
+
+    names = [wave.strip() for wave in waves.split(",")]
+    from_ensemble([model.expanduser() for model in models], _target(out), names, max_degree, penalty)
+    print(f"Use it with: inputs.tide_covariance = {str(out)!r}")
+
+
+@app.command()
+def import_tides(
+    matrices: Annotated[list[str], typer.Argument(metavar="WAVE IN_PHASE QUADRATURE ...", help="For each wave.")],
+    out: OutFile,
+    ordering: Annotated[Ordering, typer.Option(help="Of the coefficients; docs/errors.md has examples.")],
+    unit: Annotated[Unit, typer.Option(help="Stokes coefficients, or heights of sea water.")],
+    phase: Annotated[Phase, typer.Option(help="Whether the argument includes the Doodson-Warburg phase.")],
+    min_degree: Annotated[int, typer.Option(min=0, max=2, help="The lowest degree in the files.")],
+    max_degree: Annotated[int, typer.Option(min=2, max=60, help="The highest.")],
+) -> None:
+    """From plain-text matrices. Nothing about their layout is guessed."""
+    from grace_l2.stochastic.covariance_files import from_matrices
+
+    waves, paths = matrices[::3], [Path(name).expanduser() for name in matrices]
+    if len(matrices) % 3 or len({wave.upper() for wave in waves}) < len(waves):
+        raise InputError("Give each wave once, with two files, such as: M2 m2_in_phase.txt m2_quadrature.txt")
+    layout: list[Any] = [ordering.value, unit.value, phase.value, (min_degree, max_degree)]
+    from_matrices(dict(zip(waves, zip(paths[1::3], paths[2::3], strict=True), strict=True)), _target(out), *layout)
+    print(f"Use it with: inputs.tide_covariance = {str(out)!r}")
+
+
+@app.command()
+def aod(
+    series: Annotated[Path, typer.Argument(metavar="FOLDER", help="A series of errors, such as AOe07.")],
+    out: OutFile,
+    full_degree: Annotated[int, typer.Option(min=2, max=60, help="The matrix is full up to here.")] = 40,
+    max_degree: Annotated[int | None, typer.Option(min=2, help="Diagonal up to here. Default: all.")] = None,
+) -> None:
+    """From a series of errors of the de-aliasing model."""
+    from grace_l2.stochastic.covariance_files import from_series
+
+    from_series(series.expanduser(), _target(out), full_degree, max_degree)
+    print(f"Use it with: inputs.aod_covariance = {str(out)!r}")
+
+
+@app.command()
+def import_aod(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="The full matrix, the diagonal, or both.")],
+    out: OutFile,
+    sines: Annotated[Sines, typer.Option(help="How the files mark sine coefficients. Check their technical note.")],
+) -> None:
+    """From the layout in which the covariance of AOe07 is published."""
+    from grace_l2.stochastic.covariance_files import from_listed
+
+    from_listed([file.expanduser() for file in files], _target(out))
+    print(f"Use it with: inputs.aod_covariance = {str(out)!r}")

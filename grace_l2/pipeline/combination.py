@@ -1,0 +1,194 @@
+"""`grace-l2 solve`: combining, weighting and solving stored normal equations."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from grace_l2.config.loading import amend_config
+from grace_l2.config.schema import Config
+from grace_l2.errors import InputError
+from grace_l2.formats.files import checksum
+from grace_l2.formats.normals import NormalsHeader, write_normals
+from grace_l2.formats.tide_models import read_tides, tide_files
+from grace_l2.formats.tide_writer import write_tide_model
+from grace_l2.parameters.unknowns import Unknowns
+from grace_l2.pipeline.adjustment import Adjustment, as_tides
+from grace_l2.pipeline.folder import Folder, locked
+from grace_l2.pipeline.progress import Progress
+from grace_l2.pipeline.provenance import SOLVING_KEYS, Provenance, take
+from grace_l2.pipeline.publishing import Results, Summary, publish
+from grace_l2.pipeline.rows import ALL_GROUPS
+from grace_l2.pipeline.stopwatch import Stopwatch
+from grace_l2.pipeline.stored import StoredNormals, add_to, common_reference
+from grace_l2.pipeline.tides import note_tides
+from grace_l2.pipeline.weighting import Groups, check_weighting, require_known_groups, tide_constraints, weigh
+from neq import SingularSystemError, solve
+from neq.solution import eliminate
+
+_CHANGEABLE = (
+    *(key for key in SOLVING_KEYS if key != "leave_one_out"),
+    *("solution.min_degree", "solution.max_degree"),
+    *(f"tide_parameters.{name}" for name in ("enabled", "waves", "max_degree")),
+    *(f"inputs.{name}" for name in ("tide_covariance", "truth", "ocean_tides")),
+    *("simulation", "sweep", "fetch"),
+)
+
+
+class Combination:
+    """Files with their weights, under the first file's config as `source` and `overrides` amend it."""
+
+    def __init__(
+        self, paths: Sequence[Path], weights: Sequence[float], source: str | Path | None, overrides: Sequence[str]
+    ) -> None:
+        if not paths or len({path.resolve() for path in paths}) < len(paths):
+            raise InputError("solve needs one file of normal equations or more, each of them once.")
+        if len(weights) not in (0, len(paths)) or not all(0 < weight < np.inf for weight in weights):
+            raise InputError(f"There are {len(paths)} file(s). Give a positive weight for each, or for none.")
+        self._files = [StoredNormals(path / "normals.h5" if path.is_dir() else path) for path in paths]
+        self._weights, first = list(weights) or [1.0] * len(paths), self._files[0]
+        self.config = amend_config(first.config, str(first.path), source, overrides)
+        _require_changeable(amend_config(first.config, str(first.path), None, ()), self.config)
+        self._reference, self._shift = common_reference(self._files)
+        self._unknowns = Unknowns.of(self.config, self._reference)
+        present = {name for file in self._files for name in file.parameters}
+        if absent := next((name for name in self._unknowns.names if name not in present), None):
+            raise InputError(
+                f"The normal equations do not hold {absent}. Set solution and tide_parameters to what their run had."
+            )
+        if self._unknowns.tides and any(
+            file.model("ocean_tides") != first.model("ocean_tides") for file in self._files
+        ):
+            raise InputError("The files correct different ocean tide models. Set tide_parameters.enabled = false.")
+        self.paths = [file.path for file in self._files]
+        self._inputs = [*self.paths, *check_weighting(self.config, self._unknowns)]
+        self._days = Counter(day for file in self._files for day in file.header.days)
+        self._summary: Summary = {"format_version": 1, "stage": "solution", "sigma0": None, "arcs": [], "left_out": []}
+        self._summary |= {"days": list(map(str, sorted(self._days))), "files": [], "warnings": list(self._warnings())}
+        self._summary["max_degree"] = self.config.solution.max_degree
+
+    def _warnings(self) -> Iterator[str]:
+        for file in self._files:
+            yield from file.header.provenance.get("warnings", ())
+            if file.config.get("leave_one_out", {}).get("enabled"):
+                yield f"{file.path} holds all days of its run, also those that leave_one_out found bad."
+            if unused := len(set(file.parameters) - set(self._unknowns.names)):
+                yield f"{unused:,} parameters of {file.path} are held at their a priori values."
+        if twice := sum(count > 1 for count in self._days.values()):
+            yield f"{twice} day(s) are in several files. Observations that these share count several times."
+
+    def _groups(self, file: StoredNormals, shift: bool) -> Groups:
+        groups = file.groups(self._unknowns.names, self._reference, shift)
+        if len(groups) > 1 or len(self._files) == 1:
+            require_known_groups(self.config.weights, list(groups))
+        elif self.config.weights:
+            raise InputError(f"{file.path} has no groups that weights could act on. Give each file a --weight instead.")
+        return groups
+
+    def solve_field(self, out: Path, progress: Progress) -> Summary:
+        """One field for all files."""
+        config, clock, names, summary = self.config, Stopwatch(), self._unknowns.names, self._summary
+        groups: Groups = {}
+        weights = {}
+        with clock("reading"):
+            for number, (file, weight) in enumerate(zip(self._files, self._weights, strict=True), start=1):
+                for group, normals in self._groups(file, self._shift).items():
+                    # Only a weight that is to be estimated needs each file's equations apart.
+                    is_apart = config.variance_components.groups and len(self._files) > 1
+                    name = f"{group} of file {number}" if is_apart else group
+                    add_to(groups, name, normals, weight if not is_apart else 1, names)
+                    weights[name] = config.weights.get(group, 1.0) * (weight if is_apart else 1)
+        provenance = self._provenance()
+        if len(self._files) > 1:
+            with clock("writing"):
+                header = NormalsHeader(self._reference, tuple(sorted(self._days)), self._stored(provenance))
+                write_normals(Folder(out).normals, groups, header)
+                summary["files"].append("normals.h5")
+        progress.say(f"Solving for {len(names):,} coefficients.")
+        with clock("solution"):
+            adjustment = Adjustment(config, self._unknowns, "The normal equations")
+            weighted = adjustment.weigh(groups, weights)
+            groups.clear()
+            solution, solved = adjustment.solve(weighted, self._reference)
+        summary.update(variance_components=weighted.components, warnings=summary["warnings"] + weighted.warnings)
+        if self._unknowns.tides:
+            note_tides(out, summary, as_tides(self._unknowns.tides, solution.values, self._reference))
+        return publish(out, Results(summary, provenance, solved), clock)
+
+    def solve_tides(self, out: Path, progress: Progress) -> Summary:
+        """One tide model for all files, each of which keeps a field of its own (Hauk et al. 2023, section 5)."""
+        config, clock, summary, tides = self.config, Stopwatch(), self._summary, self._unknowns.tides
+        if tides is None:
+            raise InputError("--tides needs normal equations from a run with tide_parameters.enabled = true.")
+        background, groups = self._background_tides(), Groups()
+        progress.begin("Eliminating the fields", len(self._files))
+        for number, (file, weight) in enumerate(zip(self._files, self._weights, strict=True), start=1):
+            month = Groups()
+            with clock("reading"):
+                for group, normals in self._groups(file, shift=False).items():
+                    add_to(month, ALL_GROUPS, normals, weight * config.weights.get(group, 1.0), self._unknowns.names)
+            gravity = self._unknowns.gravity
+            with clock("elimination"):
+                try:
+                    reduced = eliminate(month.pop(ALL_GROUPS), gravity.names, gravity.constraints(config.constraints))
+                except np.linalg.LinAlgError:
+                    raise InputError(
+                        f"{file.path} does not determine its own field. Lower solution.max_degree, or leave it out."
+                    ) from None
+            add_to(
+                groups, f"file {number}" if config.variance_components.groups else ALL_GROUPS, reduced, 1, tides.names
+            )
+            progress.step(f"{file.path}: field eliminated")
+        with clock("solution"):
+            try:
+                weighted = weigh(groups, tide_constraints(config, tides), config, {})
+                solution = solve(weighted.normals, weighted.constraints)
+            except (np.linalg.LinAlgError, SingularSystemError):
+                raise InputError("The tides are not determined. Raise tide_parameters.weight, or add months.") from None
+        corrections = as_tides(tides, solution.values, self._reference)
+        summary.update(sigma0=solution.sigma0, variance_components=weighted.components)
+        summary["warnings"] += weighted.warnings
+        note_tides(out, summary, corrections)
+        write_tide_model(out / "ocean_tides", read_tides(background).plus(corrections))
+        summary["files"].append("ocean_tides")
+        return publish(out, Results(summary, self._provenance()), clock)
+
+    def _background_tides(self) -> Path:
+        path = self.config.inputs.ocean_tides
+        used = [set(file.header.provenance.get("sha256", {}).values()) for file in self._files]
+        if path is None or not {checksum(part) for part in tide_files(path)} <= set.intersection(*used):
+            raise InputError(f"{path} is not the tide model that the runs corrected. Set inputs.ocean_tides to that.")
+        self._inputs += tide_files(path)
+        return path
+
+    def _provenance(self) -> Provenance:
+        return Provenance(self.config, sorted(self._days), {str(path): checksum(path) for path in self._inputs})
+
+    def _stored(self, provenance: Provenance) -> dict[str, Any]:
+        """For the combined file. It keeps the checksums of the background, by which a later combination knows it."""
+        stored = provenance.as_dict()
+        inherited = {} if self._shift else self._files[0].header.provenance.get("sha256", {})
+        return stored | {"sha256": inherited | stored["sha256"]}
+
+
+def _require_changeable(before: Config, after: Config) -> None:
+    old, new = before.model_dump(mode="json"), after.model_dump(mode="json")
+    for key in _CHANGEABLE:
+        take(old, key), take(new, key)
+    path = []
+    while isinstance(old, dict) and isinstance(new, dict) and old != new:
+        path.append(next(key for key in (*new, *old) if old.get(key) != new.get(key)))
+        old, new = old.get(path[-1]), new.get(path[-1])  # type: ignore[assignment]
+    if path:
+        raise InputError(f"{'.'.join(path)} acts before the normal equations are formed. Change it in a new run.")
+
+
+def combine(combination: Combination, out: Path, tides: bool, overwrite: bool, progress: Progress) -> Summary:
+    with locked(out):
+        Folder(out).claim_for_solving(combination.paths, overwrite)
+        summary = (combination.solve_tides if tides else combination.solve_field)(out, progress)
+    for text in summary["warnings"]:
+        progress.warn(text)
+    return summary

@@ -1,0 +1,90 @@
+"""Normal equations from files, brought to one reference field and one set of unknowns."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from force_models.stokes import Stokes, layout, resize, size
+from grace_l2.errors import InputError
+from grace_l2.formats.normals import read_groups, read_normals_header, read_normals_parameters
+from grace_l2.formats.sinex import is_sinex, read_sinex
+from grace_l2.parameters.gravity import coefficient_names
+from grace_l2.pipeline.rows import ALL_GROUPS
+from grace_l2.pipeline.weighting import Groups
+from neq import NormalEquations, Parameter
+
+
+class StoredNormals:
+    """An HDF5 or SINEX file. `config` is that of the run that made it; SINEX has only its degrees."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self._groups = path, None
+        if is_sinex(path):
+            normals, self.header = read_sinex(path)
+            self._groups, self.parameters = {ALL_GROUPS: normals}, normals.parameters
+            degrees = [int(name.component.split("_")[1]) for name in self.parameters]
+            self.config: dict[str, Any] = {"solution": {"min_degree": max(min(degrees), 2), "max_degree": max(degrees)}}
+        else:
+            self.header, self.parameters = read_normals_header(path), read_normals_parameters(path)
+            if "config" not in self.header.provenance:
+                raise InputError(f"{path} is a working file of a run. Finish the run, and use its normals.h5.")
+            self.config = self.header.provenance["config"]
+
+    def model(self, name: str) -> tuple[Any, str | None]:
+        """The settings of a background model, and the checksum of its file if it is one."""
+        path = self.config.get("inputs", {}).get(name)
+        return self.config.get("forces", {}).get(name), self.header.provenance.get("sha256", {}).get(path)
+
+    def groups(self, wanted: Sequence[Parameter], reference: Stokes, shift: bool) -> Groups:
+        """For corrections in the constants of `reference`, and with `shift` to it and not to the file's own."""
+        groups, self._groups = self._groups or read_groups(self.path), None
+        own, present = self.header.reference, set(self.parameters)
+        names = tuple(name for name in wanted if name in present)
+        if not names:
+            raise InputError(f"{self.path} holds none of the parameters to solve for. Check solution.max_degree.")
+        place = {name: i for i, name in enumerate(coefficient_names(0, own.max_degree))}
+        index = np.array([place.get(name, -1) for name in names])  # the tides are taken as they are
+        factors = reference.gm / own.gm * (reference.radius / own.radius) ** layout(own.max_degree)[0]
+        offsets = resize(_like(reference, own).coefficients, own.max_degree) - own.coefficients
+        factors, offsets = np.append(factors, 1)[index], np.append(shift * offsets, 0)[index]
+        for name, normals in groups.items():
+            groups[name] = normals = normals if normals.parameters == names else normals.selected(names)
+            if offsets.any() or np.any(factors != 1):
+                normals.substitute(factors, offsets)
+        return groups
+
+
+def _like(field: Stokes, other: Stokes) -> Stokes:
+    field = field.rescaled(other.gm, other.radius)
+    return field if "unknown" in (field.tide_system, other.tide_system) else field.in_tide_system(other.tide_system)
+
+
+def common_reference(files: Sequence[StoredNormals]) -> tuple[Stokes, bool]:
+    """And whether the files' unknowns must be shifted to it.
+
+    Parts of one month correct the same background, which may change with time: their reference is its mean over
+    all their days. Any other files are brought to the reference of the first that reaches each degree.
+    """
+    first, top = files[0].header.reference, max(file.header.reference.max_degree for file in files)
+    models = [[file.model(name) for name in ("static_field", "time_variable_field")] for file in files]
+    is_shared = "forces" in files[0].config and all(one == models[0] for one in models)
+    total, weights = np.zeros((2, size(top)))
+    for file in files:
+        coefficients = _like(file.header.reference, first).coefficients
+        own = slice(0, len(coefficients))
+        weight = len(file.header.days) if is_shared else weights[own] == 0
+        total[own] += weight * (coefficients - resize(first.coefficients, top)[own])
+        weights[own] += weight
+    return replace(first, coefficients=resize(first.coefficients, top) + total / weights), not is_shared
+
+
+def add_to(groups: Groups, name: str, normals: NormalEquations, weight: float, unknowns: Sequence[Parameter]) -> None:
+    if name not in groups and weight == 1 and normals.parameters == unknowns:
+        groups[name] = normals
+        return
+    if name not in groups:
+        groups[name] = NormalEquations.zeros(unknowns)
+    groups[name].add(normals, weight)
