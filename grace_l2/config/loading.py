@@ -1,25 +1,27 @@
 """From a file or a recipe's name, its ancestors and overrides, to a checked `Config`."""
 
-import difflib
 import itertools
+import math
 import os
+import re
 import tomllib
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
-from typing import Any, get_args, get_origin
+from typing import Any
 
-from pydantic import BaseModel, ValidationError
+from pydantic import ValidationError
 
+from grace_l2.config.keys import Key, Tree, is_path
+from grace_l2.config.mistakes import explain, explain_syntax, refuse_truth_values_as_numbers
 from grace_l2.config.schema import Config
 from grace_l2.errors import InputError
 from grace_l2.formats.files import decode, read_bytes
-
-Tree = dict[str, Any]
-Key = tuple[str, ...]
+from grace_l2.formats.limits import LARGEST_CONFIG
 
 _PACKAGED = Path(__file__).parent / "recipes"
 RECIPES = _PACKAGED if _PACKAGED.is_dir() else Path(__file__).parents[2] / "configs"
-_DEEPEST_EXTENDS = 10
+_DEEPEST_EXTENDS, _DEEPEST_NESTING, _MOST_VARIANTS = 10, 20, 10_000
 
 
 def load_config(source: str | Path, overrides: Sequence[str] = ()) -> Config:
@@ -40,6 +42,8 @@ def load_variants(source: str | Path, overrides: Sequence[str] = ()) -> dict[str
     grid = dict(_leaves(sweep.grid))
     if not (sweep.variants or grid) or not all(isinstance(values, list) and values for values in grid.values()):
         raise InputError(f"{source}: a sweep needs [sweep.variants.NAME] tables, or a list for each key of sweep.grid.")
+    if max(len(sweep.variants), 1) * math.prod(map(len, grid.values())) > _MOST_VARIANTS:
+        raise InputError(f"{source}: the sweep has more than {_MOST_VARIANTS:,} variants, the limit. Split it.")
     variants = {}
     for (name, tree), point in itertools.product(
         (sweep.variants or {"": {}}).items(), itertools.product(*grid.values())
@@ -65,12 +69,13 @@ def _layers(source: str | Path, overrides: Sequence[str]) -> list[tuple[str, Tre
 
 def _validated(layers: list[tuple[str, Tree]], source: str) -> Config:
     merged: Tree = {}
-    for _, tree in layers:
+    for origin, tree in layers:
+        refuse_truth_values_as_numbers(origin, tree)
         _merge(merged, tree)
     try:
         return Config.model_validate(merged)
     except ValidationError as error:
-        raise InputError(_explain(error, layers, source)) from None
+        raise InputError(explain(error, layers, source)) from None
 
 
 def _leaves(tree: Tree, prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -79,15 +84,21 @@ def _leaves(tree: Tree, prefix: str = "") -> Iterator[tuple[str, Any]]:
 
 
 def _nested(key: str, value: Any) -> Tree:
-    for part in reversed(key.split(".")):
+    """A part of the key may stand in quotes, to hold a dot."""
+    parts = [part.strip().strip("\"'") for part in re.split(r"""\.(?=(?:[^"']|"[^"]*"|'[^']*')*$)""", key[:1000])]
+    if len(parts) > _DEEPEST_NESTING:
+        raise InputError(f"The key {key[:40]}... has more than {_DEEPEST_NESTING} parts. Check it.")
+    for part in reversed(parts):
         value = {part: value}
     return value
 
 
 def _locate(name: str, folder: Path, named_in: Path | None = None) -> Path:
-    for path in (folder / Path(name).expanduser(), RECIPES / f"{name.removesuffix('.toml')}.toml"):
-        if path.is_file() and not (named_in and path.samefile(named_in)):
-            return path
+    recipe = RECIPES / f"{name.lower().removesuffix('.toml')}.toml"
+    for path in (folder / os.path.expanduser(name), recipe):  # noqa: PTH111 (keeps an unknown ~user as it is)
+        with suppress(OSError):  # a name can be too long to be a file's
+            if path.is_file() and not (named_in and path.samefile(named_in)):
+                return path
     recipes = ", ".join(sorted(path.stem for path in RECIPES.glob("*.toml")))
     where = f"{named_in}: " if named_in else ""
     raise InputError(f"{where}{name} is neither a file nor a recipe. The recipes are {recipes}.")
@@ -97,15 +108,20 @@ def _ancestry(path: Path, children: list[Path]) -> list[tuple[str, Tree]]:
     """The file's ancestors and then itself, each with its name."""
     if path.resolve() in children or len(children) > _DEEPEST_EXTENDS:
         raise InputError(f"{path}: extends runs in a circle or more than {_DEEPEST_EXTENDS} deep. Shorten the chain.")
-    try:
-        tree = tomllib.loads(decode(read_bytes(path)))
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path} is not valid TOML: {error}. Text and paths need quotes.") from None
+    tree = _parsed(path)
     parent = tree.pop("extends", None)
-    if not isinstance(parent, str | None):
+    if not isinstance(parent, str | None) or parent == "":
         raise InputError(f'{path}: extends must be one name in quotes, such as extends = "standard".')
     layers = _ancestry(_locate(parent, path.parent, path), [*children, path.resolve()]) if parent else []
-    return [*layers, (str(path), _anchored(tree, path.parent))]
+    return [*layers, (str(path), _anchored(tree, path.parent, str(path)))]
+
+
+def _parsed(path: Path) -> Tree:
+    text = decode(read_bytes(path, LARGEST_CONFIG))
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(explain_syntax(error, text, path)) from None
 
 
 def _override(text: str) -> tuple[str, Tree]:
@@ -114,11 +130,11 @@ def _override(text: str) -> tuple[str, Tree]:
         raise InputError(f"--set {text}: expected KEY=VALUE, such as solution.max_degree=60.")
     try:
         value = tomllib.loads(f"value = {literal}")["value"]
-    except tomllib.TOMLDecodeError:
+    except (ValueError, RecursionError):
         value = literal
-    if _is_path(tuple(key.split("."))) and not isinstance(value, str | list):
+    if is_path(tuple(key.split("."))) and not isinstance(value, str | list):
         value = literal
-    return "--set", _anchored(_nested(key, value), Path())
+    return "--set", _anchored(_nested(key, value), Path(), "--set")
 
 
 def _merge(target: Tree, tree: Tree) -> None:
@@ -131,59 +147,16 @@ def _merge(target: Tree, tree: Tree) -> None:
             target[key] = value
 
 
-def _type_at(key: Key) -> Any:
-    """What the schema expects under a key, or None if it does not know the key."""
-    expected: Any = Config
-    for part in key:
-        if get_origin(expected) is dict:
-            expected = get_args(expected)[1]
-        elif isinstance(expected, type) and issubclass(expected, BaseModel) and part in expected.model_fields:
-            expected = expected.model_fields[part].annotation
-        else:
-            return None
-    return expected
-
-
-def _is_path(key: Key) -> bool:
-    inside_sweep = {"sweep.variants": 3, "sweep.grid": 2}.get(".".join(key[:2]), 0)
-    key = tuple(".".join(key[inside_sweep:]).split(".")) if inside_sweep else key
-    return Path in (_type_at(key), *get_args(_type_at(key)))
-
-
-def _anchored(value: Any, folder: Path, key: Key = ()) -> Any:
+def _anchored(value: Any, folder: Path, origin: str, key: Key = (), depth: int = 0) -> Any:
     """The same tree with every path made absolute."""
+    if depth > _DEEPEST_NESTING:
+        raise InputError(f"{origin}: tables or lists are nested more than {_DEEPEST_NESTING} deep. Check {key[0]}.")
     if isinstance(value, dict):
-        return {name: _anchored(item, folder, (*key, name)) for name, item in value.items()}
+        return {name: _anchored(item, folder, origin, (*key, name), depth + 1) for name, item in value.items()}
     if isinstance(value, list):
-        return [_anchored(item, folder, key) for item in value]
-    if isinstance(value, str) and _is_path(key):
+        return [_anchored(item, folder, origin, key, depth + 1) for item in value]
+    if isinstance(value, str) and is_path(key):
+        if not value.strip() or "\0" in value or len(value) > 4000:
+            raise InputError(f"{origin}: {'.'.join(key)} = {value[:60]!r} is not a path. Name one, or drop the key.")
         return os.path.realpath(folder / os.path.expanduser(value))  # noqa: PTH111 (keeps an unknown ~user as it is)
     return value
-
-
-def _keys(tree: Tree, key: Key = ()) -> Iterator[Key]:
-    for name, value in tree.items():
-        yield (*key, name)
-        if isinstance(value, dict):
-            yield from _keys(value, (*key, name))
-
-
-def _explain(error: ValidationError, layers: list[tuple[str, Tree]], source: str) -> str:
-    problem = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
-    key = tuple(map(str, problem["loc"]))
-    if problem["type"] != "extra_forbidden":
-        while _type_at(key) is None:  # drop the branch of a union and the index in a list
-            key = key[:-1]
-    origin = next((name for name, tree in reversed(layers) if key in _keys(tree)), source)
-    dotted = ".".join(key)
-    if problem["type"] == "extra_forbidden":
-        known = list(_type_at(key[:-1]).model_fields)
-        close = difflib.get_close_matches(key[-1].lower(), known, n=1)
-        hint = f"Did you mean {close[0]}?" if close else f"The keys here are {', '.join(known)}."
-        return f"{origin}: unknown key {dotted}. {hint}"
-    if problem["type"] == "missing":
-        return f"{origin}: {dotted} is required. Add it."
-    if problem["type"] == "value_error":
-        return f"{origin}: {dotted + ': ' if key else ''}{problem['ctx']['error']}."
-    options = [p["msg"].removeprefix("Input should be ") for p in error.errors() if p["loc"][: len(key)] == key]
-    return f"{origin}: {dotted} = {problem['input']!r} is not valid. Expected: {'; or '.join(dict.fromkeys(options))}."

@@ -1,0 +1,36 @@
+"""What the schema expects under a key."""
+
+from pathlib import Path
+from typing import Annotated, Any, get_args, get_origin
+
+from pydantic import BaseModel
+
+from grace_l2.config.schema import Config
+
+Tree = dict[str, Any]
+Key = tuple[str, ...]
+
+
+def type_at(key: Key) -> Any:
+    """What the schema expects under a key, or None if it does not know the key."""
+    expected: Any = Config
+    for part in key:
+        if get_origin(expected) is dict:
+            expected = get_args(expected)[1]
+        elif isinstance(expected, type) and issubclass(expected, BaseModel) and part in expected.model_fields:
+            expected = expected.model_fields[part].annotation
+        else:
+            return None
+    return expected
+
+
+def kinds(annotation: Any) -> set[Any]:
+    """The classes that an annotation mentions, at any depth."""
+    parts = get_args(annotation)[: 1 if get_origin(annotation) is Annotated else None]
+    return {kind for part in parts for kind in kinds(part)} if parts else {annotation}
+
+
+def is_path(key: Key) -> bool:
+    inside_sweep = {"sweep.variants": 3, "sweep.grid": 2}.get(".".join(key[:2]), 0)
+    key = tuple(".".join(key[inside_sweep:]).split(".")) if inside_sweep else key
+    return Path in (type_at(key), *get_args(type_at(key)))
