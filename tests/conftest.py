@@ -1,8 +1,10 @@
 import datetime
 import fcntl
+import io
 import os
 import subprocess
 import sys
+import tarfile
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -44,6 +46,15 @@ def first_hours(hours, start=datetime.date(2008, 7, 1), days=3):
     """Settings that leave only so much of each day, for tests that are not about long arcs."""
     dates = (start + datetime.timedelta(i) for i in range(days))
     return [f"screening.exclude.rest_{d:%j}={{start={d}T{hours:02d}:00:00, end={d}T23:59:59}}" for d in dates]
+
+
+def tar_of(files):
+    """A gzipped tar file of these names and contents."""
+    with tarfile.open(fileobj=(bundle := io.BytesIO()), mode="w:gz", compresslevel=1) as tar:
+        for name, content in files.items():
+            (entry := tarfile.TarInfo(name)).size = len(content)
+            tar.addfile(entry, io.BytesIO(content))
+    return bundle.getvalue()
 
 
 @pytest.fixture(scope="session")

@@ -3,7 +3,7 @@
 import datetime
 import re
 import threading
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -45,8 +45,8 @@ class MassArchive:
     def _add(self, files: Sequence[Path]) -> None:
         known = dict(self._files)
         for file in files:
-            if match := _DAILY.fullmatch(file.name) or _PER_EPOCH.fullmatch(file.name):
-                other = known.setdefault(_time_in_name(file, match), file)
+            if (time := _time_in_name(file)) is not None:
+                other = known.setdefault(time, file)
                 if len({re.sub(PACKED + "$", "", one.name.lower(), flags=re.I) for one in (file, other)}) > 1:
                     raise InputError(f"{other} and {file} cover the same time. Keep one release or series in a folder.")
         releases = {found[1] for file in known.values() if (found := re.search(r"_X_(\d\d)", file.name, re.I))}
@@ -119,7 +119,15 @@ class MassArchive:
         return MassSeries(replace(field, coefficients=field.coefficients[None]), np.array([time]))
 
 
-def _time_in_name(file: Path, match: re.Match[str]) -> float:
+def files_by_time(path: Path, days: Collection[datetime.date]) -> dict[float, Path]:
+    """The files by the time in their names, without the bundles of other days, and unchecked."""
+    return {time: file for file in unbundled(files_in(path), days) if (time := _time_in_name(file)) is not None}
+
+
+def _time_in_name(file: Path) -> float | None:
+    match = _DAILY.fullmatch(file.name) or _PER_EPOCH.fullmatch(file.name)
+    if match is None:
+        return None
     try:
         year, month, day, hour = (*map(int, match.groups()), 0)[:4]
         return gps_seconds(datetime.datetime(year, month, day, hour))

@@ -26,7 +26,7 @@ def read_tides(path: Path, max_degree: int | None = None) -> Tides:
     file_list = _file_list(path)
     if file_list is None:
         return read_iers_tides(path, max_degree)
-    pairs = _wave_files(file_list)
+    pairs = wave_files(file_list)
     fields = [read_icgem(pair[side], max_degree).constant for side in (0, 1) for pair in pairs]
     top = max(field.max_degree for field in fields)
     sets = [resize(field.rescaled(fields[0].gm, fields[0].radius).coefficients, top) for field in fields]
@@ -49,7 +49,7 @@ def tide_files(path: Path) -> list[Path]:
     if file_list is None:
         return [path]
     tables = [file for file in companions(file_list) if exists(file)]
-    return [file_list, *tables, *(file for pair in _wave_files(file_list) for file in pair)]
+    return [file_list, *tables, *(file for pair in wave_files(file_list) for file in pair)]
 
 
 def _file_list(path: Path) -> Path | None:
@@ -68,7 +68,7 @@ def companions(file_list: Path) -> list[Path]:
     ]
 
 
-def _wave_files(file_list: Path) -> list[list[Path]]:
+def wave_files(file_list: Path) -> list[list[Path]]:
     pairs = []
     for number, line in enumerate(decode(read_bytes(file_list)).splitlines(), start=1):
         names = line.split("#")[0].split()
