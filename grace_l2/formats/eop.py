@@ -25,6 +25,7 @@ def read_eop(path: Path) -> EopTable:
     if not len(table) or table.counts[0] not in _LAYOUTS:
         raise InputError(f"{path} is not an IERS 14 C04 or 20 C04 file. Leave out inputs.eop to use the installed one.")
     table.require((table.counts == table.counts[0]) & (table.words == b""), "has other columns than the first record")
+    table.require_whole_last_line()
     columns = _LAYOUTS[int(table.counts[0])]
     table = table[table.numbers[:, columns[0]] >= _FIRST_LEAP_SECOND_MJD]
     if len(table) < 4:

@@ -3,7 +3,7 @@
 import datetime
 import re
 import threading
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -111,12 +111,17 @@ class MassArchive:
         whole = {component: _joined(parts).sets for component, parts in means.items() if len(parts) == len(days)}
         return {name: replace(sets, coefficients=sets.coefficients.mean(axis=0)) for name, sets in whole.items()}
 
+    def each_file(self) -> Iterator[MassSeries]:
+        """The series of every file in turn, in the order of time and from degree 0."""
+        with self._lock:
+            self._add(unbundled(self._bundles))
+        return (self._read(file, until=np.inf) for _, file in sorted(self._files.items()))
+
     def _read(self, file: Path, until: float) -> MassSeries:
         if self._daily:
             return read_aod1b(file).series(self._component, self._max_degree, until)
         field = read_icgem(file, self._max_degree).constant
-        time = next(time for time, other in self._files.items() if other == file)
-        return MassSeries(replace(field, coefficients=field.coefficients[None]), np.array([time]))
+        return MassSeries(replace(field, coefficients=field.coefficients[None]), np.array([_time_in_name(file)]))
 
 
 def files_by_time(path: Path, days: Collection[datetime.date]) -> dict[float, Path]:

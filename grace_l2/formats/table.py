@@ -31,7 +31,13 @@ class Table:
 
     @classmethod
     def read(cls, path: Path, content: bytes, start: int, columns: int, stop: int | None = None) -> Self:
-        numbers, words, counts, lines = scan(content, start, len(content) if stop is None else stop, columns)
+        stop = len(content) if stop is None else stop
+        if (hole := content.find(b"\0", start, stop)) >= 0:
+            line = content.count(b"\n", 0, hole) + 1
+            raise InputError(
+                f"{path}, line {line:,} holds zero bytes, so it is damaged or not text. Get the file again."
+            )
+        numbers, words, counts, lines = scan(content, start, stop, columns)
         table = cls(path, content, start, numbers, words.view("S8")[:, 0], counts, lines)
         if not np.isfinite(numbers).all():
             table.require(np.isfinite(numbers).all(axis=1), "holds a number that is too large")
@@ -111,6 +117,9 @@ def header_number(path: Path, header: str, label: str, pattern: str) -> float:
     """The number that follows the last match of `pattern` in a header."""
     found = re.findall(pattern + r"\s*([-+]?[\d.]+(?:[ed][-+]?\d+)?)(?!\S)", header, re.M | re.I)
     try:
-        return float(found[-1].lower().replace("d", "e"))
+        value = float(found[-1].lower().replace("d", "e"))
     except (IndexError, ValueError):
-        raise InputError(f"{path}: the header has no number for {label}. Add it or get the file again.") from None
+        value = np.nan
+    if not np.isfinite(value):
+        raise InputError(f"{path}: the header has no number for {label}. Add it or get the file again.")
+    return value
