@@ -1,5 +1,95 @@
 """The commands that judge fields."""
 
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
 import typer
 
+from grace_l2.cli.display import announce, display
+from grace_l2.cli.options import Out, Overrides, load
+from grace_l2.errors import InputError
+from grace_l2.pipeline.team import world
+
 app = typer.Typer()
+
+Fields = Annotated[list[Path], typer.Argument(metavar="FIELD...", help="ICGEM or SHM files, or folders of them.")]
+MaxDegree = Annotated[int | None, typer.Option(metavar="N", help="Cut the fields at this degree.")]
+
+
+def _file(text: str) -> Any:
+    return typer.Option(metavar="FILE", help=text)
+
+
+@app.command()
+def compare(
+    fields: Fields,
+    out: Out,
+    reference: Annotated[Path | None, _file("Subtract this field. Default: each series' climatology.")] = None,
+    epoch: Annotated[
+        str | None, typer.Option(metavar="DATE", help="For models with time terms, and GIA. Default: the mean date.")
+    ] = None,
+    climatology: Annotated[int, typer.Option(metavar="6|8", help="Its parameters. 8 adds the 161-day period.")] = 6,
+    max_degree: MaxDegree = None,
+    gaussian_radius_km: Annotated[float, typer.Option(metavar="KM", help="Of the filter. 0 is none.")] = 300.0,
+    ddk: Annotated[Path | None, _file("Filter with these normal equations instead, as strongly.")] = None,
+    ddk_weight: Annotated[float | None, typer.Option(metavar="A", help="Set its strength: N + A n^4.")] = None,
+    coast_distance_km: Annotated[float, typer.Option(metavar="KM", help="The buffer of the ocean RMS.")] = 500.0,
+    c20: Annotated[Path | None, _file("Replace C20 from Technical Note 11 or 14.")] = None,
+    c30: Annotated[Path | None, _file("Replace C30 from Technical Note 14.")] = None,
+    degree1: Annotated[Path | None, _file("Add degree 1 from Technical Note 13.")] = None,
+    gia: Annotated[Path | None, _file("Remove this GIA model.")] = None,
+    gad: Annotated[list[Path] | None, _file("Restore GAD from this file or folder. Repeatable.")] = None,
+    stations: Annotated[Path | None, _file("Correlate with the series in this CSV file.")] = None,
+    region: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=LAT,LON,KM", help="A cap to average over. Repeatable. Default: Amazon, Greenland."),
+    ] = None,
+    grids: Annotated[bool, typer.Option(help="Write each series to netCDF.")] = True,
+) -> None:
+    """Evaluate Level-2 files from any centre: noise, errors, trends, annual cycles and low degrees."""
+    options = {name: value for name, value in locals().items() if name != "region"}
+    from grace_l2.pipeline import comparing
+
+    summary = world().first(lambda: comparing.compare(**options, regions=_regions(region) if region else None))
+    lines = {
+        row["series"]: f"{row['files']:3d} file(s)"
+        + (f", ocean RMS {100 * row['ocean_wrms_m']:.3f} cm against {row['against']}" if row["against"] else "")
+        for row in summary["series"]
+    }
+    _close(lines, summary["warnings"], out)
+
+
+@app.command()
+def orbit_test(
+    fields: Fields,
+    orbit: Annotated[list[Path], _file("SP3, GNV1B or GROOPS text, or a folder of them. Repeatable.")],
+    out: Out,
+    config: Annotated[
+        str, typer.Option("--config", metavar="CONFIG", help="The other forces, and the arc parameters.")
+    ] = "orbit_test",
+    overrides: Overrides = None,
+    max_degree: MaxDegree = None,
+    arc_hours: Annotated[float, typer.Option(metavar="HOURS", help="About how long each arc is.")] = 6.0,
+) -> None:
+    """Fit a satellite's positions under each field, and rank the fields by the RMS."""
+    from grace_l2.pipeline.orbit_test import orbit_test as test
+
+    options = {"config": load(config, overrides), "max_degree": max_degree, "arc_hours": arc_hours}
+    with display() as progress:
+        summary = world().first(lambda: test(fields, orbit, out, **options, progress=progress))
+    _close({row["file"]: f"{100 * row['rms_m']:8.2f} cm" for row in summary["fields"]}, summary["warnings"], out)
+
+
+def _regions(texts: list[str]) -> dict[str, list[str]]:
+    regions = {name: numbers.split(",") for name, _, numbers in (text.rpartition("=") for text in texts)}
+    if len(regions) < len(texts) or not all(name and len(numbers) == 3 for name, numbers in regions.items()):
+        raise InputError("--region takes NAME=LAT,LON,KM, such as Congo=-2,22,700, and each name once.")
+    return regions
+
+
+def _close(lines: dict[str, str], warnings: list[str], out: Path) -> None:
+    sys.stderr.writelines(f"warning: {text}\n" for text in warnings if world().rank == 0)
+    for name, line in lines.items():
+        announce(f"{name:<{max(map(len, lines))}}  {line}")
+    announce(f"Results are in {out}")

@@ -1,10 +1,12 @@
 """The sections that judge solutions and compare them."""
 
-from typing import Annotated, Any
+import datetime
+from pathlib import Path
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from grace_l2.config.section import Degree, NonNegative, Section
+from grace_l2.config.section import Degree, NonNegative, Positive, Section
 
 
 class Evaluation(Section):
@@ -14,6 +16,32 @@ class Evaluation(Section):
     """The ocean RMS counts only points this far from land."""
     max_degree: Degree | None = None
     """Cut the field here first."""
+
+
+# Latitude, longitude and radius in km of a spherical cap.
+Cap = tuple[
+    Annotated[float, Field(ge=-90, le=90)],
+    Annotated[float, Field(ge=-180, le=360)],
+    Annotated[float, Field(ge=0, le=20_000)],
+]
+
+
+class Comparison(Evaluation):
+    """The options of `compare`, which `docs/compare.md` explains. They are no part of a run's config."""
+
+    reference: Path | None = None
+    epoch: datetime.date | None = None
+    climatology: Literal[6, 8] = 6
+    ddk: Path | None = None
+    ddk_weight: Positive | None = None
+    c20: Path | None = None
+    c30: Path | None = None
+    degree1: Path | None = None
+    gia: Path | None = None
+    gad: tuple[Path, ...] = ()
+    stations: Path | None = None
+    regions: dict[str, Cap] = {"Amazon": (-5, -62, 1000), "Greenland": (72, -41, 1300)}
+    grids: bool = True
 
 
 class LeaveOneOut(Section):

@@ -1,5 +1,6 @@
 """A solution's error against a known truth."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -35,8 +36,11 @@ def closed_loop_maps(field: Stokes, reference: Stokes, truth: Stokes) -> dict[st
 
 
 def draw_closed_loop(run_folder: Path, truth: Path, picture: Path) -> None:
-    from grace_l2.evaluation.figures import water_height_maps
+    from grace_l2.evaluation import figures
+    from grace_l2.evaluation.field_parts import water_map
 
     reference = read_normals_header(run_folder / "normals.h5").reference
     maps = closed_loop_maps(read_field(run_folder / "solution.gfc").constant, reference, read_field(truth).constant)
-    write_file(picture, water_height_maps(maps))
+    signal, recovered, error = (water_map(*item) for item in maps.items())
+    alike = [replace(image, limits=figures.colour_limits(signal.values)) for image in (signal, recovered)]
+    write_file(picture, figures.maps([*alike, error]))

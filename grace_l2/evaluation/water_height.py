@@ -1,13 +1,19 @@
 """Fields as layers of water (Wahr, Molenaar and Bryan 1998)."""
 
-import numpy as np
+from functools import lru_cache
 
+import numpy as np
+from scipy.special import eval_legendre
+
+from force_models.constants import EARTH_RADIUS
 from force_models.legendre import solid_harmonics
 from force_models.loading import stokes_per_metre
-from force_models.stokes import Stokes, degree_of, layout, resize
+from force_models.stokes import Stokes, cosine, degree_of, layout, resize, sine
 from orbit.vectors import Array
 
 FRESH_WATER_DENSITY = 1000.0
+# Degree 1 in the centre-of-figure frame, as Technical Note 13 asks.
+_LOVE_NUMBER_1 = 0.021
 # The centres of one-degree cells.
 LATITUDES, LONGITUDES = np.linspace(-89.5, 89.5, 180), np.linspace(-179.5, 179.5, 360)
 
@@ -24,19 +30,53 @@ def difference(field: Stokes, reference: Stokes, max_degree: int) -> Array:
 
 def water_height(coefficients: Array) -> Array:
     """The coefficients of the equivalent layer, in metres. Their norm is its RMS over the sphere."""
-    return coefficients / stokes_per_metre(degree_of(coefficients), FRESH_WATER_DENSITY)
+    top = degree_of(coefficients)
+    return coefficients / stokes_per_metre(top, FRESH_WATER_DENSITY) / (1 + _LOVE_NUMBER_1 * (layout(top)[0] == 1))
 
 
 def degree_amplitudes(coefficients: Array) -> Array:
     return np.sqrt(np.bincount(layout(degree_of(coefficients))[0], coefficients**2))
 
 
-def on_grid(coefficients: Array, latitude_deg: Array, longitude_deg: Array) -> Array:
-    """A series on the sphere, one row per latitude."""
-    latitude, top = np.radians(latitude_deg), degree_of(coefficients)
-    n, m, is_sine = layout(top)
-    meridian = np.column_stack([np.cos(latitude), np.zeros_like(latitude), np.sin(latitude)])
-    legendre = solid_harmonics(meridian, top)[:, n * n + m]
-    by_order = np.zeros((top + 1, len(latitude)), complex)
-    np.add.at(by_order, m, (legendre * coefficients * np.where(is_sine, -1j, 1)).T)
-    return (by_order.T @ np.exp(1j * np.outer(np.arange(top + 1), np.radians(longitude_deg)))).real
+def order_amplitudes(coefficients: Array) -> Array:
+    return np.sqrt(np.bincount(layout(degree_of(coefficients))[1], coefficients**2))
+
+
+def on_grid(coefficients: Array, latitude_deg: Array = LATITUDES, longitude_deg: Array = LONGITUDES) -> Array:
+    """A series on the sphere, one row per latitude. Several sets give as many grids."""
+    top = degree_of(coefficients)
+    sums = np.zeros((*coefficients.shape[:-1], len(latitude_deg), 2, top + 1))
+    for m, legendre in enumerate(_legendre_by_order(top, tuple(latitude_deg))):
+        n = np.arange(m, top + 1)
+        sums[..., 0, m] = coefficients[..., cosine(n, m)] @ legendre
+        sums[..., 1, m] = coefficients[..., sine(n, m)] @ legendre if m else 0.0
+    angles = np.outer(np.arange(top + 1), np.radians(longitude_deg))
+    return sums.reshape(*sums.shape[:-2], -1) @ np.vstack([np.cos(angles), np.sin(angles)])
+
+
+@lru_cache(maxsize=1)
+def _legendre_by_order(max_degree: int, latitude_deg: tuple[float, ...]) -> list[Array]:
+    harmonics = solid_harmonics(directions(np.array(latitude_deg), np.zeros(len(latitude_deg))), max_degree)
+    return [harmonics[:, cosine(np.arange(m, max_degree + 1), m)].T for m in range(max_degree + 1)]
+
+
+def directions(latitude_deg: Array, longitude_deg: Array) -> Array:
+    """Unit vectors, along a new last axis."""
+    latitude, longitude = np.radians(latitude_deg), np.radians(longitude_deg)
+    return np.stack([np.cos(latitude) * np.cos(longitude), np.cos(latitude) * np.sin(longitude), np.sin(latitude)], -1)
+
+
+def cap_mean(coefficients: Array, latitude_deg: float, longitude_deg: float, radius_km: float) -> Array:
+    """The mean of each set over a spherical cap, by Pellinen's factors. With radius 0, its value at the centre."""
+    top, t = degree_of(coefficients), np.cos(1e3 * radius_km / EARTH_RADIUS)
+    n = layout(top)[0]
+    harmonics = solid_harmonics(directions(np.array([latitude_deg]), np.array([longitude_deg])), top)[0]
+    if radius_km >= 1:
+        legendre = eval_legendre(np.arange(-1, top + 2), t)
+        harmonics = harmonics * (legendre[n] - legendre[n + 2]) / ((2 * n + 1) * (1 - t))
+    return coefficients @ harmonics
+
+
+def cap_area(radius_km: float) -> float:
+    """In m²."""
+    return float(2 * np.pi * EARTH_RADIUS**2 * (1 - np.cos(1e3 * radius_km / EARTH_RADIUS)))

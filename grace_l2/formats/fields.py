@@ -11,4 +11,4 @@ from grace_l2.formats.shm import FIRST_RECORD, read_shm
 def read_field(path: str | Path, max_degree: int | None = None) -> GravityField:
     """An ICGEM or SHM file, told apart by content."""
     path = Path(path)
-    return (read_shm if FIRST_RECORD.search(read_bytes(path), 0, 200_000) else read_icgem)(path, max_degree)
+    return (read_shm if FIRST_RECORD.search(read_bytes(path), 0, 1_000_000) else read_icgem)(path, max_degree)

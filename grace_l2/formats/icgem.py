@@ -25,7 +25,11 @@ _KINDS: dict[bytes, Literal["offset", "trend", "cosine", "sine"]] = {
     b"acos": "cosine",
     b"asin": "sine",
 }
-_KEYWORDS = "product_type|modelname|gravity_constant|radius|max_degree|errors|norm|tide_system|format|key|_of_head"
+# What readers look for in the headers of ICGEM and SHM files.
+_KEYWORDS = (
+    "product_type|modelname|gravity_constant|radius|max_degree|errors|norm|tide_system|format|key|_of_head"
+    "|gravity_param|tide_flag|unused_days|time_period|YAML"
+)
 
 
 def read_icgem(path: Path, max_degree: int | None = None) -> GravityField:
@@ -35,13 +39,18 @@ def read_icgem(path: Path, max_degree: int | None = None) -> GravityField:
         raise InputError(f"{path} has no end_of_head line, so it is cut short or not ICGEM. Download it again.")
     header = re.split(r"begin_of_head", decode(content[:start]), flags=re.I)[-1]
     gm, radius = header_constants(path, header)
-    declared = int(header_number(path, header, "max_degree", r"^\s*max_degree"))
+    declared = header_degree(path, header, "max_degree", r"^\s*max_degree")
+    if header_keyword(header, "product_type").startswith("topo"):
+        raise InputError(f"{path} holds topography. Give a gravity field.")
 
     whole = Table.read(path, content, start, columns=11)
     whole.require(np.isin(whole.words, [b"gfc", *_KINDS]), "is not an ICGEM record, or holds stray text")
     whole.require(whole.counts >= 4, "lacks degree, order, C or S")
     whole.require(whole.numbers[:, 0] <= declared, f"lies above the header's max_degree, {declared}")
     whole.require_whole_last_line()
+    alike = whole.counts[whole.words == whole.words[-1:]] if len(whole) else whole.counts
+    if len(alike) > 1 and alike[-1] < alike[-2] and not content.rstrip(b" \t").endswith(b"\n"):
+        raise InputError(f"{path} ends inside its last line. Download it again.")
     table, top = whole.up_to(max_degree)
     table.require_complete(min(declared, max_degree or declared))
 
@@ -50,6 +59,7 @@ def read_icgem(path: Path, max_degree: int | None = None) -> GravityField:
     factors = _normalisation(top) if header_keyword(header, "norm").startswith("unnorm") else np.ones((top + 1) ** 2)
     constant = Stokes(factors * plain.coefficients(top), gm, radius, header_tide_system(header))
     with_sigmas = plain[plain.counts >= 6]
+    with_sigmas.require(with_sigmas.numbers[:, 4:6].min(axis=1) >= 0, "has a negative standard deviation")
     sigmas = factors * with_sigmas.coefficients(top, column=4) if len(with_sigmas) else None
 
     terms = _time_terms(table, has_intervals)
@@ -66,6 +76,13 @@ def header_constants(path: Path, header: str) -> tuple[float, float]:
     """GM and the radius."""
     gm = header_number(path, header, "earth_gravity_constant", r"^\s*(?:earth_)?gravity_constant")
     return require_constants(path, gm, header_number(path, header, "radius", r"^\s*radius"))
+
+
+def header_degree(path: Path, header: str, label: str, pattern: str) -> int:
+    degree = header_number(path, header, label, pattern)
+    if not 0 <= degree <= 100_000:
+        raise InputError(f"{path}: {label} is {degree:g}, which is impossible. Mend the header.")
+    return int(degree)
 
 
 def require_constants(path: Path, gm: float, radius: float) -> tuple[float, float]:

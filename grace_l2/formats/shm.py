@@ -10,7 +10,7 @@ from force_models.gravity_field import GravityField, TimeTerm, TimeTerms
 from force_models.stokes import Stokes, TideSystem
 from grace_l2.errors import InputError
 from grace_l2.formats.files import decode, read_bytes
-from grace_l2.formats.icgem import stamp_to_time
+from grace_l2.formats.icgem import header_degree, require_constants, stamp_to_time
 from grace_l2.formats.table import Table, header_number
 
 FIRST_RECORD = re.compile(rb"^(GRCOF2|GRCOEF|GRDOTA) ", re.M)
@@ -25,20 +25,20 @@ def read_shm(path: Path, max_degree: int | None = None) -> GravityField:
     # Published YAML headers are not all valid YAML, so the few values needed are found by their labels.
     gm = header_number(path, header, "GM", r"(?:^EARTH|earth_gravity_param[\s\S]*?value\s*:)")
     radius = header_number(path, header, "the radius", r"(?:^EARTH\s+\S+|mean_equator_radius[\s\S]*?value\s*:)")
-    declared = int(header_number(path, header, "the degree", r"(?:^SHM|^\s*degree\s*:)"))
-    flag = re.search(r"(?:permanent_tide_flag\s*:|^SHM.*?)\s*(inclusive|exclusive)", header, re.I | re.M)
+    require_constants(path, gm, radius)
+    declared = header_degree(path, header, "the degree", r"(?:^SHM|^\s*degree\s*:)")
+    order = re.search(r"(?:^SHM\s+\d+\s|^\s*order\s*:)\s*(\d+)", header, re.M)
+    if re.search(r"(?:^\s*normalization\s*:|^SHM).*un-?normali", header, re.I | re.M):
+        raise InputError(f"{path} holds unnormalised coefficients. Normalise them, or give them as an ICGEM file.")
+    flag = re.search(r"(?:permanent_tide_flag\s*:|^SHM.*?)\W*(inclusive|exclusive)", header, re.I | re.M)
     tide_system: TideSystem = "unknown" if not flag else "zero_tide" if flag[1][0] in "iI" else "tide_free"
 
-    whole = Table.read(path, content, first.start(), columns=8)
-    keys = whole.words.astype("S6")
-    whole = whole[~np.char.startswith(keys, b"cmmnt")]
-    whole.require(np.isin(whole.words.astype("S6"), [b"grcof2", b"grcoef", b"grdota"]), "is not an SHM record")
-    expected = np.where(whole.words.astype("S6") == b"grcof2", 8, 7)
-    whole.require(whole.counts >= expected, "lacks one of degree, order, C, S, their sigmas and the dates")
+    whole = shm_records(path, content, first.start())
+    whole.require(whole.numbers[:, 0] <= declared, f"lies above the header's degree, {declared}")
     table, top = whole.up_to(max_degree)
     is_rate = table.words.astype("S6") == b"grdota"
     values, rates = table[~is_rate], table[is_rate]
-    values.require_complete(min(declared, max_degree or declared))
+    _require_complete(values, min(declared, max_degree or declared), int(order[1]) if order else declared)
 
     constant = Stokes(values.coefficients(top), gm, radius, tide_system)
     variations = None
@@ -48,3 +48,27 @@ def read_shm(path: Path, max_degree: int | None = None) -> GravityField:
         terms = tuple(TimeTerm("trend", stamp_to_time(rows, rows.numbers[0, 6])) for rows in groups)
         variations = TimeTerms(replace(constant, coefficients=sets), terms)
     return GravityField(constant, variations, values.coefficients(top, column=4), path.name)
+
+
+def shm_records(path: Path, content: bytes, start: int) -> Table:
+    """Rows of degree, order, C, S, their sigmas, and one date or two."""
+    table = Table.read(path, content, start, columns=8)
+    table = table[table.words.astype("S5") != b"cmmnt"]
+    keys = table.words.astype("S6")
+    table.require(np.isin(keys, [b"grcof2", b"grcoef", b"grdota"]), "is not an SHM record")
+    # A word such as NaN in place of a number would move the later numbers forward.
+    after_key = np.ascontiguousarray(table.words).view(np.uint8).reshape(-1, 8)[:, 6:]
+    table.require(np.isin(after_key, list(b"yn\0")).all(axis=1), "holds text where a number or the flags belong")
+    expected = np.where(keys == b"grcof2", 8, 7)
+    table.require(table.counts >= expected, "lacks one of degree, order, C, S, their sigmas and the dates")
+    table.require(table.numbers[:, 4:6].min(axis=1) >= 0, "has a negative standard deviation")
+    return table
+
+
+def _require_complete(values: Table, max_degree: int, max_order: int) -> None:
+    """Some products stop at an order below their degree."""
+    values.require_complete(min(max_degree, max_order))
+    n, m = values.indices()
+    counts = np.bincount(n[m <= max_order], minlength=max_degree + 1)[max_order + 1 : max_degree + 1]
+    if (short := np.flatnonzero(counts <= max_order) + max_order + 1).size:
+        raise InputError(f"{values.path} lacks coefficients of degree {short[0]}. Download it again.")

@@ -3,6 +3,7 @@
 import datetime
 import re
 import zlib
+from collections.abc import Sequence
 from dataclasses import dataclass
 from math import isqrt
 from pathlib import Path
@@ -19,7 +20,7 @@ from grace_l2.formats.icgem import header_constants, header_keyword, header_tide
 from grace_l2.formats.normals import NormalsHeader
 from grace_l2.formats.table import Table, header_number
 from grace_l2.parameters.gravity import GravityParameters
-from neq import NormalEquations, TiledMatrix
+from neq import NormalEquations, Parameter, TiledMatrix
 from orbit.vectors import Array
 
 MATRIX, VECTOR = "SOLUTION/NORMAL_EQUATION_MATRIX", "SOLUTION/NORMAL_EQUATION_VECTOR"
@@ -101,6 +102,12 @@ def read_sinex(path: Path) -> tuple[NormalEquations, NormalsHeader]:
     if "SOLUTION/ESTIMATE" in file.blocks and not _solves(_vector(file, "SOLUTION/ESTIMATE"), normals, reference):
         warnings.append(f"The estimates in {path.name} do not solve its normal equations. Lines may be missing.")
     return normals, NormalsHeader(reference, _days(file), {"warnings": warnings})
+
+
+def stokes_places(parameters: Sequence[Parameter]) -> Integers:
+    """Where each parameter stands in a set, or −1 if it is not a constant Stokes coefficient."""
+    found = (re.fullmatch(r"earth:potential:([cs])_(\d+)_(\d+):constant", str(name)) for name in parameters)
+    return np.array([(cosine if f[1] == "c" else sine)(int(f[2]), int(f[3])) if f else -1 for f in found])
 
 
 def _open(path: Path) -> _File:

@@ -13,8 +13,7 @@ from force_models.stokes import Integers, Stokes, layout
 from grace_l2.formats.files import writing
 from grace_l2.formats.icgem import free_text, header_keywords
 from grace_l2.formats.normals import NormalsHeader
-from grace_l2.formats.sinex import MATRIX, VECTOR
-from grace_l2.parameters.gravity import GravityParameters
+from grace_l2.formats.sinex import MATRIX, VECTOR, stokes_places
 from neq import NormalEquations, TiledMatrix
 from orbit.vectors import Array
 
@@ -40,9 +39,7 @@ def write_sinex(
 ) -> None:
     """`normals` hold Stokes coefficients only, degree by degree. Eliminated unknowns come off the observations."""
     reference, days, count = header.reference, header.days, len(normals.parameters)
-    names = GravityParameters(0, reference.max_degree, reference.gm, reference.radius).names
-    place_of = {name: place for place, name in enumerate(names)}
-    places = np.array([place_of[name] for name in normals.parameters])
+    places = stokes_places(normals.parameters)
     n, m, is_sine = (array[places] for array in layout(reference.max_degree))
     order = np.lexsort((is_sine, m, n))  # C20, C21, S21, C22, ...
     start, middle, stop = _span(days)
@@ -85,7 +82,7 @@ def write_sinex(
     ]
     with writing(path) as partial, partial.open("w", encoding="ascii", newline="\n") as file:
         file.write("\n".join(lines) + "\n")
-        file.writelines(_matrix_rows(normals.matrix, n, order))
+        file.writelines(_matrix_rows(normals.matrix, n.astype(np.intp), order))
         file.write(f"-{MATRIX} U\n%ENDSNX\n")
 
 

@@ -1,11 +1,8 @@
 """Variants of one run, side by side."""
 
-import csv
-import io
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 from threadpoolctl import threadpool_limits
 
@@ -13,15 +10,15 @@ from grace_l2.config.loading import load_config
 from grace_l2.config.schema import Config
 from grace_l2.errors import InputError
 from grace_l2.evaluation.water_height import difference
+from grace_l2.formats.csv_tables import Row, write_csv
 from grace_l2.formats.fields import read_field
 from grace_l2.formats.files import write_file
 from grace_l2.formats.normals import read_normals_header
 from grace_l2.pipeline.processing import process
 from grace_l2.pipeline.progress import Progress
+from grace_l2.pipeline.publishing import Summary
 from grace_l2.pipeline.team import Team
 from grace_l2.simulation.simulator import write_simulation
-
-Row = dict[str, Any]
 
 
 def run_sweep(
@@ -30,8 +27,10 @@ def run_sweep(
     """Each variant is a run of all ranks in a folder of its own, and borrows what earlier ones have computed."""
     if any(config.period.months for config, _ in variants.values()):
         raise InputError("A sweep compares single solutions. Use period.days instead of period.months.")
+    if (out / "summary.json").exists():
+        raise InputError(f"{out} holds a run, whose report a sweep would replace. Choose another folder.")
     simulations: dict[str, Config] = {}
-    finished: dict[Path, tuple[str, Config]] = {}
+    finished: dict[Path, tuple[Config, Summary]] = {}
     rows = []
     for (name, (config, world)), folder in zip(variants.items(), _folder_names(list(variants)), strict=True):
         if config.inputs.level1b is None:
@@ -43,9 +42,9 @@ def run_sweep(
         if team.rank == 0:
             progress.say(f"Variant {name}")
         (summary,) = process(config, out / folder, "solution", overwrite, team, progress, [*finished])
-        finished[out / folder] = name, config
+        finished[out / folder] = config, summary
         rows.append(_row(name, folder, summary))
-    team.first(lambda: _write_results(out, rows, finished))
+    team.first(lambda: _write_results(out, rows, [*finished.values()]))
     return rows
 
 
@@ -69,7 +68,7 @@ def _on_simulation(config: Config, simulated: Config) -> Config:
     return config.model_copy(update={"inputs": inputs, "period": period})
 
 
-def _row(name: str, folder: str, summary: dict[str, Any]) -> Row:
+def _row(name: str, folder: str, summary: Summary) -> Row:
     loop = summary.get("closed_loop", {})
     rates = [arc["range_rate_rms_m_s"] for arc in summary["arcs"] if arc["range_rate_rms_m_s"] is not None]
     return {
@@ -87,20 +86,20 @@ def _row(name: str, folder: str, summary: dict[str, Any]) -> Row:
     }
 
 
-def _write_results(out: Path, rows: list[Row], finished: Mapping[Path, tuple[str, Config]]) -> None:
-    from grace_l2.evaluation.figures import degree_amplitude_plot
+def _write_results(out: Path, rows: list[Row], runs: list[tuple[Config, Summary]]) -> None:
+    from grace_l2.evaluation.field_parts import degree_amplitude_plot
+    from grace_l2.evaluation.sweep_report import Variant, sweep_page
 
-    text = io.StringIO()
-    writer = csv.DictWriter(text, list(rows[0]))
-    writer.writeheader()
-    # A spreadsheet would run a name that starts like a formula.
-    writer.writerows({**row, "variant": re.sub(r"^(?=[=+\-@\t\r])", "'", row["variant"])} for row in rows)
-    write_file(out / "results.csv", text.getvalue())
-
-    curves = {}
-    for folder, (name, config) in finished.items():
-        field, truth = read_field(folder / "solution.gfc").constant, config.inputs.truth
+    write_csv(out / "results.csv", rows)
+    variants = {}
+    for row, (config, summary) in zip(rows, runs, strict=True):
+        folder, truth = out / row["folder"], config.inputs.truth
+        field = read_field(folder / "solution.gfc").constant
         against = read_field(truth).constant if truth else read_normals_header(folder / "normals.h5").reference
-        curves[name] = difference(field, against, field.max_degree)
+        residual = difference(field, against, field.max_degree)
+        variants[row["variant"]] = Variant(row, summary, config.evaluation, residual)
     title = "Solution minus truth" if truth else "Solution minus background"
+    curves = {name: variant.residual for name, variant in variants.items()}
     write_file(out / "comparison.png", degree_amplitude_plot(curves, field.radius, title))
+    if any(config.products.report for config, _ in runs):
+        write_file(out / "report.html", sweep_page(variants, field.radius, title).html())

@@ -1,0 +1,53 @@
+"""Bias, trend and periodic terms, fitted to each coefficient of a series (Dahle et al. 2019, section 3)."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from orbit.time import DAY, YEAR
+from orbit.vectors import Array
+
+# Annual, semi-annual, and the period at which GRACE sees the tide S2. Phases count from 2000-01-01 12:00.
+_PERIODS = (YEAR, YEAR / 2, 161 * DAY)
+# Beyond these, the epochs are too few or too alike to tell the terms apart.
+_LEAST_REDUNDANCY, _WORST_CONDITION = 4, 30.0
+
+
+@dataclass(frozen=True)
+class Climatology:
+    """The rows of `terms` are the value at `origin`, the change per year, then cosine and sine of each period."""
+
+    origin: float
+    terms: Array
+
+    @staticmethod
+    def is_determined(time: Array, count: int) -> bool:
+        if len(np.unique(time)) < count + _LEAST_REDUNDANCY:
+            return False
+        design = _functions(time, time.mean(), count)
+        return bool(np.linalg.cond(design / np.linalg.norm(design, axis=0)) < _WORST_CONDITION)
+
+    @classmethod
+    def fit(cls, time: Array, values: Array, count: int, sigmas: Array | None = None) -> Self:
+        """`values` has a row per epoch. A column is weighted by its `sigmas` if all of them are positive."""
+        design, weights = _functions(time, time.mean(), count), np.ones_like(values)
+        if sigmas is not None:
+            known = (sigmas > 0).all(axis=0)
+            weights[:, known] = (sigmas[:, known].min(axis=0) / sigmas[:, known]) ** 2
+        normal = np.tensordot(weights, design[:, :, None] * design[:, None, :], (0, 0))
+        terms = np.linalg.solve(normal, ((weights * values).T @ design)[..., None])
+        return cls(float(time.mean()), terms[..., 0].T.astype(float))
+
+    def at(self, time: Array) -> Array:
+        return _functions(time, self.origin, len(self.terms)) @ self.terms
+
+
+def annual_cycle(terms: Array) -> tuple[Array, Array]:
+    """Its amplitude, and the day of the year on which it peaks."""
+    return np.hypot(terms[2], terms[3]), np.arctan2(terms[3], terms[2]) % (2 * np.pi) / (2 * np.pi) * YEAR / DAY + 1
+
+
+def _functions(time: Array, origin: float, count: int) -> Array:
+    waves = [wave(2 * np.pi * time / period) for period in _PERIODS for wave in (np.cos, np.sin)]
+    return np.column_stack([np.ones_like(time), (time - origin) / YEAR, *waves][:count])

@@ -1,0 +1,182 @@
+"""Series of fields side by side: their anomalies, and what is left of each against a model of the signal."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from math import isqrt
+
+import numpy as np
+
+from force_models.constants import EARTH_GM, EARTH_RADIUS
+from force_models.stokes import resize, size
+from grace_l2.config.studies import Comparison
+from grace_l2.errors import InputError
+from grace_l2.evaluation.climatology import Climatology
+from grace_l2.evaluation.corrections import LowDegrees, gad_of, read_gad
+from grace_l2.evaluation.filters import Decorrelation, describe_smoothing, smoothed
+from grace_l2.evaluation.members import Member
+from grace_l2.evaluation.ocean import ocean_rms_of_grid
+from grace_l2.evaluation.water_height import on_grid, water_height
+from grace_l2.formats.gia import read_gia
+from grace_l2.formats.normals import read_normals
+from grace_l2.formats.sinex import is_sinex, read_sinex, stokes_places
+from orbit.time import YEAR, gps_seconds
+from orbit.vectors import Array
+
+
+@dataclass
+class Series:
+    """Arrays have a row per member. `values` are whole fields, with the low degrees replaced.
+
+    `anomalies` and `filtered` are the signal: the values less the common reference and GIA, plus GAD.
+    `residuals` are the noise: the values less what `against` names. A lone field has none.
+    """
+
+    name: str
+    members: list[Member]
+    time: Array
+    values: Array
+    sigmas: Array
+    anomalies: Array = field(init=False)
+    filtered: Array = field(init=False)
+    residuals: Array | None = None
+    against: str = ""
+    fitted_terms: int = 0
+    climatology: Climatology | None = None
+
+    @property
+    def is_dated(self) -> bool:
+        return bool(self.members[0].days)
+
+    @property
+    def formal_errors(self) -> Array:
+        """The RMS over the members."""
+        return np.sqrt(np.mean(self.sigmas**2, axis=0))
+
+    @property
+    def empirical_errors(self) -> Array | None:
+        """The RMS of the residuals, allowing for the terms that were fitted."""
+        if self.residuals is None:
+            return None
+        return np.sqrt(np.sum(self.residuals**2, axis=0) / (len(self.members) - self.fitted_terms))
+
+
+class Compared:
+    """Everything is in the usual GM and radius, zero tide, and to the highest degree that all inputs reach."""
+
+    def __init__(self, members: Mapping[str, list[Member]], options: Comparison) -> None:
+        self.options, self.warnings = options, list[str]()
+        everyone = [member for group in members.values() for member in group]
+        self._reference = Member.read(options.reference, options.max_degree) if options.reference else None
+        inputs = [*everyone, *([self._reference] if self._reference else [])]
+        _require_one_kind(inputs)
+        self.max_degree = min(member.field.constant.max_degree for member in inputs)
+        self.filter_name = describe_smoothing(options.model_copy(update={"max_degree": None}))
+        self.filter: Callable[[Array], Array] = self._decorrelation() or partial(smoothed, settings=options)
+        if self.max_degree < (options.max_degree or max(member.field.constant.max_degree for member in everyone)):
+            self.warnings.append(f"All fields are cut at degree {self.max_degree}, the highest that all inputs reach.")
+        epochs = [member.epoch for member in everyone if member.days]
+        self._epoch = gps_seconds(options.epoch) if options.epoch else float(np.mean(epochs)) if epochs else None
+        self.low_degrees, self.gad = LowDegrees.read(options), read_gad(options.gad)
+        self.series = [self._series(name, group) for name, group in members.items()]
+        self._subtract_reference()
+        self._correct()
+        self.warnings = list(dict.fromkeys(self.warnings))
+
+    @cached_property
+    def ocean_wrms(self) -> dict[str, Array]:
+        """By series: of each member's filtered residual, in metres."""
+        return {
+            series.name: np.array([ocean_rms_of_grid(grid, self.options.coast_distance_km) for grid in grids])
+            for series in self.series
+            if (grids := self.residual_grids(series)) is not None
+        }
+
+    def residual_grids(self, series: Series) -> Array | None:
+        return None if series.residuals is None else on_grid(water_height(self.filter(series.residuals)))
+
+    def _decorrelation(self) -> Decorrelation | None:
+        options, path = self.options, self.options.ddk
+        if path is None:
+            if options.ddk_weight:
+                raise InputError("--ddk-weight needs --ddk, the normal equations that it weighs against.")
+            return None
+        normals = read_sinex(path)[0] if is_sinex(path) else read_normals(path)
+        places = stokes_places(normals.parameters)
+        self.max_degree = min(self.max_degree, isqrt(max(places.max(), 4)))
+        if (
+            not np.isin(np.arange(4, size(self.max_degree)), places).all()
+            or not np.isfinite(normals.matrix.diagonal()).all()
+        ):
+            raise InputError(f"{path} lacks some coefficients from degree 2 on. Give --ddk complete normal equations.")
+        ddk = Decorrelation.of(normals.matrix, places, self.max_degree, options.gaussian_radius_km, options.ddk_weight)
+        self.filter_name = f"DDK-type filter of weight {ddk.weight:.2g}"
+        return ddk
+
+    def _series(self, name: str, members: list[Member]) -> Series:
+        epochs = [member.epoch if member.days else self._epoch for member in members]
+        values = np.array([m.at(at, self.max_degree, self.warnings) for m, at in zip(members, epochs, strict=True)])
+        sigmas = np.array(
+            [resize(np.zeros(1) if m.field.sigmas is None else m.field.sigmas, self.max_degree) for m in members]
+        )
+        sigmas[:, :4] = 0
+        self.low_degrees.replace(members, values, sigmas, self.warnings)
+        return Series(name, members, np.array([epoch or 0.0 for epoch in epochs]), values, sigmas)
+
+    def _subtract_reference(self) -> None:
+        count, everything = self.options.climatology, np.vstack([series.values for series in self.series])
+        mean = everything.mean(axis=0) * (len(everything) > 1 or not self.series[0].members[0].is_anomaly)
+        for series in self.series:
+            series.anomalies = series.values - (self._reference_at(series.time) if self._reference else mean)
+            if series.is_dated and Climatology.is_determined(series.time, count):
+                series.climatology = Climatology.fit(series.time, series.anomalies, count, series.sigmas)
+        fitted = {series.name: series.climatology for series in self.series if series.climatology}
+        for series in self.series:
+            if self._reference:
+                series.residuals, series.against = series.anomalies.copy(), self._reference.path.name
+            elif series.climatology:
+                series.residuals = series.anomalies - series.climatology.at(series.time)
+                series.against, series.fitted_terms = "its own climatology", count
+            elif fitted:
+                series.residuals = series.anomalies - np.mean([one.at(series.time) for one in fitted.values()], axis=0)
+                series.against = f"the climatology of {' and '.join(fitted)}"
+                self.warnings.append(
+                    f"{series.name} has too few dates for a climatology, so it is held against one fitted to other "
+                    "fields, which favours those. Pass --reference for an even comparison."
+                )
+            elif len(everything) > 1 or series.members[0].is_anomaly:
+                series.residuals = series.anomalies.copy()
+                series.against = "the mean of all fields" if len(everything) > 1 else "zero"
+                self.warnings.append(
+                    f"No series has the {count + 4} dates, spread over the year, that a climatology needs. Noise is "
+                    f"taken against {series.against}, and so holds signal too. Pass --reference to choose."
+                )
+            else:
+                self.warnings.append("A lone field has nothing to be compared with. Pass --reference, or more fields.")
+
+    def _reference_at(self, time: Array) -> Array:
+        assert self._reference is not None
+        epochs = time.tolist() if self._epoch is not None and self._reference.field.variations else [self._epoch]
+        return np.array([self._reference.at(epoch, self.max_degree, self.warnings) for epoch in epochs])
+
+    def _correct(self) -> None:
+        """GIA comes off before the filter, and GAD, which has no stripes, goes on after it."""
+        options, top = self.options, self.max_degree
+        gad, rates = self.gad, np.zeros(size(top))
+        if options.gia:
+            if not any(series.is_dated for series in self.series):
+                raise InputError("--gia needs fields with dates, and none of these has one.")
+            rates = resize(read_gia(options.gia).rescaled(EARTH_GM, EARTH_RADIUS).band(2, None).coefficients, top)
+        for series in self.series:
+            series.anomalies = series.anomalies - np.outer((series.time - (self._epoch or 0)) / YEAR, rates)
+            restored = np.array([gad_of(member, gad, top) for member in series.members]) if gad else 0.0
+            series.anomalies, series.filtered = series.anomalies + restored, self.filter(series.anomalies) + restored
+
+
+def _require_one_kind(members: list[Member]) -> None:
+    kinds = {member.is_anomaly: member.path for member in members}
+    if len(kinds) > 1:
+        raise InputError(
+            f"{kinds[False]} is a whole field, but {kinds[True]} is only an anomaly. Compare them apart, "
+            "or pass GAD files with --gad."
+        )

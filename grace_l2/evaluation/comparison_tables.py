@@ -1,0 +1,139 @@
+"""The figures of a comparison, as rows of tables. Units are SI, and in the names."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from force_models.constants import EARTH_RADIUS
+from grace_l2.evaluation.climatology import Climatology, annual_cycle
+from grace_l2.evaluation.comparison import Compared, Series
+from grace_l2.evaluation.water_height import (
+    FRESH_WATER_DENSITY,
+    cap_area,
+    cap_mean,
+    degree_amplitudes,
+    order_amplitudes,
+    water_height,
+)
+from grace_l2.formats.csv_tables import Row
+from grace_l2.formats.stations import Station
+from orbit.time import DAY, YEAR, calendar, gps_seconds
+from orbit.vectors import Array
+
+LOW_DEGREES = {"C10": 1, "C11": 2, "S11": 3, "C20": 4, "C21": 5, "S21": 7, "C22": 6, "S22": 8, "C30": 9}
+_LEAST_MONTHS = 5
+# The share of a field's days that a station's samples must stand for.
+_LEAST_COVER = 0.5
+
+
+def _labels(series: Series, i: int) -> Row:
+    member = series.members[i]
+    epoch = calendar(member.epoch).isoformat(timespec="minutes") if member.days else None
+    return {"file": str(member.path), "series": series.name, "epoch": epoch}
+
+
+def file_rows(compared: Compared) -> Iterator[Row]:
+    for series in compared.series:
+        noise = compared.ocean_wrms.get(series.name)
+        for i, member in enumerate(series.members):
+            yield _labels(series, i) | {
+                "days": len(member.days) or None,
+                "ocean_wrms_m": None if noise is None else float(noise[i]),
+                "against": series.against or None,
+                "water_height_rms_m": float(np.linalg.norm(water_height(series.filtered[i]))),
+                "geoid_rms_m": float(EARTH_RADIUS * np.linalg.norm(series.anomalies[i])),
+                **{
+                    name.lower(): float(series.values[i, at])
+                    for name, at in LOW_DEGREES.items()
+                    if at < series.values.shape[1]
+                },
+            }
+
+
+def series_rows(compared: Compared) -> Iterator[Row]:
+    for series in compared.series:
+        noise, empirical, formal = compared.ocean_wrms.get(series.name), series.empirical_errors, series.formal_errors
+        ratio = None if empirical is None or not formal.any() else np.median(empirical[formal > 0] / formal[formal > 0])
+        yield {
+            "series": series.name,
+            "files": len(series.members),
+            "ocean_wrms_m": None if noise is None else float(np.sqrt(np.mean(noise**2))),
+            "against": series.against or None,
+            "empirical_over_formal": None if ratio is None else float(ratio),
+        }
+
+
+def amplitude_rows(compared: Compared) -> Iterator[Row]:
+    for series in compared.series:
+        sets = {"anomaly": series.anomalies, "residual": series.residuals, "formal": series.sigmas}
+        for i, member in enumerate(series.members):
+            columns = {
+                f"{name}_by_{by}_m": (EARTH_RADIUS * amplitudes(rows[i])).tolist()
+                for by, amplitudes in (("degree", degree_amplitudes), ("order", order_amplitudes))
+                for name, rows in sets.items()
+                if rows is not None
+            }
+            for index in range(compared.max_degree + 1):
+                yield {"file": str(member.path), "index": index} | {name: columns[name][index] for name in columns}
+
+
+def region_heights(series: Series, cap: tuple[float, float, float]) -> Array:
+    return cap_mean(water_height(series.filtered), *cap)
+
+
+def region_rows(compared: Compared) -> Iterator[Row]:
+    for name, cap in compared.options.regions.items():
+        for series in compared.series:
+            for i, height in enumerate(region_heights(series, cap).tolist()):
+                mass = height * FRESH_WATER_DENSITY * cap_area(cap[2])
+                yield {"region": name, **_labels(series, i), "water_height_m": height, "mass_kg": mass}
+
+
+def region_fit_rows(compared: Compared) -> Iterator[Row]:
+    for name, cap in compared.options.regions.items():
+        for series in (series for series in compared.series if series.climatology):
+            terms = Climatology.fit(
+                series.time, region_heights(series, cap)[:, None], compared.options.climatology
+            ).terms
+            trend, (amplitude, peak) = float(terms[1, 0]), annual_cycle(terms)
+            yield {
+                "region": name,
+                "series": series.name,
+                "trend_m_per_year": trend,
+                "trend_kg_per_year": trend * FRESH_WATER_DENSITY * cap_area(cap[2]),
+                "annual_amplitude_m": float(amplitude[0]),
+                "annual_peak_day": round(peak[0]),
+            }
+
+
+def station_rows(compared: Compared, stations: Sequence[Station]) -> Iterator[Row]:
+    """Correlation and explained variance of the detrended monthly means (Dahle et al. 2019, section 4.1)."""
+    for station in stations:
+        for series in (series for series in compared.series if series.is_dated):
+            observed = monthly_means(station, series)
+            both = np.isfinite(observed)
+            row: Row = {"station": station.name, "series": series.name, "months": int(both.sum())}
+            row.update(latitude_deg=station.place[0], longitude_deg=station.place[1])
+            row.update(correlation=None, explained_variance=None)
+            if both.sum() >= _LEAST_MONTHS:
+                pair = np.column_stack([observed, region_heights(series, station.place)])[both]
+                years = (series.time[both] - series.time[both].mean()) / YEAR
+                line = np.column_stack([np.ones_like(years), years])
+                theirs, ours = (rest := pair - line @ np.linalg.lstsq(line, pair)[0]).T
+                if (rest.std(axis=0) > 1e-12 * np.abs(pair).max(axis=0)).all():
+                    explained = 1 - np.var(theirs - ours) / np.var(theirs)
+                    row.update(correlation=float(np.corrcoef(theirs, ours)[0, 1]), explained_variance=float(explained))
+            yield row
+
+
+def monthly_means(station: Station, series: Series) -> Array:
+    """Over the days of each member; NaN where the station has too little."""
+    valid = np.isfinite(station.water_height)
+    heights, days = station.water_height[valid], (station.time[valid] + DAY / 2) // DAY
+    spacing = np.median(np.diff(np.unique(days))) if len(np.unique(days)) > 1 else 1.0
+    means = np.full(len(series.members), np.nan)
+    for i, member in enumerate(series.members):
+        inside = np.isin(days, [(gps_seconds(day) + DAY / 2) // DAY for day in member.days])
+        if len(np.unique(days[inside])) * spacing >= _LEAST_COVER * len(member.days):
+            means[i] = heights[inside].mean()
+    return means

@@ -1,0 +1,39 @@
+"""How reports show fields: as maps, amplitudes and triangles."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from grace_l2.evaluation import figures
+from grace_l2.evaluation.figures import Chart, Curve, Image
+from grace_l2.evaluation.water_height import degree_amplitudes, on_grid, order_amplitudes, water_height
+from orbit.vectors import Array
+
+WATER = "Water height (cm)"
+AMPLITUDES = {"Degree": degree_amplitudes, "Order": order_amplitudes}
+
+
+def water_map(title: str, coefficients: Array, **options: Any) -> Image:
+    return Image(title, 100 * on_grid(water_height(coefficients)), WATER, **options)
+
+
+def amplitude_curve(label: str, coefficients: Array, radius: float, by: str = "Degree", **looks: Any) -> Curve:
+    amplitudes = 1e3 * radius * AMPLITUDES[by](coefficients)
+    return Curve(label, np.arange(len(amplitudes), dtype=float), amplitudes, **looks)
+
+
+def amplitude_chart(curves: list[Curve], title: str = "", by: str = "Degree") -> Chart:
+    return Chart(title, by, f"{by} amplitude of geoid height (mm)", curves, log="y")
+
+
+def degree_amplitude_plot(fields: Mapping[str, Array], radius: float, title: str = "") -> bytes:
+    curves = [amplitude_curve(label, field, radius, group=i) for i, (label, field) in enumerate(fields.items())]
+    return figures.charts([amplitude_chart(curves, title)], height=3.2)
+
+
+def triangle_plot(fields: Mapping[str, Array], radius: float) -> bytes:
+    """All on one scale."""
+    sets = {title: 1e3 * radius * field for title, field in fields.items()}
+    limits = figures.log_limits(*sets.values())
+    return figures.triangles([Image(title, one, "Geoid height (mm)", limits=limits) for title, one in sets.items()])

@@ -1,0 +1,148 @@
+"""The fields of a comparison: found, dated, sorted into series, and brought to common constants."""
+
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+
+from force_models.constants import EARTH_GM, EARTH_RADIUS
+from force_models.gravity_field import GravityField, tide_system_from_c20
+from force_models.stokes import cosine, resize
+from grace_l2.errors import InputError
+from grace_l2.evaluation.grids import span_of
+from grace_l2.formats.field_days import DATES_IN_NAME, Days, read_field_days
+from grace_l2.formats.fields import read_field
+from orbit.time import DAY, OutOfSpanError
+from orbit.vectors import Array
+
+Source = str | Path
+Sources = Source | Iterable[Source] | Mapping[str, Source | Iterable[Source]]
+
+_OFFICIAL_NAME = re.compile(r"(G[A-Z]{2})-2_\d{7}-\d{7}_\w{4}_([^_]+)_([^_]+)_(\d\d)\d\d")
+# What a folder is searched for: the first group that finds anything.
+_SOLUTIONS = (("solution.gfc", "[0-9][0-9][0-9][0-9]-[0-9][0-9]/solution.gfc"), ("GSM-2_*",), ("*.gfc", "*.gfc.gz"))
+
+
+@dataclass(frozen=True)
+class Member:
+    """One file. A static model has no `days`."""
+
+    path: Path
+    field: GravityField
+    days: Days
+
+    @classmethod
+    def read(cls, path: Path, max_degree: int | None) -> "Member":
+        field = read_field(path, max_degree)
+        if field.constant.max_degree < 2:
+            raise InputError(f"{path} has no coefficient above degree 1. Give a gravity field.")
+        return cls(path, field, () if field.variations else read_field_days(path))
+
+    @property
+    def epoch(self) -> float:
+        return span_of(self.days).epoch
+
+    @property
+    def is_anomaly(self) -> bool:
+        """Whether it lacks the Earth's flattening, as GAD and differences of fields do."""
+        sets = [self.field.constant, *([self.field.variations.sets] if self.field.variations else [])]
+        return all(np.abs(resize(one.coefficients, 2)[..., cosine(2, 0)]).max() < 1e-5 for one in sets)
+
+    def at(self, time: float | None, max_degree: int, warnings: list[str]) -> Array:
+        """From degree 2, zero tide, in the usual GM and radius."""
+        field, variations = self.field.constant, self.field.variations
+        if variations and time is None:
+            if any(term.kind == "offset" for term in variations.terms):
+                raise InputError(f"{self.path} is given in intervals, and no field has a date. Pass --epoch.")
+            warnings.append(f"The time terms of {self.path.name} are left out, as no field has a date. Pass --epoch.")
+        elif variations and time is not None:
+            try:
+                variations.during(time, time)
+            except OutOfSpanError as error:
+                raise InputError(f"{self.path}: {error}. Give a model that covers the dates.") from None
+            field = self.field.at(time)
+        if not self.is_anomaly:
+            stated, apparent = field.tide_system, tide_system_from_c20(field.coefficients[cosine(2, 0)])
+            if stated == "unknown":
+                field = replace(field, tide_system="zero_tide" if apparent == "unknown" else apparent)
+                warnings.append(f"{self.path.name} states no tide system. It is taken to be {field.tide_system}.")
+            elif apparent not in (stated, "unknown"):
+                warnings.append(f"{self.path.name} says that it is {stated}, and is used so, but looks {apparent}.")
+            field = field.in_tide_system("zero_tide")
+        return resize(field.rescaled(EARTH_GM, EARTH_RADIUS).band(2, None).coefficients, max_degree)
+
+
+def expand(sources: Source | Iterable[Source], groups: Sequence[Sequence[str]] = _SOLUTIONS) -> list[Path]:
+    """The files, with each folder replaced by the fields in it."""
+    files = []
+    for path in (Path(one).expanduser() for one in ([sources] if isinstance(sources, Source) else sources)):
+        found = (sorted(file for pattern in group for file in path.glob(pattern)) for group in groups)
+        if not (inside := next(filter(None, found), []) if path.is_dir() else [path]):
+            patterns = ", ".join(group[0] for group in groups)
+            raise InputError(f"The folder {path} has none of {patterns}. Name the files themselves.")
+        files += inside
+    return files
+
+
+def read_series(sources: Sources, max_degree: int | None) -> dict[str, list[Member]]:
+    """By name, fields in the order of time. A mapping names the series itself."""
+    named = sources if isinstance(sources, Mapping) else {"": sources}
+    paths = {str(name): expand(group) for name, group in named.items()}
+    seen: set[Path] = set()
+    for path in (path for group in paths.values() for path in group):
+        if path.resolve() in seen:
+            raise InputError(f"{path} is given twice. Name each field once.")
+        seen.add(path.resolve())
+    if not paths or not all(paths.values()):
+        raise InputError("There is no field to compare. Name at least one file for each series.")
+    series = {name: [Member.read(path, max_degree) for path in group] for name, group in paths.items()}
+    if not isinstance(sources, Mapping):
+        series = _sorted_into_series(series[""], _NAMINGS)
+    for name, members in series.items():
+        if not _is_series(members):
+            raise InputError(f"The series {name} has two fields of one date, or one without any. Split it.")
+    return {name: sorted(members, key=lambda member: member.days) for name, members in series.items()}
+
+
+def _centre(member: Member) -> str:
+    """Such as UTCSR BB01 RL06, or ITSG n96: it stays the same from GRACE to GRACE-FO."""
+    if not member.days:
+        return member.field.name
+    if official := _OFFICIAL_NAME.search(member.path.name):
+        kind, centre, mnemonic, release = official.groups()
+        return f"{kind} {centre} {mnemonic} RL{release}".removeprefix("GSM ")
+    word = re.match(r"grace-l2|[^\W_]*", member.field.name)
+    return f"{word[0] if word else ''} n{member.field.constant.max_degree}".strip()
+
+
+def _undated_name(member: Member) -> str:
+    return re.sub(r"\.(gfc|gz|txt)\b", "", DATES_IN_NAME.sub("", member.path.name)).replace("__", "_").strip("_-.")
+
+
+def _folder(member: Member) -> str:
+    folder = member.path.absolute().parent
+    return (folder.parent if DATES_IN_NAME.fullmatch(folder.name) else folder).name
+
+
+_NAMINGS = (_centre, _undated_name, _folder, lambda member: member.path.name, lambda member: str(member.path))
+
+
+def _sorted_into_series(members: list[Member], namings: Sequence[Callable[[Member], str]]) -> dict[str, list[Member]]:
+    """Fields that share a name but cannot be one series are told apart by the next kind of name."""
+    groups, series = defaultdict(list), dict[str, list[Member]]()
+    for member in members:
+        groups[namings[0](member)].append(member)
+    for name, group in groups.items():
+        for label, part in ({name: group} if _is_series(group) else _sorted_into_series(group, namings[1:])).items():
+            series[label if label and label not in series else str(part[0].path)] = part
+    return series
+
+
+def _is_series(members: Sequence[Member]) -> bool:
+    if not all(member.days for member in members):
+        return len(members) == 1
+    return all(later - earlier > DAY / 2 for earlier, later in pairwise(sorted(member.epoch for member in members)))

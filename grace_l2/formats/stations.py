@@ -1,0 +1,82 @@
+"""Series at stations, such as ocean bottom pressure, in CSV."""
+
+import csv
+import datetime
+import io
+import math
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from grace_l2.errors import InputError
+from grace_l2.formats.files import decode, read_bytes
+from orbit.time import gps_seconds
+from orbit.vectors import Array
+
+_REQUIRED = ("station", "latitude_deg", "longitude_deg", "time")
+# The columns that may hold the values, and metres of fresh water per unit at standard gravity.
+_VALUES = {"water_height_m": 1.0, "pressure_pa": 1 / 9806.65}
+
+Place = tuple[float, float, float]
+
+
+@dataclass(frozen=True)
+class Station:
+    """`place` is latitude, longitude and the radius in km to average over. Heights are NaN where the file has none."""
+
+    name: str
+    place: Place
+    time: Array
+    water_height: Array
+
+
+def read_stations(path: Path) -> list[Station]:
+    text = decode(read_bytes(path))
+    lines = text.splitlines(keepends=True)
+    skipped = next((i for i, line in enumerate(lines) if "latitude_deg" in line.lower()), 0)
+    delimiter = max(",;\t", key=lines[skipped].count)
+    reader = csv.reader(io.StringIO("".join(lines[skipped:])), delimiter=delimiter, skipinitialspace=True, strict=True)
+    places: dict[str, Place] = {}
+    samples: dict[str, list[tuple[float, float]]] = {}
+    try:
+        columns = [name.strip().lower() for name in next(reader)]
+        given = [name for name in columns if name in _VALUES]
+        if len(given) != 1 or any(columns.count(name) != 1 for name in _REQUIRED):
+            raise InputError(f"{path} needs the columns {', '.join(_REQUIRED)}, and one of {' and '.join(_VALUES)}.")
+        for cells in reader:
+            if not "".join(cells).strip() or cells[0].startswith("#"):
+                continue
+            if len(cells) < len(columns) or "".join(cells[len(columns) :]).strip():
+                raise ValueError(f"it has {len(cells)} cells for {len(columns)} columns")
+            row = dict(zip(columns, map(str.strip, cells), strict=False))
+            if places.setdefault(row["station"], place := _place(row)) != place:
+                raise ValueError(f"{row['station']} was somewhere else before")
+            if math.isinf(value := float(row[given[0]] or "nan")):
+                raise ValueError("its value is infinite")
+            samples.setdefault(row["station"], []).append((_time(row["time"]), value * _VALUES[given[0]]))
+    except (ValueError, OverflowError, csv.Error) as error:
+        raise InputError(
+            f"{path}, line {skipped + reader.line_num:,}: {error}. Mend it; numbers need a decimal point, "
+            "and times the form 2008-07-01 or 2008-07-01T12:00."
+        ) from None
+    if not samples:
+        raise InputError(f"{path} has no row after its header. Add the series.")
+    return [Station(name, places[name], *np.array(rows).T) for name, rows in samples.items()]
+
+
+def _place(row: dict[str, str]) -> Place:
+    latitude, longitude, radius = (
+        float(row["latitude_deg"]),
+        float(row["longitude_deg"]),
+        float(row.get("radius_km") or 0),
+    )
+    if not (row["station"] and abs(latitude) <= 90 and abs(longitude) <= 360 and 0 <= radius <= 20_000):
+        raise ValueError("its name, latitude, longitude or radius is not valid")
+    return latitude, longitude, radius
+
+
+def _time(text: str) -> float:
+    """The seconds between UTC and GPS time do not matter to a monthly mean."""
+    moment = datetime.datetime.fromisoformat(text)
+    return gps_seconds(moment.astimezone(datetime.UTC).replace(tzinfo=None) if moment.tzinfo else moment)

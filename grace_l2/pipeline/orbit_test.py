@@ -1,0 +1,171 @@
+"""The orbit test: one satellite's positions, fitted under each of several fields (Dahle et al. 2019, section 4.2)."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from force_models.geopotential import Geopotential
+from force_models.gravity_field import GravityField
+from force_models.stokes import HIGHEST_DEGREE, Integers, Stokes
+from grace_l2.config.loading import load_config
+from grace_l2.config.schema import Config
+from grace_l2.errors import InputError, RunError
+from grace_l2.evaluation.members import Source, expand
+from grace_l2.formats.csv_tables import Row, write_csv
+from grace_l2.formats.files import checksum, write_file
+from grace_l2.formats.orbits import read_orbit
+from grace_l2.pipeline.background import Background
+from grace_l2.pipeline.fields import static_field
+from grace_l2.pipeline.position_fit import PositionArc, fit_positions
+from grace_l2.pipeline.progress import Progress
+from grace_l2.pipeline.provenance import Provenance
+from grace_l2.pipeline.study_folder import study_folder
+from neq import SingularSystemError
+from orbit.propagation import ConvergenceError
+from orbit.time import OutOfSpanError, calendar, gps_seconds
+from orbit.vectors import Array
+
+# A first track cannot be interpolated across a gap longer than this, or than twice the sampling.
+_LONGEST_GAP_S = 300.0
+_SHORTEST_ARC_S, _FEWEST_EPOCHS = 1800.0, 10
+_RMS = ("rms_m", "radial_rms_m", "along_rms_m", "cross_rms_m")
+
+
+def orbit_test(
+    fields: Source | Iterable[Source],
+    orbits: Source | Iterable[Source],
+    out: Source | None = None,
+    *,
+    config: Config | None = None,
+    max_degree: int | None = None,
+    arc_hours: float = 6.0,
+    progress: Progress | None = None,
+) -> dict[str, Any]:
+    """Fit the `orbits` under each of the `fields`, cut at `max_degree`. Returns what `orbit_test.json` holds.
+
+    `config` gives the other forces and the arc parameters; its static field, if any, fills the higher degrees.
+    """
+    config, progress, paths = config or load_config("orbit_test"), progress or Progress(), expand(fields)
+    _check(config, paths, max_degree, arc_hours)
+    origin, warnings = gps_seconds(config.period.start) if config.period.start else None, list[str]()
+    files = {path: read_orbit(path, origin) for path in expand(orbits, (("*.*",),))}
+    spans = [(path, rows) for path in files for rows in _arcs(path, files[path].time, 3600 * arc_hours, warnings)]
+    if not spans:
+        raise InputError(f"No orbit has {_SHORTEST_ARC_S / 60:.0f} minutes without a gap. Give a longer one.")
+    ends = [files[path].time[rows[[0, -1]]] for path, rows in spans]
+
+    filler = config.inputs.static_field if config.uses("static_field") else None
+    background = Background(_without_field(config), ends[0][0])
+    inputs = [*paths, *files, *([filler] if filler else []), *(p for span in ends for p in background.files(*span))]
+    settings = config.forces.static_field
+    cut = settings.model_copy(update={"max_degree": max_degree})
+    models = {path: static_field(path, cut, ends[0][0], warnings) for path in paths}
+    fill = (filler, static_field(filler, settings, ends[0][0], warnings)) if filler else None
+    warnings += [*background.warnings, *_fairness(config, models, fill is not None)]
+
+    arcs: list[Row] = []
+    progress.begin("Fitting", len(spans))
+    for (source, rows), (start, end) in zip(spans, ends, strict=True):
+        arc = PositionArc.of(files[source], rows, background.frames, config.orbit.step_s)
+        others = background.force_model(start, arc.track.time[-1])
+        for path, model in models.items():
+            field = _filled(_at(path, model, start, end), _at(*fill, start, end) if fill else None)
+            gravity = Geopotential(field.in_tide_system(background.static.constant.tide_system))
+            dynamics = replace(others, geopotential=gravity, forces=[others.geopotential, *others.forces])
+            try:
+                squares = np.mean(fit_positions(arc, dynamics, background.forces, config) ** 2, axis=0)
+            except (ConvergenceError, SingularSystemError) as error:
+                raise RunError(
+                    f"The arc of {source} from {calendar(start)} cannot be fitted under {path}: {error}. "
+                    "Change the arcs' length or parameters, or cut a manoeuvre out of the orbit."
+                ) from None
+            span = {"orbit": str(source), "start": calendar(start).isoformat(), "end": calendar(end).isoformat()}
+            rms = dict(zip(_RMS, np.sqrt([squares.sum(), *squares]).tolist(), strict=True))
+            arcs.append({"file": str(path), **span, "epochs": len(rows), **rms})
+        progress.step(
+            f"{calendar(start)}: " + ", ".join(f"{100 * r['rms_m']:.2f}" for r in arcs[-len(paths) :]) + " cm"
+        )
+
+    provenance = Provenance(config, [], {str(path): checksum(path) for path in dict.fromkeys(inputs)}).as_dict()
+    summary = {
+        "fields": _ranking(models, arcs),
+        "arcs": arcs,
+        "warnings": warnings,
+        "provenance": provenance | {"max_degree": max_degree, "arc_hours": arc_hours},
+    }
+    if out is not None:
+        _write(Path(out).expanduser(), summary)
+    return summary
+
+
+def _check(config: Config, fields: Sequence[Path], max_degree: int | None, arc_hours: float) -> None:
+    if not fields or len(set(fields)) < len(fields):
+        raise InputError("The orbit test needs fields, each named once.")
+    if not (2 <= (2 if max_degree is None else max_degree) <= HIGHEST_DEGREE and 0.5 <= arc_hours <= 240):
+        raise InputError(f"max_degree must be from 2 to {HIGHEST_DEGREE}, and arc_hours from 0.5 to 240.")
+    for name in ("accelerometer", "time_variable_field"):
+        if config.uses(name):
+            raise InputError(f'The orbit test cannot use forces.{name}. Start from extends = "orbit_test" without it.')
+
+
+def _without_field(config: Config) -> Config:
+    off = config.forces.static_field.model_copy(update={"enabled": False})
+    return config.model_copy(update={"forces": config.forces.model_copy(update={"static_field": off})})
+
+
+def _fairness(config: Config, models: dict[Path, GravityField], is_filled: bool) -> Iterator[str]:
+    if absent := [name for name in ("ocean_tides", "aod1b") if not config.uses(name)]:
+        yield f"The fits lack {' and '.join(absent)}, which can hide small differences between fields."
+    if len({model.constant.max_degree for model in models.values()}) > 1 and not is_filled:
+        yield "The fields end at different degrees. For an even test, pass --max-degree or set inputs.static_field."
+
+
+def _arcs(path: Path, time: Array, length: float, warnings: list[str]) -> Iterator[Integers]:
+    """The rows of each arc: every stretch without a gap is divided evenly into arcs of about this length."""
+    steps, dropped = np.diff(time), 0
+    gaps = steps > max(_LONGEST_GAP_S, 2 * np.median(steps) if len(steps) else 0)
+    for stretch in np.split(np.arange(len(time)), np.flatnonzero(gaps) + 1):
+        duration = np.ptp(time[stretch])
+        for rows in np.array_split(stretch, max(min(round(duration / length), int(duration / 2 / _SHORTEST_ARC_S)), 1)):
+            if len(rows) >= _FEWEST_EPOCHS and np.ptp(time[rows]) >= _SHORTEST_ARC_S:
+                yield rows
+            else:
+                dropped += len(rows)
+    if dropped:
+        warnings.append(f"{dropped} epoch(s) of {path.name} lie in stretches too short to fit, and are left out.")
+
+
+def _at(path: Path, model: GravityField, start: float, end: float) -> Stokes:
+    try:
+        if model.variations:
+            model.variations.during(start, end)
+    except OutOfSpanError as error:
+        raise InputError(f"{path}: {error}. Give a model that covers the orbit.") from None
+    return model.at((start + end) / 2)
+
+
+def _filled(field: Stokes, fill: Stokes | None) -> Stokes:
+    higher = fill.rescaled(field.gm, field.radius).coefficients[len(field.coefficients) :] if fill else np.zeros(0)
+    return replace(field, coefficients=np.append(field.coefficients, higher))
+
+
+def _ranking(models: dict[Path, GravityField], arcs: list[Row]) -> list[Row]:
+    """The best first. Each figure is the mean over the arcs, as in the paper's Table 4."""
+    rows: list[Row] = [
+        {"file": str(path), "max_degree": model.constant.max_degree}
+        | {key: float(np.mean([arc[key] for arc in arcs if arc["file"] == str(path)])) for key in _RMS}
+        for path, model in models.items()
+    ]
+    return sorted(rows, key=lambda row: row["rms_m"])
+
+
+def _write(out: Path, summary: dict[str, Any]) -> None:
+    from grace_l2.evaluation.orbit_report import orbit_page
+
+    with study_folder(out, "orbit_test.json", ["results.csv", "arcs.csv", "report.html"], summary):
+        write_csv(out / "results.csv", summary["fields"])
+        write_csv(out / "arcs.csv", summary["arcs"])
+        write_file(out / "report.html", orbit_page(summary).html())
