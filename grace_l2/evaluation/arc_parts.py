@@ -22,7 +22,12 @@ Tables = Mapping[str, Mapping[str, Array]]
 
 # By SI unit and by estimated quantity: the unit in a report, and that unit per SI unit.
 _UNITS = {"m_s": ("µm/s", 1e6), "m": ("cm", 100.0)}
-_QUANTITIES = {"accelerometer_bias": ("nm/s²", 1e9), "range_rate_bias": ("µm/s", 1e6)}
+_QUANTITIES = {
+    "accelerometer_bias": ("nm/s²", 1e9),
+    "range_rate_bias": ("µm/s", 1e6),
+    "range_scale": ("ppm", 1e6),
+    "time_bias": ("µs", 1e6),
+}
 _NAMES = {"range_rate": "K-band range-rate", "laser": "Laser range-rate", "code": "GPS code", "phase": "GPS phase"}
 _OFF_DIAGONAL = re.compile(r"(?!(.)\1)[xyz]{2}|alpha|beta|gamma|zeta|epsilon|delta")
 _REVOLUTION_S = 5620.0

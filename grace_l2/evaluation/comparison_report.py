@@ -55,10 +55,12 @@ def _mapped(compared: Compared) -> tuple[list[Series], str]:
     return compared.series[:_MOST_MAPS], more
 
 
-def _maps(images: Sequence[Image], caption: str) -> Iterator[Picture]:
+def _maps(images: Sequence[Image], caption: str, most_wide: int = 1) -> Iterator[Picture]:
     if images:
         limits = figures.colour_limits(*(image.values for image in images), signed=images[0].signed)
-        yield Picture(figures.maps([replace(one, limits=limits) for one in images], min(len(images), 2)), caption)
+        yield Picture(
+            figures.maps([replace(one, limits=limits) for one in images], 1 + (len(images) > most_wide)), caption
+        )
 
 
 def _in_time(compared: Compared, values: Mapping[str, Any]) -> list[Curve]:
@@ -123,8 +125,8 @@ def _signal_parts(compared: Compared) -> Iterator[Part]:
         title = series.name + (f", from {series.members[-1].days[0]}" if series.is_dated else "")
         water.append(Image(title, 100 * on_grid(water_height(series.filtered[-1])), WATER))
         geoid.append(Image(title, 1e3 * EARTH_RADIUS * on_grid(series.filtered[-1]), "Geoid height (mm)"))
-    yield from _maps(trends, f"The trend of water height; blue is gain.{more}")
-    yield from _maps(cycles, f"The annual amplitude of water height.{more}")
+    yield from _maps(trends, f"The trend of water height; blue is gain.{more}", most_wide=2)
+    yield from _maps(cycles, f"The annual amplitude of water height.{more}", most_wide=2)
     yield from _maps(water, f"The anomaly of the last field of each series, as water; blue is gain.{more}")
     yield from _maps(geoid, f"The same as geoid height.{more}")
 
@@ -161,7 +163,7 @@ def _error_parts(compared: Compared) -> Iterator[Part]:
                 amplitude_curve(series.name, series.values[0] if errors is None else errors, EARTH_RADIUS, by, group=i)
             )
             curves += [amplitude_curve("", formal, EARTH_RADIUS, by, group=i, style="dashed")] * bool(formal.any())
-        solid = "the empirical errors, from the residuals" if compared.ocean_wrms else "the field"
+        solid = "the RMS residuals, or empirical errors" if compared.ocean_wrms else "the field"
         caption = f"Unfiltered. Solid: {solid}. Dashed: the formal errors." + " Thin: each field." * _has_time_axis(
             compared
         )

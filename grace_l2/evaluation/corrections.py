@@ -57,7 +57,7 @@ class LowDegrees:
 
 
 def read_gad(sources: Sequence[Path]) -> list[Member]:
-    members = [Member.read(path, None) for path in expand(sources, (("GAD-2_*",), ("GAD.gfc", "*/GAD.gfc")))]
+    members = [Member.read(path, None) for path in expand(sources, {"GAD-2_.*": "GAD-2_*", r"GAD\.gfc": "GAD.gfc"})]
     for member in members:
         if not (member.is_anomaly and member.days):
             raise InputError(f"{member.path} is not a month's mean of AOD1B. Give --gad the GAD files.")

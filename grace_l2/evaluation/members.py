@@ -16,6 +16,7 @@ from grace_l2.errors import InputError
 from grace_l2.evaluation.grids import span_of
 from grace_l2.formats.field_days import DATES_IN_NAME, Days, read_field_days
 from grace_l2.formats.fields import read_field
+from grace_l2.formats.folders import PACKED, files_in
 from orbit.time import DAY, OutOfSpanError
 from orbit.vectors import Array
 
@@ -23,8 +24,8 @@ Source = str | Path
 Sources = Source | Iterable[Source] | Mapping[str, Source | Iterable[Source]]
 
 _OFFICIAL_NAME = re.compile(r"(G[A-Z]{2})-2_\d{7}-\d{7}_\w{4}_([^_]+)_([^_]+)_(\d\d)\d\d")
-# What a folder is searched for: the first group that finds anything.
-_SOLUTIONS = (("solution.gfc", "[0-9][0-9][0-9][0-9]-[0-9][0-9]/solution.gfc"), ("GSM-2_*",), ("*.gfc", "*.gfc.gz"))
+# The names that a folder is searched for, and how a message calls them. The first that finds anything counts.
+_SOLUTIONS = {r"solution\.gfc": "solution.gfc", rf"GSM-2_.*|(?!GA[A-D]).*\.gfc{PACKED}": "GSM-2_* or *.gfc"}
 
 
 @dataclass(frozen=True)
@@ -76,14 +77,14 @@ class Member:
         return resize(field.rescaled(EARTH_GM, EARTH_RADIUS).band(2, None).coefficients, max_degree)
 
 
-def expand(sources: Source | Iterable[Source], groups: Sequence[Sequence[str]] = _SOLUTIONS) -> list[Path]:
-    """The files, with each folder replaced by the fields in it."""
+def expand(sources: Source | Iterable[Source], patterns: Mapping[str, str] = _SOLUTIONS) -> list[Path]:
+    """The files, with each folder replaced by the files of these names in and below it."""
     files = []
     for path in (Path(one).expanduser() for one in ([sources] if isinstance(sources, Source) else sources)):
-        found = (sorted(file for pattern in group for file in path.glob(pattern)) for group in groups)
+        listed = files_in(path) if path.is_dir() else []
+        found = ([file for file in listed if re.fullmatch(pattern, file.name)] for pattern in patterns)
         if not (inside := next(filter(None, found), []) if path.is_dir() else [path]):
-            patterns = ", ".join(group[0] for group in groups)
-            raise InputError(f"The folder {path} has none of {patterns}. Name the files themselves.")
+            raise InputError(f"The folder {path} has no {' and no '.join(patterns.values())}. Name the files.")
         files += inside
     return files
 

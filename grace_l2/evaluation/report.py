@@ -43,7 +43,7 @@ def run_page(
     page = Page(f"Gravity field to degree {solved.field.max_degree}{span}", text, facts, warnings, not warnings)
     page.add("Field", _field_parts(solved, config))
     page.add("Residuals", arc_parts.residual_parts(summary, residuals))
-    page.add("Calibration", arc_parts.calibration_parts(summary, config.parameters))
+    page.add("Calibration", arc_parts.calibration_parts(summary, config.blocks))
     page.add("Screening", arc_parts.screening_parts(summary))
     page.add("Variance components", _variance_parts(summary))
     page.add("Tides", _tide_parts(summary))

@@ -2,7 +2,6 @@
 
 import datetime
 import re
-import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from math import isqrt
@@ -17,9 +16,10 @@ from force_models.stokes import HIGHEST_DEGREE, Integers, Stokes, cosine, sine, 
 from grace_l2.errors import InputError
 from grace_l2.formats.files import decode, read_bytes, reading
 from grace_l2.formats.icgem import header_constants, header_keyword, header_tide_system
+from grace_l2.formats.limits import LARGEST_MATRIX
 from grace_l2.formats.normals import NormalsHeader
 from grace_l2.formats.table import Table, header_number
-from grace_l2.parameters.gravity import GravityParameters
+from grace_l2.parameters.gravity import coefficient_names
 from neq import NormalEquations, Parameter, TiledMatrix
 from orbit.vectors import Array
 
@@ -66,12 +66,13 @@ class _File:
 
 
 def is_sinex(path: Path) -> bool:
-    """By its first bytes, gzipped or not."""
-    with reading(path), path.open("rb") as file:
-        start = file.read(4096)
-        if start.startswith(b"\x1f\x8b"):
-            start = zlib.decompressobj(zlib.MAX_WBITS | 16).decompress(start)
-    return re.search(rb"^\W{0,3}(%=SNX|\+FILE/REFERENCE)", start, re.M) is not None
+    """By its first bytes. A packed file is unpacked for that."""
+    if path.is_file():
+        with reading(path), path.open("rb") as file:
+            start = file.read(8)
+        if start.startswith((b"%=SNX", b"\x89HDF")):
+            return start.startswith(b"%=SNX")
+    return re.match(rb"\s*(%=SNX|\+FILE/REFERENCE)", read_bytes(path, LARGEST_MATRIX)) is not None
 
 
 def read_sinex(path: Path) -> tuple[NormalEquations, NormalsHeader]:
@@ -88,7 +89,7 @@ def read_sinex(path: Path) -> tuple[NormalEquations, NormalsHeader]:
         raise InputError(f"{path} declares {int(declared[0])} parameters and lists {len(vector.places)}. Get it again.")
     order = np.argsort(vector.places)
     reference = _reference(file, apriori, warnings)
-    names = GravityParameters(0, reference.max_degree, reference.gm, reference.radius).names
+    names = coefficient_names(0, reference.max_degree)
     normals = NormalEquations(
         tuple(names[place] for place in vector.places[order]),
         _matrix(file, np.argsort(order)),
@@ -111,7 +112,7 @@ def stokes_places(parameters: Sequence[Parameter]) -> Integers:
 
 
 def _open(path: Path) -> _File:
-    content = read_bytes(path)
+    content = read_bytes(path, LARGEST_MATRIX)
     if not content.lstrip().startswith(b"%=SNX"):
         raise InputError(f"{path} does not begin with %=SNX, so it is not a whole SINEX file. Get it again.")
     blocks, at = dict[str, tuple[int, int]](), 0

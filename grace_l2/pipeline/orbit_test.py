@@ -51,7 +51,7 @@ def orbit_test(
     config, progress, paths = config or load_config("orbit_test"), progress or Progress(), expand(fields)
     _check(config, paths, max_degree, arc_hours)
     origin, warnings = gps_seconds(config.period.start) if config.period.start else None, list[str]()
-    files = {path: read_orbit(path, origin) for path in expand(orbits, (("*.*",),))}
+    files = {path: read_orbit(path, origin) for path in expand(orbits, {".*": "file"})}
     spans = [(path, rows) for path in files for rows in _arcs(path, files[path].time, 3600 * arc_hours, warnings)]
     if not spans:
         raise InputError(f"No orbit has {_SHORTEST_ARC_S / 60:.0f} minutes without a gap. Give a longer one.")

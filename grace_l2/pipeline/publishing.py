@@ -26,6 +26,7 @@ from grace_l2.formats.icgem import write_icgem
 from grace_l2.formats.normals import NormalsHeader
 from grace_l2.formats.shm_writer import Level2Product, write_shm
 from grace_l2.formats.sinex_writer import Estimate, write_sinex
+from grace_l2.parameters.gravity import coefficient_names
 from grace_l2.pipeline.day_record import DayRecord
 from grace_l2.pipeline.provenance import Provenance
 from grace_l2.pipeline.solved import Solved
@@ -167,8 +168,9 @@ class _Publisher:
             estimate = Estimate(solved.field, solved.sigmas, bool(self._constrained(solved).any()))
             write_sinex(self._path("normals.snx"), solved.normals(), header, estimate, settings.centre, self._comments)
         if settings.covariance:
-            places, provenance = np.flatnonzero(solved.sigmas), self._summary["provenance"]
-            write_field_covariance(self._path("covariance.h5"), solved.covariance(), places, solved.field, provenance)
+            matrix, origin = solved.covariance(), "\n".join(self._comments)
+            names = coefficient_names(0, solved.field.max_degree)[-matrix.order :]
+            write_field_covariance(self._path("covariance.h5"), names, matrix, solved.field, origin)
 
     def grids(self) -> None:
         solved, settings = self._results.solved[0], self._config.evaluation
