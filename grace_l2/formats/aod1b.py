@@ -8,9 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from force_models.mass_series import MassSeries
-from force_models.stokes import Stokes, unpack
+from force_models.stokes import HIGHEST_DEGREE, Stokes, unpack
 from grace_l2.errors import InputError
 from grace_l2.formats.files import read_bytes, write_file
+from grace_l2.formats.icgem import require_constants
 from grace_l2.formats.level1b import split_header
 from grace_l2.formats.level1b_writer import classic_header, time_tag
 from grace_l2.formats.limits import LARGEST_SERIES
@@ -19,7 +20,9 @@ from orbit.time import calendar, gps_seconds
 
 # Each component, and the Level-2 product that is its mean.
 MEAN_PRODUCTS = {"atm": "GAA", "ocn": "GAB", "glo": "GAC", "oba": "GAD"}
-_DATA_SET = re.compile(rb"DATA SET\s*\d+:\s*(\d+) COEFFICIENTS FOR (\S+ \d\d:\d\d:\d\d)\S* OF TYPE\s+(\w+)[^\n]*\n")
+_DATA_SET = re.compile(
+    rb"DATA\sSET\s*\d+:\s*(\d{1,9})\s+COEFFICIENTS\s+FOR\s+(\S+)\s+(\d\d:\d\d:\d\d)\S*\s+OF\s+TYPE\s+(\w+)[^\n]*\n"
+)
 
 
 @dataclass(frozen=True)
@@ -38,12 +41,20 @@ class Aod1bFile:
 
     @property
     def max_degree(self) -> int:
-        return int(header_number(self.path, self.header, "MAXIMUM DEGREE", r"^MAXIMUM DEGREE\s*:"))
+        degree = int(header_number(self.path, self.header, "MAXIMUM DEGREE", r"^MAXIMUM DEGREE\s*:"))
+        if not 2 <= degree <= HIGHEST_DEGREE:
+            raise InputError(f"{self.path}: MAXIMUM DEGREE must be from 2 to {HIGHEST_DEGREE}. Download it again.")
+        return degree
+
+    @property
+    def declared_sets(self) -> int:
+        return int(header_number(self.path, self.header, "NUMBER OF DATA SETS", r"^NUMBER OF DATA SETS\s*:"))
 
     def series(self, component: str, max_degree: int | None = None, until: float = np.inf) -> MassSeries:
         """One component, at the epochs up to `until`."""
         gm = header_number(self.path, self.header, "CONSTANT GM", r"^CONSTANT GM[^:]*:")
         radius = header_number(self.path, self.header, "CONSTANT A", r"^CONSTANT A [^:]*:")
+        require_constants(self.path, gm, radius)
         top = self.max_degree if max_degree is None else min(max_degree, self.max_degree)
         times: list[float] = []
         sets = []
@@ -57,6 +68,7 @@ class Aod1bFile:
                         "coefficients. Download the file again."
                     )
                 table.require_whole_last_line()
+                table.require(table.numbers[:, 0] <= self.max_degree, "lies above the header's MAXIMUM DEGREE")
                 table = table.up_to(top)[0]
                 table.require_complete(top)
                 times.append(time)
@@ -66,23 +78,26 @@ class Aod1bFile:
         return MassSeries(Stokes(np.array(sets), gm, radius), np.array(times))
 
 
-def read_aod1b(path: Path) -> Aod1bFile:
+def read_aod1b(path: Path, whole: bool = True) -> Aod1bFile:
+    """Without `whole`, a file may stop after any data set."""
     content = read_bytes(path, LARGEST_SERIES)
     parts = split_header(content)
     if parts is None:
         raise InputError(f"{path} has no END OF HEADER line, so it is cut short or not AOD1B. Download it again.")
     matches = list(_DATA_SET.finditer(content, parts[1]))
-    declared = int(header_number(path, parts[0], "NUMBER OF DATA SETS", r"^NUMBER OF DATA SETS\s*:"))
-    if len(matches) < declared:
-        raise InputError(f"{path} holds {len(matches)} of its {declared} data sets. Download it again.")
+    if re.search(r"^COEFF. NORMALIZED[^:]*:\s*NO", parts[0], re.M | re.I):
+        raise InputError(f"{path} holds unnormalised coefficients, unlike any AOD1B release. Get the published file.")
     data_sets = []
     for match, stop in zip(matches, [*(m.start() for m in matches[1:]), len(content)], strict=False):
         try:
-            time = gps_seconds(datetime.datetime.fromisoformat(match[2].decode("latin-1")))
+            time = gps_seconds(datetime.datetime.fromisoformat(b" ".join(match.group(2, 3)).decode("latin-1")))
         except ValueError:
             raise InputError(f"{path}: a data set has the impossible date {match[2]!r}. Download it again.") from None
-        data_sets.append((time, match[3].decode().lower(), int(match[1]), match.end(), stop))
-    return Aod1bFile(path, content, parts[0], data_sets)
+        data_sets.append((time, match[4].decode().lower(), int(match[1]), match.end(), stop))
+    file = Aod1bFile(path, content, parts[0], data_sets)
+    if whole and len(data_sets) < file.declared_sets:
+        raise InputError(f"{path} holds {len(data_sets)} of its {file.declared_sets} data sets. Download it again.")
+    return file
 
 
 def write_aod1b(folder: Path, components: dict[str, MassSeries]) -> Path:

@@ -11,7 +11,7 @@ import re
 import shutil
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
@@ -59,11 +59,20 @@ def exists(path: Path) -> bool:
 
 def read_bytes(path: Path, limit: int = LARGEST_FILE) -> bytes:
     """The content of a file or a bundle's member: unpacked, in one-byte characters, and without a byte-order mark."""
-    content = _as_text(read_unpacked(path, limit))
-    for pattern, problem in _NO_DATA.items():
-        if re.match(pattern, content):
-            raise InputError(f"{path} {problem}.")
-    return content
+    return _as_text(path, read_unpacked(path, limit))
+
+
+def read_start(path: Path, size: int = 300_000) -> bytes:
+    """Enough of `read_bytes` to tell a file's kind, without going through a large one."""
+    with _stored(path, None) as file:
+        magic = file.read(8)
+        file.seek(0)
+        if not magic.startswith((*_PACKERS, _UNIX_COMPRESS)):
+            return _as_text(path, file.read(size))
+        if magic.startswith(b"\x1f\x8b"):
+            with suppress(EOFError, OSError, zlib.error):
+                return _as_text(path, gzip.open(file).read(size))
+    return read_bytes(path)[:size]
 
 
 def read_unpacked(path: Path, limit: int = LARGEST_FILE) -> bytes:
@@ -107,11 +116,14 @@ def _stored(path: Path, limit: int | None) -> Iterator[Any]:
             yield file
 
 
-def _as_text(content: bytes) -> bytes:
+def _as_text(path: Path, content: bytes) -> bytes:
     encoding = next((name for name, start in _WIDE_ENCODINGS.items() if re.match(start, content)), None)
     if encoding:
         content = content.decode(encoding, errors="replace").encode()
     content = content.removeprefix(codecs.BOM_UTF8)
+    for pattern, problem in _NO_DATA.items():
+        if re.match(pattern, content):
+            raise InputError(f"{path} {problem}.")
     return content.replace(b"\r", b"\n") if b"\n" not in content else content
 
 

@@ -30,10 +30,16 @@ def read_iers_tides(path: Path, max_degree: int | None = None) -> Tides:
     rows = Table.read(path, content, start, columns=7)
     if not len(rows):
         raise InputError(f"{path} holds no coefficients. Download it again.")
+    if lettered := re.compile(rb"^[ \t]*(?=\S*[A-F])[0-9A-F]{3}\.[0-9A-F]{3}\s", re.M).search(content, start):
+        raise InputError(
+            f"{path}: the wave {decode(lettered[0]).strip()} has a letter in its Doodson number, which only the "
+            "layout with a file per wave may have. Use that layout, or delete the wave."
+        )
     rows.require(rows.counts == (11 if is_height else 7), "has too few or too many numbers")
-    rows.require((rows.numbers[:, 0] >= 10) & (rows.numbers[:, 0] < 1000), "does not start with a Doodson number")
+    first = rows.numbers[:, 0]
+    rows.require((first >= 10) & (first < 1000) & (first == first.round(3)), "does not start with a Doodson number")
     rows.require_whole_last_line()
-    _require_last_wave_whole(rows)
+    _require_whole_waves(rows)
     top = replace(rows, numbers=rows.numbers[:, 1:]).up_to(max_degree)[1]
 
     numbers = list(dict.fromkeys(rows.numbers[:, 0].tolist()))
@@ -55,12 +61,16 @@ def read_iers_tides(path: Path, max_degree: int | None = None) -> Tides:
         raise InputError(f"{path}: {error}. Use the model's Stokes coefficients instead.") from None
 
 
-def _require_last_wave_whole(rows: Table) -> None:
-    """The layout declares no size. But a wave is a full triangle, so a last one that is not has been cut."""
-    is_last = rows.numbers[:, 0] == rows.numbers[-1, 0]
-    before = rows.numbers[rows.numbers[:, 0] == rows.numbers[~is_last][-1, 0]] if not is_last.all() else None
-    if before is not None and _is_triangle(before) and not _is_triangle(rows.numbers[is_last]):
-        raise InputError(f"{rows.path} ends inside wave {rows.numbers[-1, 0]:.3f}. Download it again.")
+def _require_whole_waves(rows: Table) -> None:
+    """The layout declares no size. But where waves are full triangles, one that is not has lost lines."""
+    waves = {number: rows.numbers[rows.numbers[:, 0] == number] for number in dict.fromkeys(rows.numbers[:, 0])}
+    # An equilibrium long-period wave has only C20.
+    whole = {number: _is_triangle(wave) for number, wave in waves.items() if number >= 100 or len(wave) > 1}
+    broken = [number for number in whole if not whole[number]]
+    if len(whole) > 1 and broken and broken[-1] == rows.numbers[-1, 0] and list(whole.values())[-2]:
+        raise InputError(f"{rows.path} ends inside wave {broken[-1]:.3f}. Download it again.")
+    if len(broken) == 1 and len(whole) > 2 and waves[broken[0]][:, 1].max() > 2:
+        raise InputError(f"{rows.path}: wave {broken[0]:.3f} lacks coefficients, unlike the others. Download it again.")
 
 
 def _is_triangle(wave: np.ndarray) -> bool:
@@ -69,7 +79,7 @@ def _is_triangle(wave: np.ndarray) -> bool:
 
 
 def _stokes_unit(path: Path, header: str) -> float:
-    unit = re.search(r"unit\s*=\s*(?:10\s*(?:\^|\*\*)|1(?:\.0*)?e)\s*\(?(-\d+)", header, re.I)
+    unit = re.search(r"unit\s*=\s*(?:10\s*(?:\^|\*\*)|1(?:\.0*)?e)\s*\(?(-\d\d?)\b", header, re.I)
     if unit is None:
         raise InputError(f"{path}: the header states no unit. Add one such as '(unit = 10^-11)' to its first line.")
     return 10.0 ** int(unit[1])

@@ -60,12 +60,15 @@ class Table:
         raise InputError(f"{self.path}, line {number + 1:,}: {quote} {problem}. Mend the line or get the file again.")
 
     def require_whole_last_line(self) -> None:
-        """A file cut inside its last number would parse. Its last token is then shorter than the one above."""
-        above, last = ([b"", b"", *self.content[-1000:].split(b"\n")])[-2:]
-        if last.strip() and above.strip() and not last[-1:].isspace():
-            lengths = [len(re.sub(rb"^[+-]", b"", line.split()[-1])) for line in (above, last)]
-            if lengths[1] < lengths[0] and len(above.split()) == len(last.split()):
-                raise InputError(f"{self.path} ends inside its last line. Download it again.")
+        """A file cut inside its last line may parse. That line then has no end, and less than the last of its kind."""
+        *lines, last = (line.split() for line in self.content[max(self.start, len(self.content) - 4000) :].split(b"\n"))
+        alike = [line for line in lines if line and last and (line[0] == last[0] or not last[0][:1].isalpha())]
+        if alike:
+            ours, theirs = ((len(line), len(line[-1].lstrip(b"+-"))) for line in (last, alike[-1]))
+            if ours[0] < theirs[0] or (ours < theirs and not self.content[-1:].isspace()):
+                raise InputError(
+                    f"{self.path} ends inside its last line. Download it again, or if it is whole, add a line break."
+                )
 
     def indices(self) -> tuple[Integers, Integers]:
         """Degree and order, from the first two numbers of each row."""

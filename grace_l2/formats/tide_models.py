@@ -34,10 +34,10 @@ def read_tides(path: Path, max_degree: int | None = None) -> Tides:
     doodson, admittance = companions(file_list)
     if not exists(doodson) and not exists(admittance):
         return Tides.of_waves(stokes, _lines_from_names([pair[0] for pair in pairs], doodson))
-    lines = _matrix(doodson, 6)
+    lines = read_doodson_table(doodson)
     if not exists(admittance) and len(lines) == len(pairs):
         return Tides.of_waves(stokes, lines)
-    matrix = _matrix(admittance, len(lines))
+    matrix = _matrix(admittance, len(lines)).numbers
     if len(matrix) != len(pairs):
         raise InputError(f"{admittance} has {len(matrix)} rows for {len(pairs)} waves. Download the model again.")
     return Tides(stokes, lines, matrix)
@@ -74,6 +74,8 @@ def wave_files(file_list: Path) -> list[list[Path]]:
         names = line.split("#")[0].split()
         if len(names) not in (0, 2):
             raise InputError(f"{file_list}, line {number}: expected the names of a cosine and a sine file.")
+        if names and "_sin." in names[0].lower() and "_cos." in names[1].lower():
+            raise InputError(f"{file_list}, line {number}: the cosine file must come before the sine file. Swap them.")
         if names:
             pairs.append([file_list.parent / name for name in names])
     if not pairs:
@@ -88,7 +90,17 @@ def _lines_from_names(files: list[Path], doodson: Path) -> Array:
     return doodson_multipliers(number[1] for number in numbers if number)
 
 
-def _matrix(path: Path, columns: int) -> Array:
+def read_doodson_table(path: Path) -> Array:
+    """Six multipliers for each line of the tide potential."""
+    table = _matrix(path, 6)
+    table.require(np.all((table.numbers % 1 == 0) & (np.abs(table.numbers) < 50), axis=1), "is not six multipliers")
+    return table.numbers
+
+
+def _matrix(path: Path, columns: int) -> Table:
     table = Table.read(path, read_bytes(path), 0, columns)
     table.require((table.counts == columns) & (table.words == b""), f"does not hold {columns} numbers")
-    return table.numbers
+    table.require_whole_last_line()
+    if not len(table):
+        raise InputError(f"{path} holds no numbers. Download the model again.")
+    return table

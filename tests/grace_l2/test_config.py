@@ -4,7 +4,7 @@ import pytest
 from conftest import ROOT
 
 from grace_l2 import InputError, load_config
-from grace_l2.config.loading import RECIPES
+from grace_l2.config.loading import RECIPES, load_variants
 from grace_l2.config.reference import reference_page
 
 
@@ -39,6 +39,17 @@ def test_paths_are_relative_to_the_file_that_names_them(tmp_path, monkeypatch):
         ("[forces]\ndrag.enabled = true", "the accelerometer already measures drag"),
         ("[forces]\naccelerometer.enabled = false", "parameters.bias needs the accelerometer"),
         ("[inputs]\nlevel1b = l1b/", r"not valid TOML: .*line 3"),
+        ("[inputs]\nlevel1b = “l1b”", "in 'level1b = “l1b”'. Use plain quotes"),
+        ('[inputs]\nlevel1b = "C:\\data"', "Write paths with /"),
+        ("[inputs]\nlevel1b = ''", "inputs.level1b = '' is not a path"),
+        ("[period]\nstart = 2008/07/01", "Write a date as 2016-02-14"),
+        ("[period]\nstart = 1214870400", "a date with the year first"),
+        ("[solution]\ncompress = False", "true and false in lower case"),
+        ("[Solution]\nmax_degree = 9", r"Did you mean solution\?"),
+        ("[solution]\nmax_degree = 721", "less than or equal to 720"),
+        ("[observations.positions]\nsigma_factor = true", "sigma_factor needs a number, not true"),
+        pytest.param("a = " + "[" * 3000, "not valid TOML", id="deep"),
+        pytest.param("#" * 1_000_001, "more than 1 MB", id="large"),
     ],
 )
 def test_a_mistake_is_explained(tmp_path, text, message):
@@ -65,3 +76,40 @@ def test_months_follow_the_calendar_unless_listed():
 
 def test_the_config_page_is_what_the_schema_gives():
     assert (ROOT / "docs/config.md").read_text() == reference_page(), "run: make docs"
+
+
+@pytest.mark.parametrize(
+    "date",
+    [
+        "'2016-02-14'",
+        "2016-02-14T00:00:00",
+        "20160214",
+        "'2016/2/14'",
+        "'2016.02.14'",
+        "'14 Feb 2016'",
+        "'February 14, 2016'",
+    ],
+)
+def test_a_date_may_have_any_spelling_that_means_one_day(date):
+    period = load_config("standard", [f"period.start={date}", f"period.exclude=[{date}]"]).period
+    assert period.start == period.exclude[0] == datetime.date(2016, 2, 14)
+
+
+def test_a_latin_1_config_may_name_its_recipe_in_capitals(tmp_path):
+    (tmp_path / "mine.toml").write_text('extends = "GFZ_RL06"\ninputs.level1b = "Förste"', encoding="latin-1")
+    config = load_config(tmp_path / "mine.toml")
+    assert (config.inputs.level1b, config.solution.max_degree) == (tmp_path / "Förste", 96)
+
+
+def test_extends_may_be_ten_deep_and_no_more(tmp_path):
+    for i in range(12):
+        (tmp_path / f"{i}.toml").write_text(f'extends = "{i - 1}.toml"' if i else "solution.max_degree = 7")
+    assert load_config(tmp_path / "10.toml").solution.max_degree == 7
+    with pytest.raises(InputError, match="more than 10 deep"):
+        load_config(tmp_path / "11.toml")
+
+
+def test_a_grid_too_large_to_run_is_refused_at_once():
+    grid = [f"sweep.grid.simulation.{key}={list(range(300, 400))}" for key in ("seed", "altitude_km", "separation_km")]
+    with pytest.raises(InputError, match="more than 10,000 variants"):
+        load_variants("standard", grid)

@@ -1,10 +1,12 @@
 import gzip
+import struct
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from samples import RECORDS, TIME, level1b
 
 from grace_l2 import InputError
 from grace_l2.formats.level1b import Level1B, read_level1b
@@ -21,11 +23,25 @@ ORBIT = Level1B(
 )
 
 
-@pytest.mark.parametrize("name", ["KBR1B_{}_X", "ACC1B_{}_A", "SCA1B_{}_B", "GNV1B_{}_A"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "KBR1B_{}_X",
+        "ACC1B_{}_A",
+        "SCA1B_{}_B",
+        "GNV1B_{}_A",
+        "THR1B_{}_A",
+        "CLK1B_{}_B",
+        "MAS1B_{}_A",
+        "QSA1B_{}_A",
+        "VKB1B_{}_B",
+    ],
+)
 def test_binary_files_equal_their_official_ascii_twins(shared, name):
     stem = shared / "data/level1b/grace_2003-09-14_sample" / name.format("2003-09-14")
     binary, text = (read_level1b(stem.with_name(f"{stem.name}_00.{end}")) for end in ("dat", "asc"))
-    assert (binary.dialect, text.dialect, binary.satellite, len(binary.time)) == ("binary", "ascii", name[-1], 60)
+    assert (binary.dialect, text.dialect, binary.satellite) == ("binary", "ascii", name[-1])
+    assert len(binary.time) == binary.declared_records > 0
     np.testing.assert_array_equal(binary.time, text.time)
     np.testing.assert_array_equal(binary.flags, text.flags)
     for field, values in binary.fields.items():
@@ -112,3 +128,43 @@ def test_the_scanner_separates_words_touching_numbers_and_comments():
     numbers, words, counts, lines = scan(text, 0, len(text), 4)
     assert (numbers.tolist(), list(counts), list(lines)) == ([[0, 0, -0.57e-11, -0.5], [7, 0, 0, 0]], [4, 1], [0, 3])
     assert list(words.view("S8")[:, 0]) == [b"gfc", b"2n21e1.2"]
+
+
+@pytest.mark.parametrize("dialect", ["binary", "ascii", "yaml"])
+@pytest.mark.parametrize("product", RECORDS)
+def test_each_product_has_the_handbooks_layout_whatever_the_file_is_called(tmp_path, product, dialect):
+    (tmp_path / "x.txt").write_bytes(level1b(product, dialect))
+    data, values = read_level1b(tmp_path / "x.txt"), RECORDS[product][1]
+    assert (data.product, data.dialect, data.satellite) == (product, dialect, "X" if product == "KBR1B" else "A")
+    assert list(data.time) == [TIME, TIME + 5, TIME + 10]
+    assert data.flags[2] == int(next(value for value in values if isinstance(value, str)), 2)
+    if product == "MAS1B":
+        assert data.fields["masses"][2].tolist() == [0, 0, 482.5, 0, 0, 0, 13.25, 13.5]
+    else:
+        numbers = [value for value in values if isinstance(value, int | float)]
+        assert np.hstack(list(data.fields.values()))[2].tolist() == numbers
+
+
+@pytest.mark.parametrize(("dialect", "old", "new"), [("ascii", b": 1\n", b": 0\n"), ("binary", b": 0\n", b": 1\n")])
+def test_the_body_tells_its_format_even_against_the_header(tmp_path, dialect, old, new):
+    (tmp_path / "x").write_bytes(level1b("ACC1B", dialect).replace(old, new, 1))
+    assert read_level1b(tmp_path / "x").fields["linear"][0].tolist() == [1e-7, -2e-5, 3e-7]
+
+
+@pytest.mark.parametrize(("count", "declared", "cut"), [(3, 2, False), (3, 86400, False), (2, 3, True)])
+def test_a_wrong_count_alone_does_not_make_a_file_cut_short(tmp_path, count, declared, cut):
+    (tmp_path / "x").write_bytes(level1b("SCA1B", "binary", count, declared))
+    data = read_level1b(tmp_path / "x")
+    assert (len(data.time), data.cut_short) == (count, cut)
+
+
+def test_a_yaml_title_names_the_product_of_a_renamed_file(tmp_path):
+    content = level1b("KBR1B", "yaml").replace(b"Simulated KBR1B", b"GRACE-FO Level-1B LRI Range Data")
+    (tmp_path / "KBR1B_2014-01-15_Y_04.txt").write_bytes(content)
+    assert read_level1b(tmp_path / "KBR1B_2014-01-15_Y_04.txt").product == "LRI1B"
+
+
+def test_a_binary_nan_is_named(tmp_path):
+    (tmp_path / "x").write_bytes(level1b("ACC1B", "binary")[:-9] + struct.pack(">dB", np.nan, 0))
+    with pytest.raises(InputError, match=r"record 3 \(2014-01-15 00:00:10\) has a residual that is not a number"):
+        read_level1b(tmp_path / "x")

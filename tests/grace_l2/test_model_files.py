@@ -2,17 +2,22 @@
 
 import datetime
 import gzip
+import re
 import shutil
 from dataclasses import replace
 
 import numpy as np
 import pytest
+from conftest import tar_of
+from samples import EVENTS, eop
 
 from force_models.mass_series import MassSeries
 from force_models.stokes import Stokes, cosine, sine, size
 from grace_l2 import InputError, read_field
 from grace_l2.config.forces import AtmosphericTides, OceanTides
 from grace_l2.formats.aod1b import read_aod1b, write_aod1b
+from grace_l2.formats.eop import read_eop
+from grace_l2.formats.events import read_events
 from grace_l2.formats.icgem import write_icgem
 from grace_l2.formats.iers_tides import write_iers_tides
 from grace_l2.formats.mass_archive import MassArchive
@@ -150,3 +155,70 @@ def test_aoe07_as_its_description_shows_it(tmp_path):
     series = MassArchive(tmp_path).series(MIDNIGHT + 10, MIDNIGHT + 3600)
     assert list(series.time - MIDNIGHT) == [0, 21600]
     assert series.sets.coefficients[1, [cosine(2, 1), sine(2, 1)]].tolist() == [-0.57e-11, 0.1e-11]
+
+
+def tide_file(tmp_path, rows, header="Stokes coefficients (unit = 10^-12)\nDoodson Darw l m DelC+ DelS+ DelC- DelS-"):
+    (tmp_path / "tides").write_text(f"{header}\n{rows}\n")
+    return tmp_path / "tides"
+
+
+def test_iers_tides_take_their_unit_from_the_header_and_zonals_from_either_column(tmp_path):
+    whole, split = (read_tides(tide_file(tmp_path, f" 75.555 Mf 2 0 {numbers}")) for numbers in ("4 6 0 0", "2 3 2 3"))
+    assert whole.waves == ["075.555"]
+    np.testing.assert_allclose(whole.sets.coefficients[:, cosine(2, 0)], [4e-12, 6e-12])
+    np.testing.assert_array_equal(whole.sets.coefficients, split.sets.coefficients)
+
+
+def test_iers_tides_without_a_unit_or_with_a_lettered_wave_are_refused(tmp_path):
+    with pytest.raises(InputError, match="states no unit"):
+        read_tides(tide_file(tmp_path, "255.555 M2 2 0 1 1 0 0", "Doodson Darw"))
+    with pytest.raises(InputError, match=r"5A0\.555 has a letter"):
+        read_tides(tide_file(tmp_path, "5A0.555 X 2 0 1 1 0 0"))
+
+
+def test_a_wave_that_has_lost_a_line_is_refused(fes, tmp_path):
+    write_iers_tides(path := tmp_path / "tides.txt", fes, "copy")
+    path.write_text(re.sub(r"255\.555 ----   4   3.*\n", "", path.read_text()))
+    with pytest.raises(InputError, match=r"wave 255\.555 lacks coefficients"):
+        read_tides(path)
+
+
+def test_wave_files_may_have_letters_in_their_doodson_numbers_and_lie_in_a_bundle(tmp_path):
+    write_icgem(tmp_path / "wave", Stokes(np.full(size(2), 1e-11), 3.986004418e14, 6378136.6), "M")
+    files = {f"M/M_5a0.555_x_{side}.gfc": (tmp_path / "wave").read_bytes() for side in ("cos", "sin")}
+    names = [name.removeprefix("M/") for name in files]
+    (tmp_path / "M.tgz").write_bytes(tar_of({**files, "M/M_001fileList.txt": " ".join(names).encode()}))
+    tides = tide_model(tmp_path / "M.tgz", OceanTides(admittance=False))
+    assert tides.lines.tolist() == [[5, 5, -5, 0, 0, 0]]
+    assert not tides.sets.coefficients[:, :4].any()
+
+    (tmp_path / "M.tgz").write_bytes(tar_of({**files, "M/M_001fileList.txt": " ".join(names[::-1]).encode()}))
+    with pytest.raises(InputError, match="cosine file must come before"):
+        read_tides(tmp_path / "M.tgz")
+
+
+@pytest.mark.parametrize("layout", [14, 20])
+def test_both_c04_layouts_are_read_under_one_name_and_ut1_is_smooth_at_a_leap_second(tmp_path, layout):
+    (tmp_path / "eopc04.62-now").write_bytes(eop(layout))
+    table = read_eop(tmp_path / "eopc04.62-now")
+    np.testing.assert_allclose(table.ut1_minus_gps, -17.405 - 0.001 * np.arange(6), atol=1e-9)
+    arcseconds = np.degrees(np.hstack([table.polar_motion, table.celestial_pole_offset])) * 3600
+    np.testing.assert_allclose(arcseconds, [[0.08, 0.26, 0.0002, -0.0003]] * 6)
+
+
+def test_a_withdrawn_event_is_skipped_and_a_burn_without_a_length_is_refused(tmp_path):
+    (tmp_path / "soe").write_text(EVENTS)
+    assert [(event.key, event.values) for event in read_events(tmp_path / "soe")] == [
+        ("MANV", (127, 0.09)),
+        ("KBRCAL", (1,)),
+    ]
+    (tmp_path / "soe").write_text(EVENTS.replace("127.0", "127,0"))
+    with pytest.raises(InputError, match="line 1 is not an event"):
+        read_events(tmp_path / "soe")
+
+
+def test_aod1b_of_another_day_than_its_name_is_refused(tmp_path):
+    first, second = write_ramp(tmp_path, 3)
+    shutil.copy(first, second)
+    with pytest.raises(InputError, match="the epochs do not cover"):
+        MassArchive(tmp_path).series(MIDNIGHT, MIDNIGHT + DAY - 5)
