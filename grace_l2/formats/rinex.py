@@ -37,6 +37,10 @@ _NAMES = re.compile(
 _Epoch = tuple[float, float, bool, list[tuple[bytes, bytes]]]
 
 
+def is_named_so(path: Path) -> bool:
+    return bool(_NAMES.fullmatch(path.name))
+
+
 def identify(path: Path) -> tuple[datetime.date, str] | None:
     """The day in a RINEX observation file's name, and the satellite there or else in its header."""
     match = _NAMES.fullmatch(path.name)

@@ -1,0 +1,92 @@
+"""Whether a run fits GPS, and each day's files for it."""
+
+import datetime
+from dataclasses import dataclass
+from pathlib import Path
+
+from grace_l2.config.schema import Config
+from grace_l2.errors import InputError
+from grace_l2.formats import rinex
+from grace_l2.gps.igs_files import CLOCKS, ORBITS, ProductFolder
+from grace_l2.preprocessing.catalogue import Catalogue
+
+PRODUCT = "GPS1B"
+
+
+def uses_gps(config: Config) -> bool:
+    if config.gps.enabled == "if_given":
+        return config.inputs.gps_orbits is not None and config.observations.positions.source == "gnv1b"
+    return config.gps.enabled
+
+
+def gps_warnings(config: Config) -> list[str]:
+    """Where the config could be taken to mean the other of GPS and positions."""
+    positions = {"gnv1b": "GNV1B positions", "kinematic": "kinematic positions"}[config.observations.positions.source]
+    if uses_gps(config):
+        return ["noise.positions has no effect on GPS code and phase."] * config.noise.positions.is_given
+    if config.inputs.gps_orbits is not None:
+        return [f"inputs.gps_orbits is not used: the run fits {positions}. gps.enabled = true fits code and phase."]
+    if config.gps.enabled and config.observations.positions.source == "gnv1b":
+        return [
+            f"The recipe fits GPS code and phase, but without inputs.gps_orbits this run fits {positions}. "
+            "Set gps.enabled = false if that is meant."
+        ]
+    return []
+
+
+@dataclass(frozen=True)
+class GpsFiles:
+    """`records` and `offsets` (VGN1B) are by satellite. The lists are as `ProductFolder.around` gives them."""
+
+    records: dict[str, Path]
+    offsets: dict[str, Path]
+    orbits: list[Path]
+    clocks: list[Path]
+    antex: Path
+    residual_maps: Path | None
+
+    @property
+    def paths(self) -> list[Path]:
+        own = [*self.records.values(), *self.offsets.values()]
+        return [*own, *self.orbits, *self.clocks, self.antex, *filter(None, [self.residual_maps])]
+
+
+def add_rinex_files(files: Catalogue, folder: Path, satellite: str | None) -> None:
+    """As GPS1B, after any that is there. `satellite` stands in where a file names none."""
+    for path in sorted(folder.rglob("*")):
+        if path.is_file() and (found := rinex.identify(path)):
+            if not (name := found[1] or satellite):
+                raise InputError(f"{path} names no GRACE satellite, nor does its MARKER NAME. Set gps.satellite.")
+            files.setdefault((found[0], PRODUCT, name), []).append(path)
+
+
+class GpsArchive:
+    def __init__(self, config: Config, files: Catalogue) -> None:
+        inputs = config.inputs
+        if inputs.gps_orbits is None or inputs.antex is None:
+            missing = " and ".join(f"inputs.{key}" for key in ("gps_orbits", "antex") if getattr(inputs, key) is None)
+            raise InputError(f"GPS code and phase need {missing}. Name the files, or set gps.enabled = false.")
+        if config.observations.positions.source == "kinematic":
+            raise InputError("The config asks for both GPS and kinematic positions. Set gps.enabled = false.")
+        if config.gps.satellite and (config.observations.ranging or config.accelerations.transplant_from):
+            raise InputError("Ranging and transplants need both satellites. Remove gps.satellite, or switch them off.")
+        self._config, self._files, self._antex = config, files, inputs.antex
+        self._orbits = ProductFolder(inputs.gps_orbits, ORBITS)
+        self._clocks = ProductFolder(inputs.gps_clocks, CLOCKS) if inputs.gps_clocks else None
+
+    def missing(self, day: datetime.date) -> str | None:
+        """Why the day cannot be processed."""
+        for products in filter(None, (self._orbits, self._clocks)):
+            if not products.around(day):
+                return f"{products.folder} has no {products.kind.name} file of the GPS satellites for {day}"
+        return None
+
+    def files(self, day: datetime.date, records: dict[str, Path]) -> GpsFiles:
+        """VGN1B is issued once or rarely, so the latest up to the day serves, or else the first."""
+        offsets = {}
+        for satellite in records if self._config.gps.antenna_offset_m is None else ():
+            if dates := sorted(key[0] for key in self._files if key[1:] == ("VGN1B", satellite)):
+                date = max((date for date in dates if date <= day), default=dates[0])
+                offsets[satellite] = self._files[date, "VGN1B", satellite][0]
+        clocks, maps = self._clocks.around(day) if self._clocks else [], self._config.inputs.gps_residual_maps
+        return GpsFiles(records, offsets, self._orbits.around(day), clocks, self._antex, maps)

@@ -1,0 +1,107 @@
+"""One day's GPS files, read and joined."""
+
+import datetime
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+
+from grace_l2.config.gps import Gps
+from grace_l2.errors import InputError
+from grace_l2.formats import rinex
+from grace_l2.formats.antex import Antenna, read_antex
+from grace_l2.formats.gps1b import read_gps1b
+from grace_l2.formats.gps_records import GpsRecords
+from grace_l2.formats.offset_vectors import read_gps_antenna_offset
+from grace_l2.gps.archive import GpsFiles
+from grace_l2.gps.igs_files import read_constellation
+from grace_l2.gps.model import Receiver
+from grace_l2.gps.navigation import Navigation, navigate
+from grace_l2.gps.residual_maps import read_residual_maps
+from grace_l2.gps.tracking import Tracking, track_satellites
+from grace_l2.preprocessing.archive import MissingDayError
+from orbit.environment import Frames
+from orbit.time import DAY, calendar, gps_seconds
+from orbit.vectors import Array
+
+# The ionosphere-free phase centres of the missions' VGN1B files of 2003 and 2018, m.
+NOMINAL_OFFSETS = {**dict.fromkeys("AB", (0.0, 0.0, -0.414)), **dict.fromkeys("CD", (0.260, -0.001, -0.477))}
+# A run warns if more than this share of the observations is lost for one reason. Eclipses take less.
+_SHARE_TO_WARN = 0.1
+
+
+@dataclass(frozen=True)
+class Reception:
+    """All that one satellite received. `left_out` has the epochs of the observations that cannot be used, by reason."""
+
+    tracking: Tracking
+    receiver: Receiver
+    navigation: Navigation
+    left_out: dict[str, Array]
+
+    def between(self, start: float, end: float) -> Self:
+        def inside(time: Array) -> np.ndarray:
+            return (time >= start) & (time <= end)
+
+        left_out = {reason: time[inside(time)] for reason, time in self.left_out.items()}
+        navigation = self.navigation[inside(self.navigation.time)]
+        return replace(self, tracking=self.tracking[inside(self.tracking.time)], navigation=navigation, left_out=left_out)
+
+
+def read_gps_day(
+    day: datetime.date, files: GpsFiles, settings: Gps, frames: Frames
+) -> tuple[dict[str, Reception], list[str]]:
+    """Each satellite's reception, and warnings."""
+    antennas = read_antex(files.antex, list(settings.antenna_types.values()))
+    transmitting = [antenna for antenna in antennas if antenna.name not in settings.antenna_types.values()]
+    constellation = read_constellation(day, files.orbits, files.clocks, transmitting, frames)
+    receptions, notes = {}, []
+    for satellite, path in files.records.items():
+        records = _records(path, satellite, day, settings.sampling_s)
+        tracking, left_out = track_satellites(records, constellation, frames, settings.sampling_s)
+        total = len(tracking.time) + sum(map(len, left_out.values()))
+        reason, most = max(left_out.items(), key=lambda entry: len(entry[1]))
+        lost = f"{len(most) / total:.0%} of the observations in {path.name} are left out: {reason}"
+        navigation = navigate(tracking) if len(tracking.time) else None
+        if navigation is None or len(navigation.time) < 2:
+            cause = lost if 2 * len(most) > total else f"the code in {path.name} gives no position"
+            raise MissingDayError.because(cause, "Check it, and the GPS orbits, clocks and antennas of that day")
+        notes += [*records.notes, *[f"{lost}."] * (len(most) > _SHARE_TO_WARN * total)]
+        if settings.antenna_offset_m is None and satellite not in files.offsets:
+            notes.append(
+                f"{day}: satellite {satellite} has no VGN1B and the config no gps.antenna_offset_m, "
+                f"so the antenna is taken to be at {NOMINAL_OFFSETS[satellite]} m."
+            )
+        receptions[satellite] = Reception(tracking, _receiver(satellite, files, antennas, settings), navigation, left_out)
+    return receptions, notes
+
+
+def _records(path: Path, satellite: str, day: datetime.date, sampling: int) -> GpsRecords:
+    records, start = (rinex.read_rinex if rinex.is_named_so(path) else read_gps1b)(path), gps_seconds(day)
+    if records.satellite not in ("", satellite):
+        raise InputError(f"{path} holds the GPS data of satellite {records.satellite}, unlike its name. Replace it.")
+    if records.declared_end is not None and records.time[-1] < records.declared_end - 1:
+        raise InputError(
+            f"{path} ends at {calendar(records.time[-1])}, but should reach {calendar(records.declared_end)}. "
+            "Download it again."
+        )
+    records = records[(records.time >= start) & (records.time < start + DAY)]
+    if not np.any((records.time % sampling == 0) & ~np.isnan(records.code + records.phase).any(axis=1)):
+        reason = f"{path} has no code and phase of {day} on both frequencies at multiples of {sampling} s"
+        raise MissingDayError.because(reason, "Replace it")
+    return records
+
+
+def _receiver(satellite: str, files: GpsFiles, antennas: list[Antenna], settings: Gps) -> Receiver:
+    offset = np.array(settings.antenna_offset_m or NOMINAL_OFFSETS[satellite])
+    if satellite in files.offsets:
+        offset = read_gps_antenna_offset(files.offsets[satellite], satellite)
+    name = {str(key): value for key, value in settings.antenna_types.items()}.get(satellite)
+    antenna = next((antenna for antenna in antennas if antenna.name == name), None)
+    if name and antenna is None:
+        raise InputError(f"{files.antex} has no antenna of the type {name!r}. Check gps.antenna_types.{satellite}.")
+    maps = read_residual_maps(files.residual_maps) if files.residual_maps else {}
+    if files.residual_maps and satellite not in maps:
+        raise InputError(f"{files.residual_maps} has no maps of satellite {satellite}. Give those of a run with it.")
+    return Receiver(offset, antenna, maps.get(satellite))

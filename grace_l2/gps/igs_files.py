@@ -1,0 +1,118 @@
+"""Finding and reading the orbits and clocks of the GPS satellites."""
+
+import datetime
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from grace_l2.errors import InputError
+from grace_l2.formats.antex import Antenna
+from grace_l2.formats.clock_rinex import read_clock_rinex
+from grace_l2.formats.gps_records import PRNS
+from grace_l2.formats.sp3 import read_sp3_with_clocks
+from grace_l2.gps.constellation import Constellation
+from orbit.environment import Frames
+from orbit.time import DAY, GPS_ORIGIN, calendar, gps_seconds
+from orbit.vectors import Array, norm, rotate_back
+
+# Epochs, and values by epoch and PRN − 1.
+Samples = tuple[Array, Array]
+
+_MARGIN = 3 * 3600.0  # of the days before and after, to keep the interpolation centred
+
+
+def read_gps_orbits(path: Path) -> Samples:
+    """Earth-fixed x, y, z (m) and the clock offset (s)."""
+    tables = {
+        int(name[1:]): rows
+        for name, rows in read_sp3_with_clocks(path).items()
+        if re.fullmatch(r"[G ][ \d]\d", name) and 1 <= int(name[1:]) <= PRNS
+    }
+    time = np.unique(np.concatenate([np.zeros(0), *(rows[:, 0] for rows in tables.values())]))
+    values = np.full((len(time), PRNS, 4), np.nan)
+    for prn, rows in tables.items():
+        if np.any(np.diff(rows[:, 0]) <= 0) or np.any(np.abs(norm(rows[:, 1:4]) - 2.66e7) > 2e6):
+            raise InputError(f"{path}: G{prn:02d} has epochs out of order, or is not in a GPS orbit. Get the file again.")
+        rows = rows[rows[:, 8] == 0]
+        values[np.searchsorted(time, rows[:, 0]), prn - 1] = rows[:, [1, 2, 3, 7]]
+    return time, values
+
+
+@dataclass(frozen=True)
+class Kind:
+    key: str
+    name: str
+    endings: str
+    read: Callable[[Path], Samples]
+
+
+ORBITS = Kind("gps_orbits", "SP3", r"sp3|eph|pre", read_gps_orbits)
+CLOCKS = Kind("gps_clocks", "clock RINEX", r"clk(_\w+)?", read_clock_rinex)
+
+
+class ProductFolder:
+    """Files by day. An IGS name gives the day; a file with another name is read to find its days."""
+
+    def __init__(self, folder: Path, kind: Kind) -> None:
+        if not folder.is_dir():
+            raise InputError(f"inputs.{kind.key}: {folder} is not a folder. Name the folder of {kind.name} files.")
+        self.folder, self.kind = folder, kind
+        self._files: dict[datetime.date, list[Path]] = {}
+        for path in sorted(folder.rglob("*")):
+            if re.fullmatch(rf"[^.].*\.({kind.endings})(\.gz|\.Z)?", path.name, re.I):
+                named = _day_in_name(path)
+                for day in [named] if named else _days_of(kind.read(path)[0]):
+                    self._files.setdefault(day, []).append(path)
+        if not self._files:
+            raise InputError(f"inputs.{kind.key}: {folder} holds no {kind.name} file of GPS. Check the path.")
+
+    def around(self, day: datetime.date) -> list[Path]:
+        """The day's own file first, then those of its neighbours. Empty if it has none."""
+        days = [d for d in (day, day - datetime.timedelta(1), day + datetime.timedelta(1)) if d in self._files]
+        for first, *others in (self._files[d] for d in days):
+            if others:
+                raise InputError(
+                    f"{first} and {others[0]} cover the same day. Keep one centre's files in the folder: "
+                    "orbits and clocks fit only those that they were made with."
+                )
+        return list(dict.fromkeys(self._files[d][0] for d in days)) if day in days else []
+
+
+def _day_in_name(path: Path) -> datetime.date | None:
+    if match := re.match(r"[a-z]\w\w(\d{4})([0-6])\.", path.name, re.I):
+        return calendar(GPS_ORIGIN + DAY * (7 * int(match[1]) + int(match[2]))).date()
+    if match := re.match(r"\w{10}_(20\d\d)(\d{3})0000_01D_", path.name):
+        return datetime.date(int(match[1]), 1, 1) + datetime.timedelta(int(match[2]) - 1)
+    return None
+
+
+def _days_of(time: Array) -> list[datetime.date]:
+    """Those whose noon it covers."""
+    return [calendar(DAY * n).date() for n in range(int(np.ceil(time[0] / DAY)), int(time[-1] // DAY) + 1)] if len(time) else []
+
+
+def read_constellation(
+    day: datetime.date, orbits: Sequence[Path], clocks: Sequence[Path], antennas: Sequence[Antenna], frames: Frames
+) -> Constellation:
+    """The files are as `ProductFolder.around` gives them. Without `clocks`, those of the orbit files serve."""
+    time, values = _joined(day, orbits, ORBITS)
+    clock_time, clock = _joined(day, clocks, CLOCKS) if clocks else (time, values[:, :, 3])
+    if np.isnan(clock).all():
+        raise InputError(f"{orbits[0]} holds no clocks. Name a folder of clock RINEX files as inputs.gps_clocks.")
+    position = rotate_back(frames.rotation.at(time).gcrs_to_itrs[:, None], values[:, :, :3])
+    return Constellation(time, position, clock_time, clock, antennas)
+
+
+def _joined(day: datetime.date, paths: Sequence[Path], kind: Kind) -> Samples:
+    """Where files overlap, the day's own has the word."""
+    start, parts = gps_seconds(day), [kind.read(path) for path in paths]
+    for path, (time, _) in zip(paths, parts, strict=True):
+        named = _day_in_name(path)
+        if named and np.count_nonzero((time >= gps_seconds(named)) & (time < gps_seconds(named) + DAY)) < 3:
+            raise InputError(f"{path} is named for {named}, but has no GPS satellite on that day. Replace it.")
+    time, first = np.unique(np.concatenate([time for time, _ in parts]), return_index=True)
+    near = (time >= start - _MARGIN) & (time <= start + DAY + _MARGIN)
+    return time[near], np.concatenate([values for _, values in parts])[first[near]]

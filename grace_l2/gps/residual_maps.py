@@ -1,0 +1,64 @@
+"""Mean code and phase residuals by direction in the antenna's sky (Dahle et al. 2019, section 2.4)."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+
+from grace_l2.errors import InputError
+from grace_l2.formats import hdf5
+from grace_l2.gps.groups import Index
+from orbit.vectors import Array
+
+CELL_DEG = 5
+_SHAPE = (360 // CELL_DEG, 90 // CELL_DEG)
+# Each cell starts with this many residuals of zero, so that a few noisy ones do not become a correction.
+_PRIOR_COUNT = 10
+_KIND, _VERSION = "GPS residual maps", 1
+
+
+def _cells(azimuth_deg: Array, elevation_deg: Array) -> Index:
+    index = [(angle // CELL_DEG).astype(int) for angle in (azimuth_deg, elevation_deg)]
+    return np.ravel_multi_index(index, _SHAPE, mode=("wrap", "clip"))
+
+
+@dataclass(frozen=True)
+class ResidualMap:
+    """What to add to the modelled code and phase, with a row per azimuth and a column per elevation, from 0 on."""
+
+    code_m: Array
+    phase_m: Array
+    count: Array
+
+    @classmethod
+    def of(cls, tables: Iterable[Mapping[str, Array]], applied: "ResidualMap | None" = None) -> Self:
+        """From tables of residuals. A map that was `applied` to them is part of the result."""
+        totals = np.zeros((3, *_SHAPE))
+        for table in tables:
+            cells = _cells(table["azimuth_deg"], table["elevation_deg"])
+            for total, values in zip(totals, (table["code_m"], table["phase_m"], None), strict=True):
+                total += np.bincount(cells, values, total.size).reshape(_SHAPE)
+        code, phase = totals[:2] / (totals[2] + _PRIOR_COUNT) + ([applied.code_m, applied.phase_m] if applied else 0)
+        return cls(code, phase, totals[2])
+
+    def at(self, azimuth_deg: Array, elevation_deg: Array) -> tuple[Array, Array]:
+        cells = _cells(azimuth_deg, elevation_deg)
+        return self.code_m.ravel()[cells], self.phase_m.ravel()[cells]
+
+
+def write_residual_maps(path: Path, maps: Mapping[str, ResidualMap]) -> None:
+    with hdf5.create(path, _KIND, _VERSION) as file:
+        file.attrs["cell_deg"] = CELL_DEG
+        for satellite, one in maps.items():
+            file.create_group(satellite).update(vars(one))
+
+
+def read_residual_maps(path: Path) -> dict[str, ResidualMap]:
+    with hdf5.opened(path, _KIND, _VERSION) as file:
+        maps = {name: ResidualMap(*(file[name][key][()] for key in ("code_m", "phase_m", "count"))) for name in file}
+    for satellite, one in maps.items():
+        if any(values.shape != _SHAPE or not np.isfinite(values).all() for values in vars(one).values()):
+            raise InputError(f"{path}: the maps of satellite {satellite} are not {_SHAPE} numbers. Compute them again.")
+    return maps
