@@ -39,18 +39,17 @@ class Gps(Section):
     max_degree: Degree | None = None
     """GPS tells nothing of the gravity field above this degree."""
     antenna_offset_m: tuple[_Metres, _Metres, _Metres] | None = None
-    """From the centre of mass to the ionosphere-free phase centre, in the science reference frame. Without it, VGN1B."""
+    """From the centre of mass to the ionosphere-free phase centre, in the satellite frame. Without it, VGN1B."""
     antenna_types: dict[Satellite, str] = {}
     """For each satellite, a receiver antenna of `inputs.antex` whose offset and pattern are added."""
     leading: bool | None = None
     """Whether a satellite that is processed alone and without SCA1B flies backwards, as the leading one does."""
-    kinematic_orbits: bool = False
-    """Write kinematic orbits with covariances to `kinematic/`."""
 
 
 class SimulatedGps(Section):
     enabled: bool = False
-    """Write GPS1B, VGN1B, and the orbits, clocks and antennas of a constellation. A recipe that needs them gets them."""
+    """Write GPS1B, VGN1B, and the orbits, clocks and antennas of a constellation, and let the run fit them.
+    `gps.enabled = true` does so too."""
     phase_noise_m: NonNegative = 0.003
     """White noise of the ionosphere-free phase."""
     code_noise_m: NonNegative = 0.4

@@ -12,7 +12,9 @@ def starting_config(recipe: str) -> str:
     config = load_config(recipe)
     needed = {"level1b", *config.missing_models}
     needed |= {"kinematic_orbits"} if config.observations.positions.source == "kinematic" else set()
+    needed |= {"gps_orbits", "antex"} if config.gps.enabled is True else set()
     unused = {"truth", "kinematic_orbits", *(name for name in FROM_FILES if not getattr(config.forces, name).enabled)}
+    unused |= set() if config.gps.enabled else {"gps_orbits", "gps_clocks", "antex", "gps_residual_maps"}
     lines = [
         f"extends = {json.dumps(recipe)}",
         "",

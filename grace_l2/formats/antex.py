@@ -88,7 +88,9 @@ def _antenna(name: str, serial: str, block: str) -> Antenna:
         pattern += 1e-3 * factor * np.array(rows, float).reshape(pattern.shape)
     if not (np.isfinite(pattern).all() and np.isfinite(offset).all()):
         raise ValueError
-    return Antenna(name, serial, offset, angles, pattern, (moment("VALID FROM", -np.inf), moment("VALID UNTIL", np.inf)))
+    return Antenna(
+        name, serial, offset, angles, pattern, (moment("VALID FROM", -np.inf), moment("VALID UNTIL", np.inf))
+    )
 
 
 def write_antex(path: Path, antennas: Sequence[Antenna]) -> None:

@@ -11,13 +11,17 @@ from grace_l2.formats.files import read_bytes, write_file
 from grace_l2.formats.gps_records import GpsRecords
 from grace_l2.formats.level1b import product_of, split_header
 from grace_l2.formats.level1b_writer import classic_header, time_tag
+from grace_l2.formats.limits import LARGEST_SERIES
 from grace_l2.formats.table import Table
 from orbit.time import calendar
 from orbit.vectors import Array
 
 _HEAD = np.dtype(
-    [("time", ">i4"), ("micro", ">i4"), ("satellite", "S1"), ("prn", "i1"), ("antenna", "i1"), ("mask", ">u2"), ("flags", "u1")]
-)  # fmt: skip
+    {
+        "names": ["time", "micro", "satellite", "prn", "antenna", "mask", "flags"],
+        "formats": [">i4", ">i4", "S1", "i1", "i1", ">u2", "u1"],
+    }
+)
 # The first six bits of the mask: code, then phase, each of C/A, P1 and P2.
 _CA_CODE, _P1_CODE, _P2_CODE, _CA_PHASE, _P1_PHASE, _P2_PHASE = range(6)
 _DOUBLES = 0b0011000000111111
@@ -30,7 +34,7 @@ _Body = tuple[NDArray[np.void], Array]
 
 def read_gps1b(path: Path) -> GpsRecords:
     """The P codes, and on L1 the phase of C/A, which is less noisy than that of P1."""
-    content = read_bytes(path)
+    content = read_bytes(path, LARGEST_SERIES)
     parts = split_header(content)
     if parts is None:
         raise InputError(f"{path} has no end of header, so it is cut short or not GPS1B. Download it again.")

@@ -8,15 +8,16 @@ import numpy as np
 
 from grace_l2.errors import InputError
 from grace_l2.formats.files import decode, read_bytes
-from grace_l2.formats.groops_text import FIRST_LINE, read_groops_text
+from grace_l2.formats.groops_text import FIRST_LINE, read_groops_text, write_groops_text
 from grace_l2.formats.level1b import Level1B
 from grace_l2.formats.sp3 import read_sp3
-from orbit.time import DAY, GPS_ORIGIN
-from orbit.vectors import Array
+from orbit.time import DAY, GPS_ORIGIN, calendar
+from orbit.vectors import Array, Vectors
 
 PRODUCT = "kinematic orbit"
 # The places in a 3 x 3 matrix of xx, yy, zz, xy, xz, yz.
 COVARIANCE_PLACES = (np.array([0, 1, 2, 0, 0, 1]), np.array([0, 1, 2, 1, 2, 2]))
+_NAMES = {"A": "GRACE-1", "B": "GRACE-2", "C": "GRACEFO-1", "D": "GRACEFO-2"}
 _BY_DATE = re.compile(r"GRACE(FO)?[-_]?([12A-D])_(?:\w+_)?(\d{4})-(\d\d)-(\d\d)", re.I)
 _BY_DAY_OF_YEAR = re.compile(r"GRC([A-D])(\d\d)(\d{3})", re.I)
 
@@ -69,6 +70,13 @@ def read_kinematic(path: Path) -> Level1B:
         for rows_and_columns in (COVARIANCE_PLACES, COVARIANCE_PLACES[::-1]):
             fields["covariance"][:, *rows_and_columns] = covariance
     return Level1B(PRODUCT, "", time, fields, np.zeros(len(time), np.uint8), frame, "ascii")
+
+
+def write_kinematic_orbit(folder: Path, satellite: str, time: Array, position_gcrs: Vectors, covariance: Array) -> None:
+    """One day in TU Graz's layout and under its names."""
+    path = folder / f"{_NAMES[satellite]}_kinematicOrbit_{calendar(time[0]).date()}.txt"
+    write_groops_text(path, "ORBIT", time, np.hstack([position_gcrs, np.zeros((len(time), 6))]))
+    write_groops_text(companions(path)[0], "COVARIANCE3D", time, covariance[:, *COVARIANCE_PLACES])
 
 
 def _bernese_rows(path: Path, content: bytes) -> Array:

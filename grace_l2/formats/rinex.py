@@ -11,7 +11,9 @@ import numpy as np
 
 from grace_l2.errors import InputError
 from grace_l2.formats.files import decode, read_bytes
+from grace_l2.formats.folders import PACKED
 from grace_l2.formats.gps_records import WAVELENGTHS, GpsRecords
+from grace_l2.formats.limits import LARGEST_SERIES
 from grace_l2.formats.table import header_end
 from orbit.time import gps_seconds
 from orbit.vectors import Array
@@ -27,9 +29,9 @@ _CIVIL_CODES = ("C1", "C1C", "C2", "C2L", "C2S", "C2X")
 _FIELD = 16  # a value of 14 characters, the loss-of-lock indicator, and the signal strength
 _SATELLITE = re.compile(r"GRACE[-_ ]?(FO)?[-_ ]?([12A-D])\b|\bGRC?([A-D])|\bGF([12])", re.I)
 _NAMES = re.compile(
-    r"GPS1B_(?P<date>\d{4}-\d\d-\d\d)_[A-D]_\d\d\.(rnx|crx)(\.gz|\.Z)?"
-    r"|\w{9}_\w_(?P<year>\d{4})(?P<day>\d{3})\d{4}_\w+O\.(rnx|crx)(\.gz|\.Z)?"
-    r"|\w{4}(?P<short_day>\d{3})\w\.(?P<short_year>\d\d)[od](\.gz|\.Z)?",
+    r"(GPS1B_(?P<date>\d{4}-\d\d-\d\d)_[A-D]_\d\d\.(rnx|crx)"
+    r"|\w{9}_\w_(?P<year>\d{4})(?P<day>\d{3})\d{4}_\w+O\.(rnx|crx)"
+    r"|\w{4}(?P<short_day>\d{3})\w\.(?P<short_year>\d\d)[od])" + PACKED,
     re.I,
 )
 
@@ -53,7 +55,7 @@ def identify(path: Path) -> tuple[datetime.date, str] | None:
         day = datetime.datetime.strptime(f"{year} {match['day'] or match['short_day']}", "%Y %j").date()
     except ValueError:
         raise InputError(f"{path} has an impossible date in its name. Rename or remove it.") from None
-    return day, _satellite(path.name) or _marker(decode(read_bytes(path)[:20000]))
+    return day, _satellite(path.name) or _marker(decode(read_bytes(path, LARGEST_SERIES)[:20000]))
 
 
 def _satellite(text: str) -> str:
@@ -78,7 +80,7 @@ def is_rinex(content: bytes) -> bool:
 
 
 def read_rinex(path: Path) -> GpsRecords:
-    content = _expanded(path, read_bytes(path))
+    content = _expanded(path, read_bytes(path, LARGEST_SERIES))
     start = header_end(content, rb"END OF HEADER")
     if start is None or not is_rinex(content):
         raise InputError(f"{path} is cut short in its header, or is not a RINEX observation file. Get it again.")

@@ -1,16 +1,16 @@
 """Whether a run fits GPS, and each day's files for it."""
 
 import datetime
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 
 from grace_l2.config.schema import Config
 from grace_l2.errors import InputError
 from grace_l2.formats import rinex
+from grace_l2.formats.folders import files_in, unbundled
 from grace_l2.gps.igs_files import CLOCKS, ORBITS, ProductFolder
 from grace_l2.preprocessing.catalogue import Catalogue
-
-PRODUCT = "GPS1B"
 
 
 def uses_gps(config: Config) -> bool:
@@ -51,13 +51,15 @@ class GpsFiles:
         return [*own, *self.orbits, *self.clocks, self.antex, *filter(None, [self.residual_maps])]
 
 
-def add_rinex_files(files: Catalogue, folder: Path, satellite: str | None) -> None:
-    """As GPS1B, after any that is there. `satellite` stands in where a file names none."""
-    for path in sorted(folder.rglob("*")):
-        if path.is_file() and (found := rinex.identify(path)):
+def add_rinex_files(
+    files: Catalogue, folder: Path, days: Collection[datetime.date] | None, satellite: str | None
+) -> None:
+    """`satellite` stands in where a file names none."""
+    for path in unbundled(files_in(folder), days):
+        if found := rinex.identify(path):
             if not (name := found[1] or satellite):
                 raise InputError(f"{path} names no GRACE satellite, nor does its MARKER NAME. Set gps.satellite.")
-            files.setdefault((found[0], PRODUCT, name), []).append(path)
+            files.setdefault((found[0], "RINEX", name), []).append(path)
 
 
 class GpsArchive:

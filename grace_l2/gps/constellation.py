@@ -28,7 +28,7 @@ class Transmitters:
     """For each observation, its GPS satellite at the whole second of the time tag.
 
     `position` is that of the phase centre and `axes` the body frame, in GCRS. `clock` (m) holds the periodic
-    relativistic term. Interpolating it leaves an error of `clock_variance` (m²), which wanders by `clock_wander` (m²/s).
+    relativistic term. Its interpolation error has `clock_variance` (m²), and wanders by `clock_wander` (m²/s).
     """
 
     position: Vectors
@@ -89,7 +89,9 @@ class Constellation:
     def _positions(self, time: Array) -> Vectors:
         """Never across a gap in the files, nor past their ends."""
         positions = np.full((len(time), *self.position_gcrs.shape[1:]), np.nan)
-        for run in np.split(np.arange(len(self.orbit_time)), np.flatnonzero(np.diff(self.orbit_time) > _LONGEST_STEP) + 1):
+        for run in np.split(
+            np.arange(len(self.orbit_time)), np.flatnonzero(np.diff(self.orbit_time) > _LONGEST_STEP) + 1
+        ):
             if len(run) >= _POINTS:
                 nodes = self.orbit_time[run]
                 inside = (time >= nodes[0] - 1) & (time <= nodes[-1] + 1)

@@ -12,8 +12,8 @@ from grace_l2.errors import InputError
 from grace_l2.formats import rinex
 from grace_l2.formats.antex import Antenna, read_antex
 from grace_l2.formats.gps1b import read_gps1b
-from grace_l2.formats.gps_records import GpsRecords
-from grace_l2.formats.offset_vectors import read_gps_antenna_offset
+from grace_l2.formats.gps_records import IONOSPHERE_FREE, GpsRecords
+from grace_l2.formats.level1b import read_level1b
 from grace_l2.gps.archive import GpsFiles
 from grace_l2.gps.igs_files import read_constellation
 from grace_l2.gps.model import Receiver
@@ -23,7 +23,7 @@ from grace_l2.gps.tracking import Tracking, track_satellites
 from grace_l2.preprocessing.archive import MissingDayError
 from orbit.environment import Frames
 from orbit.time import DAY, calendar, gps_seconds
-from orbit.vectors import Array
+from orbit.vectors import Array, norm
 
 # The ionosphere-free phase centres of the missions' VGN1B files of 2003 and 2018, m.
 NOMINAL_OFFSETS = {**dict.fromkeys("AB", (0.0, 0.0, -0.414)), **dict.fromkeys("CD", (0.260, -0.001, -0.477))}
@@ -46,7 +46,9 @@ class Reception:
 
         left_out = {reason: time[inside(time)] for reason, time in self.left_out.items()}
         navigation = self.navigation[inside(self.navigation.time)]
-        return replace(self, tracking=self.tracking[inside(self.tracking.time)], navigation=navigation, left_out=left_out)
+        return replace(
+            self, tracking=self.tracking[inside(self.tracking.time)], navigation=navigation, left_out=left_out
+        )
 
 
 def read_gps_day(
@@ -73,7 +75,9 @@ def read_gps_day(
                 f"{day}: satellite {satellite} has no VGN1B and the config no gps.antenna_offset_m, "
                 f"so the antenna is taken to be at {NOMINAL_OFFSETS[satellite]} m."
             )
-        receptions[satellite] = Reception(tracking, _receiver(satellite, files, antennas, settings), navigation, left_out)
+        receptions[satellite] = Reception(
+            tracking, _receiver(satellite, files, antennas, settings), navigation, left_out
+        )
     return receptions, notes
 
 
@@ -93,10 +97,21 @@ def _records(path: Path, satellite: str, day: datetime.date, sampling: int) -> G
     return records
 
 
+def read_antenna_offset(path: Path, satellite: str) -> Array:
+    """The ionosphere-free phase centre, from VGN1B's last record of each frequency."""
+    data = read_level1b(path)
+    if (data.product, data.satellite) == ("VGN1B", satellite):
+        vectors = data.fields["length"] * data.fields["direction"]
+        by_frequency = [vectors[data.flags & bit != 0] for bit in (1, 2)]
+        if all(map(len, by_frequency)) and np.all(norm(vectors) < 10):
+            return IONOSPHERE_FREE @ [rows[-1] for rows in by_frequency]
+    raise InputError(f"{path} does not hold the L1 and L2 phase centres of satellite {satellite}. Replace it.")
+
+
 def _receiver(satellite: str, files: GpsFiles, antennas: list[Antenna], settings: Gps) -> Receiver:
     offset = np.array(settings.antenna_offset_m or NOMINAL_OFFSETS[satellite])
     if satellite in files.offsets:
-        offset = read_gps_antenna_offset(files.offsets[satellite], satellite)
+        offset = read_antenna_offset(files.offsets[satellite], satellite)
     name = {str(key): value for key, value in settings.antenna_types.items()}.get(satellite)
     antenna = next((antenna for antenna in antennas if antenna.name == name), None)
     if name and antenna is None:

@@ -23,7 +23,9 @@ def cleaned(observed: CodeAndPhase, orbit: Track, judge_phase: bool) -> CodeAndP
     ranges, settings = observed.ranges, observed.settings
     code, phase = ranges.moved_to(orbit)
     passes, spikes, slips = _split_passes(ranges, phase, settings.sampling_s, settings.slip_threshold_m)
-    wrong_code = np.abs(code - medians(renumbered(ranges.time), code)) > 2 * settings.code_threshold_m * observed.dilutions[0]
+    wrong_code = (
+        np.abs(code - medians(renumbered(ranges.time), code)) > 2 * settings.code_threshold_m * observed.dilutions[0]
+    )
     kept = replace(ranges, passes=passes)[~spikes & ~wrong_code]
     for _ in range(_MOST_ROUNDS):
         if 2 * len(kept.time) < len(ranges.time):
@@ -47,7 +49,7 @@ def cleaned(observed: CodeAndPhase, orbit: Track, judge_phase: bool) -> CodeAndP
 
 
 def _split_passes(ranges: Ranges, residual: Array, sampling: int, threshold: float) -> tuple[Index, Mask, int]:
-    """Passes that also end at gaps and at jumps of the phase `residual`; single phases that are off; the jumps' count."""
+    """Passes that also end at gaps and at jumps of the phase `residual`; single wrong phases; the jumps' count."""
     order = np.lexsort((ranges.time, ranges.passes))
     time, variance = ranges.time[order], ranges.clock_variance[order]
     continues = np.append(False, (np.diff(ranges.passes[order]) == 0) & (np.diff(time) == sampling))

@@ -65,7 +65,7 @@ class Adjustment:
 
     @property
     def root(self) -> Array:
-        """The three rows of each epoch are this matrix times its shift. With fewer than four satellites some are zero."""
+        """An epoch's three rows are this matrix times its shift. With fewer than four satellites some are zero."""
         return self._roots[0]
 
     @cached_property

@@ -13,7 +13,7 @@ MEDIAN_TO_SIGMA = 1.4826  # for the sizes of normal errors
 def sums(group: Index, values: Array) -> Array:
     """For each group from 0 to the highest, the sum of its rows."""
     columns = [np.bincount(group, column) for column in values.reshape(len(group), -1).T]
-    return np.stack(columns, axis=-1).reshape(-1, *values.shape[1:])
+    return np.stack(columns, axis=-1, dtype=float).reshape(-1, *values.shape[1:])
 
 
 def medians(group: Index, values: Array) -> Array:

@@ -11,6 +11,7 @@ import numpy as np
 from grace_l2.errors import InputError
 from grace_l2.formats.antex import Antenna
 from grace_l2.formats.clock_rinex import read_clock_rinex
+from grace_l2.formats.folders import PACKED, files_in, unbundled
 from grace_l2.formats.gps_records import PRNS
 from grace_l2.formats.sp3 import read_sp3_with_clocks
 from grace_l2.gps.constellation import Constellation
@@ -35,7 +36,9 @@ def read_gps_orbits(path: Path) -> Samples:
     values = np.full((len(time), PRNS, 4), np.nan)
     for prn, rows in tables.items():
         if np.any(np.diff(rows[:, 0]) <= 0) or np.any(np.abs(norm(rows[:, 1:4]) - 2.66e7) > 2e6):
-            raise InputError(f"{path}: G{prn:02d} has epochs out of order, or is not in a GPS orbit. Get the file again.")
+            raise InputError(
+                f"{path}: G{prn:02d} has epochs out of order, or is not in a GPS orbit. Get the file again."
+            )
         rows = rows[rows[:, 8] == 0]
         values[np.searchsorted(time, rows[:, 0]), prn - 1] = rows[:, [1, 2, 3, 7]]
     return time, values
@@ -57,12 +60,12 @@ class ProductFolder:
     """Files by day. An IGS name gives the day; a file with another name is read to find its days."""
 
     def __init__(self, folder: Path, kind: Kind) -> None:
-        if not folder.is_dir():
-            raise InputError(f"inputs.{kind.key}: {folder} is not a folder. Name the folder of {kind.name} files.")
+        if not folder.exists():
+            raise InputError(f"inputs.{kind.key}: {folder} does not exist. Name the folder of {kind.name} files.")
         self.folder, self.kind = folder, kind
         self._files: dict[datetime.date, list[Path]] = {}
-        for path in sorted(folder.rglob("*")):
-            if re.fullmatch(rf"[^.].*\.({kind.endings})(\.gz|\.Z)?", path.name, re.I):
+        for path in unbundled(files_in(folder), ()):
+            if re.fullmatch(rf".*\.({kind.endings}){PACKED}", path.name, re.I):
                 named = _day_in_name(path)
                 for day in [named] if named else _days_of(kind.read(path)[0]):
                     self._files.setdefault(day, []).append(path)
@@ -91,7 +94,11 @@ def _day_in_name(path: Path) -> datetime.date | None:
 
 def _days_of(time: Array) -> list[datetime.date]:
     """Those whose noon it covers."""
-    return [calendar(DAY * n).date() for n in range(int(np.ceil(time[0] / DAY)), int(time[-1] // DAY) + 1)] if len(time) else []
+    return (
+        [calendar(DAY * n).date() for n in range(int(np.ceil(time[0] / DAY)), int(time[-1] // DAY) + 1)]
+        if len(time)
+        else []
+    )
 
 
 def read_constellation(

@@ -93,7 +93,10 @@ def model_ranges(tracking: Tracking, receiver: Receiver, orbit: Track) -> Ranges
     if receiver.residual_map:
         code_map, phase_map = receiver.residual_map.at(azimuth, elevation)
         code, phase = code + code_map, phase + phase_map
-    residuals, clocks = (tracking.code - code, tracking.phase - phase), (transmitters.clock_variance, transmitters.clock_wander)
+    residuals, clocks = (
+        (tracking.code - code, tracking.phase - phase),
+        (transmitters.clock_variance, transmitters.clock_wander),
+    )
     return Ranges(tracking.time, tracking.prn, tracking.passes, centre, -sight, *residuals, azimuth, elevation, *clocks)
 
 

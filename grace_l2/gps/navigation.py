@@ -18,7 +18,7 @@ _NEIGHBOURS, _NEAR_S = 3, 200.0
 
 @dataclass(frozen=True)
 class Navigation:
-    """The antenna's position and velocity in GCRS. `cofactors` times the code's variance are the position's covariance."""
+    """The antenna's position and velocity in GCRS. The position's covariance is `cofactors` times the code's."""
 
     time: Array
     position: Vectors
@@ -44,7 +44,9 @@ def navigate(tracking: Tracking) -> Navigation:
         state, residual, normal = _solve(epoch, sources, ranges, used)
     cofactors = np.linalg.inv(normal)[:, :3, :3]
     good = (np.bincount(epoch, used) >= _FEWEST_SATELLITES) & (np.bincount(epoch, residual > _LARGEST_RESIDUAL) == 0)
-    good &= (np.trace(cofactors, axis1=1, axis2=2) < _LARGEST_DILUTION**2) & (np.abs(norm(state[:, :3])[:, 0] - 7.5e6) < 1.1e6)
+    good &= (np.trace(cofactors, axis1=1, axis2=2) < _LARGEST_DILUTION**2) & (
+        np.abs(norm(state[:, :3])[:, 0] - 7.5e6) < 1.1e6
+    )
     delay = (tracking.delay[first] - state[:, 3] / SPEED_OF_LIGHT)[good]
     time, position, cofactors = time[good], state[good, :3], cofactors[good]
     velocity, known = _velocities(time + delay, position)

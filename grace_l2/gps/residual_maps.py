@@ -1,6 +1,6 @@
 """Mean code and phase residuals by direction in the antenna's sky (Dahle et al. 2019, section 2.4)."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
@@ -24,6 +24,12 @@ def _cells(azimuth_deg: Array, elevation_deg: Array) -> Index:
     return np.ravel_multi_index(index, _SHAPE, mode=("wrap", "clip"))
 
 
+def cell_sums(azimuth_deg: Array, elevation_deg: Array, code: Array, phase: Array) -> Array:
+    """For each cell, the sums of the code and of the phase residuals, and their count."""
+    cells = _cells(azimuth_deg, elevation_deg)
+    return np.reshape([np.bincount(cells, values, np.prod(_SHAPE)) for values in (code, phase, None)], (3, *_SHAPE))
+
+
 @dataclass(frozen=True)
 class ResidualMap:
     """What to add to the modelled code and phase, with a row per azimuth and a column per elevation, from 0 on."""
@@ -33,15 +39,10 @@ class ResidualMap:
     count: Array
 
     @classmethod
-    def of(cls, tables: Iterable[Mapping[str, Array]], applied: "ResidualMap | None" = None) -> Self:
-        """From tables of residuals. A map that was `applied` to them is part of the result."""
-        totals = np.zeros((3, *_SHAPE))
-        for table in tables:
-            cells = _cells(table["azimuth_deg"], table["elevation_deg"])
-            for total, values in zip(totals, (table["code_m"], table["phase_m"], None), strict=True):
-                total += np.bincount(cells, values, total.size).reshape(_SHAPE)
-        code, phase = totals[:2] / (totals[2] + _PRIOR_COUNT) + ([applied.code_m, applied.phase_m] if applied else 0)
-        return cls(code, phase, totals[2])
+    def of(cls, sums: Array, applied: "ResidualMap | None" = None) -> Self:
+        """From the total of `cell_sums`. A map that was `applied` to those residuals is part of the result."""
+        code, phase = sums[:2] / (sums[2] + _PRIOR_COUNT) + ([applied.code_m, applied.phase_m] if applied else 0)
+        return cls(code, phase, sums[2])
 
     def at(self, azimuth_deg: Array, elevation_deg: Array) -> tuple[Array, Array]:
         cells = _cells(azimuth_deg, elevation_deg)

@@ -1,8 +1,8 @@
 """Where the phase starts anew. A pass is a run of one GPS satellite's phases that share an ambiguity.
 
 A slip of unequal size on the two frequencies moves the Melbourne-Wübbena combination by 86 cm or more, which needs no
-orbit to see. One of equal size moves the ionosphere-free phase by 10.7 cm or more, which `editing` finds in the residuals.
-The geometry-free phase is of no use in a low orbit, where the ionosphere changes by decimetres between records.
+orbit to see. One of equal size moves the ionosphere-free phase by 10.7 cm or more, which `editing` finds in the
+residuals. The geometry-free phase is not used: in a low orbit the ionosphere changes too fast.
 """
 
 import numpy as np

@@ -11,8 +11,11 @@ from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
+from scipy import linalg, sparse
 
 from grace_l2.observations.series import Series
+from grace_l2.observations.shared_errors import SharedErrors
+from neq.blas import add_product
 from neq.compression import SMALLEST_POWER, band_limited_signals, dominant_rows, with_informative_rows
 from orbit.vectors import Array
 
@@ -20,6 +23,8 @@ from orbit.vectors import Array
 _SMALLEST_SHARE = 2e-4
 # Below this many cycles per block, the rows that each block needs for its ends outnumber the useful ones.
 _MERGE_BELOW_CYCLES = 8
+# Waves with this many times the arc's length as their longest period can follow a signal to both ends of the arc.
+_LONGEST_PERIOD = 1.04
 
 
 @dataclass(frozen=True)
@@ -43,11 +48,26 @@ class Band:
 
 @dataclass(frozen=True)
 class Projection:
-    """For each block of time, its observations and the rows made of them; then an optional second stage."""
+    """For each block of time, its observations and the rows made of them; then an optional second stage.
+
+    That is a matrix which merges the blocks' rows into fewer, or else the whitening of the errors that they share.
+    """
 
     observations: list[slice]
     bases: list[Array]
     merge: Array | None = None
+    shared: SharedErrors | None = None
+
+    @property
+    def is_merged(self) -> bool:
+        return self.merge is not None or self.shared is not None
+
+    def add_merged(self, out: Array, block_rows: Array) -> None:
+        """Add what the second stage makes of the blocks' rows."""
+        if self.merge is not None:
+            add_product(out, self.merge, block_rows)
+        elif self.shared is not None:
+            out += self.shared @ block_rows
 
     @property
     def block_rows(self) -> list[slice]:
@@ -60,7 +80,7 @@ class Projection:
 
     def __matmul__(self, values: Array) -> Array:
         rows = np.concatenate([basis @ values[span] for basis, span in zip(self.bases, self.observations, strict=True)])
-        return rows if self.merge is None else self.merge @ rows
+        return self.merge @ rows if self.merge is not None else rows if self.shared is None else self.shared @ rows
 
     def widened(self, normalised: Array) -> "Projection":
         """With the rows outside the band that tell of arc parameters, as steps and spikes in a force do."""
@@ -72,21 +92,53 @@ def project(series: Sequence[Series], edges: Array, band: Band | None) -> list[P
     """One projection per series, in the blocks between `edges`. Without a band every row is kept."""
     if band is None:
         blocks = [_blocks(one.time, edges) for one in series]
-        return [Projection(spans, [np.eye(span.stop - span.start) for span in spans]) for spans in blocks]
+        return [
+            Projection(spans, [np.eye(span.stop - span.start) for span in spans], shared=one.shared)
+            for one, spans in zip(series, blocks, strict=True)
+        ]
     frequency = np.linspace(band.always, band.top, 400)
     information = np.array([one.information(frequency, np.ptp(edges)) for one in series])
     matters = information >= _SMALLEST_SHARE * information.max(axis=0)
-    bandwidths = [_rounded(frequency[row].max(initial=band.always)) for row in matters]
-    return [
-        _projection(
-            _sampling(one, edges[0]).tobytes(),
-            len(one.time),
-            (edges - edges[0]).tobytes(),
-            bandwidth,
-            band.smallest_power,
+    projections, edge_bytes = [], (edges - edges[0]).tobytes()
+    for one, row in zip(series, matters, strict=True):
+        sampling, bandwidth = _sampling(one, edges[0]), _rounded(frequency[row].max(initial=band.always))
+        if one.shared is None:
+            projections.append(
+                _projection(sampling.tobytes(), len(sampling), edge_bytes, bandwidth, band.smallest_power)
+            )
+        else:
+            projections.append(_decorrelating(sampling, one.shared, edges - edges[0], bandwidth, band.smallest_power))
+    return projections
+
+
+def _decorrelating(sampling: Array, shared: SharedErrors, edges: Array, bandwidth: float, power: float) -> Projection:
+    """Each block also keeps the rows that tell of the shared errors, which are then eliminated among the kept rows."""
+    time, mixture = sampling[:, 0], sampling[:, 1:]
+    spans, bases = _blocks(time, edges), []
+    for span in spans:
+        partials = shared.partials[span].toarray()
+        partials = partials[:, partials.any(axis=0)]
+        basis = (
+            dominant_rows(band_limited_signals(time[span], bandwidth, mixture[span]), power)
+            if partials.size
+            else np.zeros((0, len(partials)))
         )
-        for one, bandwidth in zip(series, bandwidths, strict=True)
-    ]
+        bases.append(
+            with_informative_rows(basis, partials / np.linalg.norm(partials, axis=0)) if partials.size else basis
+        )
+    blocks = sparse.block_diag(bases, format="csr")
+    projection = Projection(spans, bases, shared=SharedErrors(blocks @ shared.partials, shared.normal))
+    if projection.shared is None or bandwidth * (edges[1] - edges[0]) > _MERGE_BELOW_CYCLES:
+        return projection
+    period = _LONGEST_PERIOD * edges[-1]
+    epochs, epoch = np.unique(time, return_inverse=True)
+    phase = 2 * np.pi / period * np.outer(epochs, np.arange(int(bandwidth * period) + 4))
+    waves = np.hstack([np.cos(phase), np.sin(phase[:, 1:])])[epoch]
+    signals = projection @ np.hstack([share[:, None] * waves for share in mixture.T])
+    powers, vectors = linalg.eigh(signals.T @ signals, driver="evd")
+    strong = powers > 1e-8 * powers[-1]
+    orthonormal = signals @ (vectors[:, strong] / np.sqrt(powers[strong]))
+    return Projection(spans, bases, np.ascontiguousarray((projection.shared @ orthonormal).T))
 
 
 def _sampling(series: Series, origin: float) -> Array:

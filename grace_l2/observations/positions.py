@@ -11,6 +11,12 @@ from orbit.track import Track
 from orbit.vectors import Array, Vectors, rotate, unit
 
 
+def orbit_axes(position: Vectors, velocity: Vectors) -> Array:
+    """Matrices whose rows point radially, along and across the track."""
+    radial, cross = unit(position), unit(np.cross(position, velocity))
+    return np.stack([radial, np.cross(cross, radial), cross], axis=1)
+
+
 @dataclass(frozen=True)
 class Positions:
     """`satellite` is its index among the orbits. With covariances (GCRS, m²), `sigma` is a factor on their roots."""
@@ -34,8 +40,7 @@ class Positions:
         Covariances mix the three, which then form one series with three rows per epoch.
         """
         position, velocity = np.hsplit(states_at(orbits[self.satellite], self.time), 2)
-        radial, cross = unit(position), unit(np.cross(position, velocity))
-        axes = np.stack([radial, np.cross(cross, radial), cross], axis=1)
+        axes = orbit_axes(position, velocity)
         if self.covariance is None:
             residual = rotate(axes, self.position_gcrs - position)
             return [self._series(self.time, residual[:, i], axes[:, i], 1.0, None) for i in range(3)]

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from grace_l2.observations.shared_errors import SharedErrors
 from orbit.interpolation import interpolate
 from orbit.track import Track
 from orbit.vectors import Array
@@ -17,6 +18,9 @@ class Series:
     of angular frequency ω and unit size moves the series by about gain / ω^integrations. Where whitening has mixed
     several smooth functions, `mixture` has the share of each in each observation. The field above `max_degree` is
     not estimated from it. The series of one `group` share their noise model and their weight.
+
+    A series that stands for more observations than it has rows may have `shared` errors, and a `remainder`: the
+    degrees of freedom and the weighted square sum of those observations that no orbit can change.
     """
 
     group: str
@@ -28,6 +32,12 @@ class Series:
     integrations: int
     mixture: Array | None = None
     max_degree: int | None = None
+    shared: SharedErrors | None = None
+    remainder: tuple[int, float] = (0, 0.0)
+
+    def decorrelated(self, rows: Array) -> Array:
+        """Its residuals or partials, without what their errors share."""
+        return rows if self.shared is None else self.shared @ rows
 
     def information(self, frequency: Array, duration: float) -> Array:
         """What a second of the series tells of a force at each frequency (Hz)."""

@@ -10,6 +10,7 @@ from grace_l2.config.schema import Config
 from grace_l2.errors import InputError
 from grace_l2.formats.events import Event, read_events
 from grace_l2.formats.fields import read_field
+from grace_l2.gps.archive import gps_warnings, uses_gps
 from grace_l2.pipeline.background import Background
 from grace_l2.pipeline.estimation import Estimation
 from grace_l2.pipeline.month import period_of
@@ -18,6 +19,7 @@ from grace_l2.preprocessing.archive import Level1BArchive, MissingDayError, kine
 from grace_l2.preprocessing.day import read_day
 from grace_l2.preprocessing.screening import screen
 from grace_l2.preprocessing.splitting import split_day
+from orbit.environment import Frames
 from orbit.time import DAY, calendar, gps_seconds
 
 
@@ -54,18 +56,27 @@ def check(config: Config) -> Findings:
     with findings.noting():
         if config.inputs.truth:
             read_field(config.inputs.truth)
-    skipped = {day for day in days if archive and not _check_day(archive, day, events, config, findings)}
+    frames = None
+    with findings.noting():
+        frames = Background(_with_models(config, []), 0.0).frames if uses_gps(config) else None
+    findings.warnings += gps_warnings(config)
+    skipped = {day for day in days if archive and not _check_day(archive, day, events, config, frames, findings)}
     _check_models(config, [day for day in days if day not in skipped or period.missing_days == "stop"], findings)
     findings.facts += needs(config, len(solutions), len(days))
     return findings
 
 
 def _check_day(
-    archive: Level1BArchive, date: datetime.date, events: list[Event], config: Config, findings: Findings
+    archive: Level1BArchive,
+    date: datetime.date,
+    events: list[Event],
+    config: Config,
+    frames: Frames | None,
+    findings: Findings,
 ) -> bool:
     with findings.noting():
         try:
-            day = read_day(archive.files(date), config)
+            day = read_day(archive.files(date), config, frames)
         except MissingDayError as error:
             if config.period.missing_days == "stop":
                 raise
@@ -78,20 +89,21 @@ def _check_day(
     return True
 
 
+def _with_models(config: Config, chosen: list[str]) -> Config:
+    """With the other models from files switched off."""
+    others = (name for name in FROM_FILES if config.uses(name) and name not in chosen)
+    off = {name: getattr(config.forces, name).model_copy(update={"enabled": False}) for name in others}
+    return config.model_copy(update={"forces": config.forces.model_copy(update=off)})
+
+
 def _check_models(config: Config, days: list[datetime.date], findings: Findings) -> None:
     """Each model alone, so that one's fault does not hide another's, and then all together."""
     before, used = len(findings.problems), [name for name in FROM_FILES if config.uses(name)]
     for chosen in (*([name] for name in used), used):
         if chosen is used and used and len(findings.problems) > before:
             return
-        off = {
-            name: getattr(config.forces, name).model_copy(update={"enabled": False})
-            for name in used
-            if name not in chosen
-        }
         with findings.noting():
-            settings = config.model_copy(update={"forces": config.forces.model_copy(update=off)})
-            background = Background(settings, gps_seconds(days[0]) if days else 0.0)
+            background = Background(_with_models(config, chosen), gps_seconds(days[0]) if days else 0.0)
             for start in map(gps_seconds, days):
                 with findings.noting():
                     background.files(start, start + DAY - 1)

@@ -2,14 +2,16 @@
 
 import datetime
 from collections.abc import Callable, Iterable
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
+from grace_l2.config.schema import Config
 from grace_l2.errors import RunError
 from grace_l2.formats.sp3 import write_sp3
 from grace_l2.pipeline.day_record import ArcSummary, Columns, DayRecord
 from grace_l2.pipeline.editing import edit, reweighted
+from grace_l2.pipeline.gps_results import KinematicOrbits, gps_results
 from grace_l2.pipeline.month import Month
 from grace_l2.pipeline.orbit_fit import FittedArc, OrbitFitter
 from grace_l2.pipeline.provenance import VERSION, Provenance
@@ -48,6 +50,7 @@ def process_day(
         spans, gaps = split_day(day, screened, config.arcs)
     record.left_out += [*day.left_out, *screened, *gaps]
     record.warnings += day.notes
+    kinematic = KinematicOrbits()
     for span in spans:
         with clock("preprocessing"):
             arc = make_arc(day, span, screened, month.background.frames, config)
@@ -63,10 +66,14 @@ def process_day(
             continue
         with clock("writing"):
             record.left_out += edited
-            record.arcs.append(_summarise(fit))
-            record.add_residuals(_residual_tables(fit))
-            record.warnings += _ranging_warnings(fit, config.observations.ranging)
+            gps, tables, warnings = gps_results(fit)
+            record.arcs.append(_summarise(fit, day, gps, config))
+            record.add_residuals(_residual_tables(fit) | tables)
+            record.warnings += [*warnings, *_ranging_warnings(fit, config.observations.ranging)]
             _write_orbits(month, fit, provenance)
+            kinematic.add(fit)
+    with clock("writing"):
+        kinematic.write(month.folder.path / "kinematic")
     if not spans:
         record.warnings.append(f"{date} is left out: it has no arc of {config.arcs.minimum_s:.0f} s without a gap.")
     record.left_out.sort()
@@ -77,7 +84,7 @@ def process_day(
 def _read(month: Month, date: datetime.date) -> Day | str:
     files = month.days[date]
     try:
-        return files if isinstance(files, str) else read_day(files, month.config)
+        return files if isinstance(files, str) else read_day(files, month.config, month.background.frames)
     except MissingDayError as error:
         if month.config.period.missing_days == "stop":
             raise
@@ -106,11 +113,11 @@ def _fit(month: Month, arc: Arc, clock: Stopwatch) -> tuple[FittedArc, list[Left
 
     editing = fitter(whole=True)
     fit, edited = edit(editing, arc)
-    final = reweighted(fit, config.observations)
+    final = reweighted(fit, config)
     if background.differs_for_editing:
-        fit = fitter(whole=False).fit(final or fit.arc, fit)
+        fit = fitter(whole=False).fit(final or fit.arc, fit.as_start(same_forces=False))
     elif final:
-        fit = editing.fit(final, fit, same_forces=True)
+        fit = editing.fit(final, fit.as_start())
     if fit.position_rms > config.arcs.max_position_rms_m:
         raise ConvergenceError(f"its orbit fit leaves {fit.position_rms:.3g} m in the positions")
     return fit, edited
@@ -122,13 +129,14 @@ def _explain(error: Exception) -> str:
     return str(error)
 
 
-def _summarise(fit: FittedArc) -> ArcSummary:
+def _summarise(fit: FittedArc, day: Day, gps: dict[str, Any], config: Config) -> ArcSummary:
     start, end = (calendar(time).isoformat() for time in fit.arc.time[[0, -1]])
     main = "range_rate" if "range_rate" in fit.ranging else "laser"
     rms, sigma = fit.ranging_rms(main), float(fit.ranging[main].sigma) if fit.ranging else None
-    return ArcSummary(
-        start, end, len(fit.values), rms, fit.position_rms, sigma, fit.iterations, fit.ranging_rms("laser")
-    )
+    source = "gps" if gps else config.observations.positions.source
+    attitude = {name: "sca1b" if ("attitude", name) in day.series else "nominal" for name in day.satellites}
+    figures = len(fit.values), rms, fit.position_rms, sigma, fit.iterations, fit.ranging_rms("laser")
+    return ArcSummary(start, end, *figures, source, attitude, gps)
 
 
 def _residual_tables(fit: FittedArc) -> dict[str, Columns]:

@@ -3,6 +3,7 @@
 import json
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +20,10 @@ _KIND, _VERSION = "day record", 1
 
 @dataclass(frozen=True)
 class ArcSummary:
-    """The range-rate is that of the K-band, or where the arc has none, that of the laser."""
+    """The range-rate is that of the K-band, or where the arc has none, that of the laser.
+
+    `positions_from` is gnv1b, kinematic or gps, and `attitude` each satellite's sca1b or nominal.
+    """
 
     start: str
     end: str
@@ -29,6 +33,9 @@ class ArcSummary:
     range_rate_sigma_m_s: float | None
     iterations: int
     laser_rms_m_s: float | None
+    positions_from: str
+    attitude: dict[str, str]
+    gps: dict[str, Any]
     rows: int | None = None
 
 
@@ -84,4 +91,6 @@ class DayRecord:
             f"{len(self.arcs)} arc{'s' * (len(self.arcs) > 1)}",
             *([f"range-rate {max(rates):.3f} um/s"] if rates else []),
         ]
+        if phases := [1e3 * one["phase_rms_m"] for arc in self.arcs for one in arc.gps.values()]:
+            parts.append(f"phase {max(phases):.1f} mm")
         return ", ".join([*parts, f"positions {100 * max(arc.position_rms_m for arc in self.arcs):.2f} cm"])

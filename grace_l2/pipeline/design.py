@@ -46,14 +46,14 @@ def compress(fit: FittedArc, band: Band | None, stride: int | None = None) -> Co
     ends, residual = np.cumsum([len(one.time) for one in fit.series]), linear.residual(fit.series, fit.values)
     designs, residuals = np.split(linear.design, ends), np.split(residual, ends)
     projections = [
-        p.widened(linear.system.normalise(rows)) if band and p.merge is None else p
+        p.widened(linear.system.normalise(rows)) if band and not p.is_merged else p
         for p, rows in zip(project(fit.series, edges, band), designs, strict=False)
     ]
     kept = _projected(projections, residuals)
-    dropped = [
-        (len(whole) - len(part), max(float(whole @ whole - part @ part), 0.0))
-        for whole, part in zip(residuals[:-1], kept, strict=False)
-    ]
+    dropped = []
+    for one, rows, part in zip(fit.series, residuals, kept, strict=False):
+        whole, (count, square_sum) = one.decorrelated(rows), one.remainder
+        dropped.append((count + len(whole) - len(part), square_sum + max(float(whole @ whole - part @ part), 0.0)))
     local = np.concatenate(_projected(projections, designs))
     return CompressedArc(fit, stride, edges, projections, np.concatenate(kept), local, dropped)
 

@@ -52,7 +52,8 @@ class Linearisation:
         self._columns = [slice(edges[i], edges[i + 1]) for i in range(len(groups))]
         self._ranging_columns = self._columns[len(self._satellites) :]
         self.variations = [Variations(arc.time, self._cowell.transition(table), self._cowell) for table in tables]
-        self._build_design(self.observe(tracks, np.zeros(len(self.names))))
+        self._series = self.observe(tracks, np.zeros(len(self.names)))
+        self._build_design(self._series)
 
     def _build_design(self, series: Sequence[Series]) -> None:
         edges = np.cumsum([0, *(len(one.time) for one in series)])
@@ -72,7 +73,17 @@ class Linearisation:
 
     @cached_property
     def system(self) -> LocalSystem:
-        return LocalSystem(self.names, self.design)
+        return LocalSystem(self.names, self._decorrelated(self.design))
+
+    def correction(self, series: Sequence[Series], values: Array) -> Array:
+        """The least-squares step from these values."""
+        return self.system.fit(self._decorrelated(self.residual(series, values)))
+
+    def _decorrelated(self, rows: Array) -> Array:
+        if all(one.shared is None for one in self._series):
+            return rows
+        *parts, constraints = np.split(rows, np.cumsum([len(one.time) for one in self._series]))
+        return np.concatenate([*map(Series.decorrelated, self._series, parts), constraints])
 
     def first_values(self) -> Array:
         values = np.zeros(len(self.names))
@@ -90,7 +101,7 @@ class Linearisation:
         return orbits
 
     def observe(self, orbits: Sequence[Track], values: Array) -> list[Series]:
-        """One series for each ranging instrument, and then the positions."""
+        """One series for each ranging instrument, and then the positions or GPS."""
         series = []
         for ranging, parameters, columns in zip(self.arc.ranging, self._ranging, self._ranging_columns, strict=True):
             (one,) = ranging.series(orbits)

@@ -8,6 +8,7 @@ from grace_l2.config.period import Period
 from grace_l2.config.schema import Config
 from grace_l2.errors import InputError
 from grace_l2.formats.events import Event, read_events
+from grace_l2.gps.archive import gps_warnings
 from grace_l2.pipeline.background import Background
 from grace_l2.pipeline.estimation import Estimation
 from grace_l2.pipeline.folder import Folder
@@ -39,6 +40,7 @@ def plan_months(config: Config, out: Path) -> tuple[list[Month], list[str]]:
     if not any(with_data.values()):
         raise InputError(f"{config.inputs.level1b} has no data for any day of the period. Check both.")
     background = Background(config, gps_seconds(next(days[0] for days in with_data.values() if days)))
+    background.warnings += gps_warnings(config)
     estimation = Estimation(config, background)
     events = read_events(config.inputs.sequence_of_events) if config.inputs.sequence_of_events else []
     months, warnings = [], []

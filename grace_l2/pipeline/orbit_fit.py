@@ -1,7 +1,7 @@
-"""Fitting both orbits of an arc to its positions and range-rates."""
+"""Fitting the orbits of an arc to its observations."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -11,12 +11,24 @@ from grace_l2.observations.series import Series
 from grace_l2.pipeline.linearisation import Linearisation
 from grace_l2.pipeline.stopwatch import Stopwatch
 from grace_l2.preprocessing.arcs import Arc
+from neq import Parameter
+from orbit.cowell import ForceTable
 from orbit.propagation import ConvergenceError, Dynamics, distance_between
 from orbit.track import Force, Track
 from orbit.vectors import Array, norm
 
 # Metres between successive orbits. What remains is linear, and the normal equations take it up.
 _SETTLED = 1e-4
+
+
+@dataclass(frozen=True)
+class Start:
+    """Where a fit begins: reference tracks, the forces along them if those are known, and parameters by name."""
+
+    tracks: list[Track]
+    tables: list[ForceTable] | None
+    values: dict[Parameter, float]
+    iterations: int = 0
 
 
 @dataclass(frozen=True)
@@ -31,6 +43,11 @@ class FittedArc:
     def at(cls, linear: Linearisation, values: Array, iterations: int = 0) -> Self:
         orbits = linear.orbits(values)
         return cls(linear, values, orbits, linear.observe(orbits, values), iterations)
+
+    def as_start(self, same_forces: bool = True) -> Start:
+        linear = self.linearisation
+        values = dict(zip(linear.names, self.values, strict=True))
+        return Start(linear.tracks, linear.tables if same_forces else None, values, self.iterations)
 
     @property
     def arc(self) -> Arc:
@@ -59,34 +76,30 @@ class OrbitFitter:
     config: Config
     clock: Stopwatch
 
-    def fit(self, arc: Arc, start: FittedArc | None = None, same_forces: bool = False) -> FittedArc:
+    def fit(self, arc: Arc, start: Start | None = None, track_tolerance: float | None = None) -> FittedArc:
         """Raises `ConvergenceError`, or `SingularSystemError` if the arc does not determine its own parameters."""
         if any(len(positions.time) < 2 for positions in arc.positions):
             raise ConvergenceError("it has no positions at multiples of observations.positions.sampling_s")
-        tracks = start.linearisation.tracks if start else arc.tracks
-        tables, iterations = start.linearisation.tables if start and same_forces else None, 0
+        start, tolerance = start or Start(arc.tracks, None, {}), track_tolerance or self.config.orbit.track_tolerance_m
         while True:
             with self.clock("forces"):
-                tables = tables or self.dynamics.tabulate(tracks)
+                tables = start.tables or self.dynamics.tabulate(start.tracks)
             with self.clock("orbit_fit"):
-                linear = Linearisation(arc, tracks, tables, self.forces, self.config)
-                known = dict(zip(start.linearisation.names, start.values, strict=True)) if start else {}
-                values = np.array([known.get(*pair) for pair in zip(linear.names, linear.first_values(), strict=True)])
-                start = self._iterate(FittedArc.at(linear, values, iterations))
-            if distance_between(start.orbits, tracks) < self.config.orbit.track_tolerance_m:
-                return start
-            tracks, tables, iterations = start.orbits, None, start.iterations
+                linear = Linearisation(arc, start.tracks, tables, self.forces, self.config)
+                values = [start.values.get(*pair) for pair in zip(linear.names, linear.first_values(), strict=True)]
+                fit = self._iterate(FittedArc.at(linear, np.array(values), start.iterations), tolerance)
+            if distance_between(fit.orbits, start.tracks) < tolerance:
+                return fit
+            start = replace(fit.as_start(same_forces=False), tracks=fit.orbits)
 
-    def _iterate(self, fit: FittedArc) -> FittedArc:
+    def _iterate(self, fit: FittedArc, tolerance: float) -> FittedArc:
         """Until the orbits settle, or until their distance from the tracks is what slows them."""
         linear, last_move = fit.linearisation, np.inf
         while fit.iterations < self.config.orbit.max_iterations and distance_between(fit.orbits, linear.tracks) < 3e6:
-            step = linear.system.fit(linear.residual(fit.series, fit.values))
+            step = linear.correction(fit.series, fit.values)
             before, fit = fit, FittedArc.at(linear, fit.values + step, fit.iterations + 1)
             move, distance = (distance_between(fit.orbits, other) for other in (before.orbits, linear.tracks))
-            if move < _SETTLED or (
-                0.3 * last_move < move < distance and distance > self.config.orbit.track_tolerance_m
-            ):
+            if move < _SETTLED or (0.3 * last_move < move < distance and distance > tolerance):
                 return fit
             last_move = move
         raise ConvergenceError(f"its orbit fit did not converge in {fit.iterations} iterations")

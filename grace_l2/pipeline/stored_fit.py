@@ -9,6 +9,9 @@ import numpy as np
 
 from grace_l2.config.schema import Config
 from grace_l2.formats import hdf5
+from grace_l2.gps.model import Ranges
+from grace_l2.observations.code_and_phase import CodeAndPhase
+from grace_l2.observations.positions import Positions
 from grace_l2.pipeline.linearisation import Linearisation
 from grace_l2.pipeline.orbit_fit import FittedArc
 from grace_l2.preprocessing.arcs import Arc
@@ -29,18 +32,29 @@ def write_fit(path: Path, fit: FittedArc, edited: list[LeftOut]) -> None:
             zip(linear.tracks, linear.tables, fit.arc.positions, strict=True)
         ):
             group = file.create_group(str(s))
-            group.update(vars(table), velocity=track.velocity_gcrs, time=positions.time, sigma=positions.sigma)
+            group.update(vars(table), velocity=track.velocity_gcrs)
+            if isinstance(positions, CodeAndPhase):
+                group.update(scales=positions.scales, left_out=json.dumps(positions.left_out))
+                file.create_group(f"ranges/{s}").update(vars(positions.ranges))
+            else:
+                group.update(time=positions.time, sigma=positions.sigma)
 
 
 def read_fit(path: Path, arc: Arc, forces: Mapping[str, Force], config: Config) -> tuple[FittedArc, list[LeftOut]]:
     """`arc` is as it was before editing."""
     with hdf5.opened(path, _KIND, _VERSION) as file:
-        tracks, tables, positions = [], [], []
+        tracks, tables = [], []
+        positions: list[Positions | CodeAndPhase] = []
         for s, (track, observed) in enumerate(zip(arc.tracks, arc.positions, strict=True)):
             stored = {name: dataset[()] for name, dataset in file[str(s)].items()}
             tracks.append(replace(track, position_gcrs=stored["position"], velocity_gcrs=stored["velocity"]))
             tables.append(ForceTable(stored["gm"], stored["position"], stored["acceleration"], stored["gradient"]))
-            positions.append(replace(observed[np.isin(observed.time, stored["time"])], sigma=stored["sigma"]))
+            if isinstance(observed, Positions) and not arc.receptions:
+                positions.append(replace(observed[np.isin(observed.time, stored["time"])], sigma=stored["sigma"]))
+            else:
+                ranges = Ranges(**{name: dataset[()] for name, dataset in file[f"ranges/{s}"].items()})
+                left_out = json.loads(stored["left_out"])
+                positions.append(CodeAndPhase(s, ranges, config.gps, tuple(stored["scales"]), left_out=left_out))
         ranging = [
             replace(r[np.isin(r.time, file[r.instrument]["time"])], sigma=file[r.instrument]["sigma"][()])
             for r in arc.ranging

@@ -8,6 +8,8 @@ from scipy.interpolate import CubicHermiteSpline
 
 from grace_l2.config.schema import Config
 from grace_l2.formats.level1b import Level1B
+from grace_l2.gps.day import Reception
+from grace_l2.observations.code_and_phase import CodeAndPhase
 from grace_l2.observations.positions import Positions
 from grace_l2.observations.range_rate import RangeRate
 from grace_l2.observations.series import states_at
@@ -17,19 +19,33 @@ from grace_l2.preprocessing.left_out import LeftOut, outside
 from grace_l2.preprocessing.splitting import Span
 from orbit.attitude import attitude_at, pointing_at
 from orbit.environment import Environment, Frames
+from orbit.interpolation import interpolate
 from orbit.track import Track
 from orbit.vectors import Array, Vectors
 
 
 @dataclass(frozen=True)
 class Arc:
-    """Per satellite: a first reference track with its attitude, and the accelerations at the track's epochs."""
+    """Per satellite: a first reference track with its attitude, and the accelerations at the track's epochs.
 
-    satellites: tuple[str, str]
+    With GPS there are `receptions`, and until they are edited the `positions` are those from their code.
+    """
+
+    satellites: tuple[str, ...]
     tracks: list[Track]
     accelerations: list[Vectors] | None
-    positions: list[Positions]
+    positions: Sequence[Positions | CodeAndPhase]
     ranging: list[RangeRate]
+    receptions: Sequence[Reception] = ()
+
+    def alone(self, index: int) -> "Arc":
+        """One satellite's part, without the ranging."""
+        own = slice(index, index + 1)
+        accelerations, positions = (
+            self.accelerations and self.accelerations[own],
+            replace(self.positions[index], satellite=0),
+        )
+        return Arc(self.satellites[own], self.tracks[own], accelerations, [positions], [], self.receptions[own])
 
     @property
     def time(self) -> Array:
@@ -39,22 +55,32 @@ class Arc:
 def make_arc(day: Day, span: Span, screened: Sequence[LeftOut], frames: Frames, config: Config) -> Arc:
     step = config.orbit.step_s
     environment = frames.at(step * np.arange(np.ceil(span[0] / step), np.floor(span[1] / step) + 1))
-    tracks = [_reference_track(day.series["positions", satellite], environment) for satellite in day.satellites]
-    tracks = [replace(track, attitude=_attitude(day, i, tracks)) for i, track in enumerate(tracks)]
-    return Arc(
-        day.satellites,
-        tracks,
-        _accelerations(day, tracks, config) if config.uses("accelerometer") else None,
-        [_positions(day, i, track, frames, config) for i, track in enumerate(tracks)],
-        _ranging(day, environment.time, screened, config),
-    )
+    orbits = (day.series.get(("positions", name)) or day.series["navigation", name] for name in day.satellites)
+    tracks = [_reference_track(orbit, environment) for orbit in orbits]
+    tracks = [replace(track, attitude=_attitude(day, i, tracks, config)) for i, track in enumerate(tracks)]
+    receptions = [reception.between(*environment.time[[0, -1]]) for reception in day.receptions.values()]
+    positions = [
+        _code_positions(receptions[i], i, track, config) if receptions else _positions(day, i, track, frames, config)
+        for i, track in enumerate(tracks)
+    ]
+    accelerations = _accelerations(day, tracks, config) if config.uses("accelerometer") else None
+    ranging = _ranging(day, environment.time, screened, config)
+    return Arc(day.satellites, tracks, accelerations, positions, ranging, receptions)
 
 
-def _attitude(day: Day, index: int, tracks: Sequence[Track]) -> Array:
-    stars = day.series.get(("attitude", day.satellites[index]))
-    if stars is None:
-        return pointing_at(tracks[index].position_gcrs, tracks[1 - index].position_gcrs)
-    return attitude_at(stars.time, stars.fields["quaternion"], tracks[index].time)
+def _attitude(day: Day, index: int, tracks: Sequence[Track], config: Config) -> Array:
+    stars, track = day.series.get(("attitude", day.satellites[index])), tracks[index]
+    if stars is not None:
+        return attitude_at(stars.time, stars.fields["quaternion"], track.time)
+    if len(tracks) == 2:
+        return pointing_at(track.position_gcrs, tracks[1 - index].position_gcrs)
+    return track.satellite_frame * ([-1, -1, 1] if config.gps.leading else 1)
+
+
+def _code_positions(reception: Reception, index: int, track: Track, config: Config) -> Positions:
+    code = reception.navigation
+    offset = interpolate(track.time, track.satellite_frame @ reception.receiver.phase_centre, code.time)
+    return Positions(index, code.time, code.position - offset, config.gps.code_sigma_m, code.cofactors)
 
 
 def _accelerations(day: Day, tracks: Sequence[Track], config: Config) -> list[Vectors]:
@@ -64,7 +90,7 @@ def _accelerations(day: Day, tracks: Sequence[Track], config: Config) -> list[Ve
         for i, satellite in enumerate(day.satellites)
         if ("accelerometer", satellite) in day.series
     }
-    both = [own[i] if i in own else transplant(own[1 - i], tracks[1 - i], tracks[i]) for i in range(2)]
+    both = [own[i] if i in own else transplant(own[1 - i], tracks[1 - i], tracks[i]) for i in range(len(tracks))]
     return [values - config.forces.accelerometer.remove_mean * values.mean(axis=0) for values in both]
 
 

@@ -1,7 +1,7 @@
 """One day's series, read and screened."""
 
 import datetime
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -10,8 +10,10 @@ from grace_l2.config.schema import Config
 from grace_l2.errors import InputError
 from grace_l2.formats.kinematic import read_kinematic
 from grace_l2.formats.level1b import Level1B, read_level1b
+from grace_l2.gps.day import Reception, read_gps_day
 from grace_l2.preprocessing.archive import PRODUCTS, DayFiles, MissingDayError
 from grace_l2.preprocessing.left_out import LeftOut, Mask, spans_of
+from orbit.environment import Frames
 from orbit.time import DAY, gps_seconds
 from orbit.vectors import norm
 
@@ -21,13 +23,15 @@ class Day:
     """`series` is keyed by purpose and satellite; `left_out` is what was removed from them."""
 
     date: datetime.date
-    satellites: tuple[str, str]
+    satellites: tuple[str, ...]
     series: dict[tuple[str, str], Level1B]
     notes: list[str]
     left_out: list[LeftOut]
+    receptions: dict[str, Reception] = field(default_factory=dict)
 
 
-def read_day(files: DayFiles, config: Config) -> Day:
+def read_day(files: DayFiles, config: Config, frames: Frames | None = None) -> Day:
+    """GPS is read only with `frames`. Its positions from the code become the series of the purpose "navigation"."""
     start, series, notes, left_out = gps_seconds(files.day), {}, list(files.notes), []
     for (purpose, satellite), path in files.files.items():
         data = read_kinematic(path) if purpose == "kinematic" else read_level1b(path)
@@ -42,7 +46,28 @@ def read_day(files: DayFiles, config: Config) -> Day:
             left_out += spans_of(data.time, rows, f"{reason} in {path.name}", purpose)
         bad = np.any(list(rejected.values()), axis=0)
         series[purpose, satellite] = data[~bad] if bad.any() else data
-    return Day(files.day, files.satellites, series, notes, left_out)
+    if files.gps is None or frames is None:
+        return Day(files.day, files.satellites, series, notes, left_out)
+    receptions, warnings = read_gps_day(files.day, files.gps, config.gps, frames)
+    for satellite, reception in receptions.items():
+        code = reception.navigation
+        fields, flags = {"position": code.position, "velocity": code.velocity}, np.zeros(len(code.time), np.uint8)
+        series["navigation", satellite] = Level1B("GPS position", satellite, code.time, fields, flags, "I")
+        if ("attitude", satellite) not in series:
+            warnings.append(f"{files.day}: satellite {satellite} has no SCA1B, so its attitude is the nominal one.")
+            _require_heading(files, satellite, reception, config)
+    return Day(files.day, files.satellites, series, notes + warnings, left_out, receptions)
+
+
+def _require_heading(files: DayFiles, satellite: str, reception: Reception, config: Config) -> None:
+    """Without the other satellite, nothing tells which way one flies."""
+    receiver = reception.receiver
+    matters = np.hypot(*receiver.phase_centre[:2]) > 0.005 or receiver.antenna
+    if len(files.satellites) == 1 and config.gps.leading is None and matters:
+        raise InputError(
+            f"Satellite {satellite} has no SCA1B for {files.day}, and its antenna is not the same flown backwards. "
+            "Add SCA1B, or set gps.leading."
+        )
 
 
 def _rejected(data: Level1B, purpose: str, config: Config) -> dict[str, Mask]:

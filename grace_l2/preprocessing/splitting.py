@@ -18,6 +18,7 @@ def split_day(day: Day, screened: Sequence[LeftOut], rules: Arcs) -> tuple[list[
     midnight = gps_seconds(day.date)
     longest = {
         "positions": rules.position_gap_s,
+        "navigation": rules.position_gap_s,
         "attitude": rules.attitude_gap_s,
         "accelerometer": rules.accelerometer_gap_s,
     }

@@ -12,7 +12,8 @@ from grace_l2.config.schema import Config
 from grace_l2.formats.files import write_file
 from grace_l2.formats.gps1b import write_gps1b
 from grace_l2.formats.gps_records import FREQUENCIES, IONOSPHERE_FREE, PRNS, WAVELENGTHS, GpsRecords
-from grace_l2.formats.offset_vectors import write_vgn1b
+from grace_l2.formats.level1b import Level1B
+from grace_l2.formats.level1b_writer import write_level1b
 from grace_l2.gps.constellation import nominal_yaw
 from grace_l2.gps.day import NOMINAL_OFFSETS
 from grace_l2.gps.groups import Index
@@ -49,7 +50,8 @@ def write_reception(
     settings, day = config.simulation.gps, calendar(orbit.time[0]).date()
     random = np.random.default_rng([config.simulation.seed, day.toordinal(), ord(satellite)])
     offset = np.array(config.gps.antenna_offset_m or NOMINAL_OFFSETS[satellite]) + 1e-9  # zero has no direction
-    write_vgn1b(folder / f"VGN1B_{day}_{satellite}_02.dat", satellite, np.array([offset, offset]))
+    vectors = {"length": np.tile(norm(offset), (2, 1)), "direction": np.tile(unit(offset), (2, 1))}
+    write_level1b(folder, Level1B("VGN1B", satellite, orbit.time[[0, 0]], vectors, np.array([1, 2], np.uint8)))
 
     epochs = orbit.time[0] + np.arange(0, DAY, _SAMPLING)
     clock = settings.receiver_clock_s * (np.cos(2 * np.pi * epochs / DAY) + 1e-4 * random.normal(size=len(epochs)))
@@ -57,7 +59,7 @@ def write_reception(
     attitude = attitude_at(orbit.time, quaternions_of(orbit.satellite_frame), epochs)
     antenna = centre - clock[:, None] * velocity + rotate(attitude, offset)
     sky = unit(constellation.states(epochs[:, None] - constellation.origin, np.arange(PRNS))[0] - antenna[:, None])
-    index, epoch = np.nonzero(dot(sky, -attitude[:, None, :, 2])[:, :, 0].T > np.sin(np.radians(_HORIZON_DEG)))
+    index, epoch = np.nonzero(np.sin(np.radians(_HORIZON_DEG)) < dot(sky, -attitude[:, None, :, 2])[:, :, 0].T)
     rises = np.append(True, (np.diff(index) != 0) | (np.diff(epoch) != 1))
     time, passes, antenna, attitude = epochs[epoch], np.cumsum(rises) - 1, antenna[epoch], attitude[epoch]
 
@@ -83,10 +85,14 @@ def write_reception(
     unknown = settings.pattern_m * receiver_pattern(azimuth, elevation)
     slant = (3 + 2.5 * dot(unit(antenna), unit(sun))[:, 0]) / np.sin(np.radians(elevation + 15))
     ionosphere = np.outer(slant, (FREQUENCIES[0] / FREQUENCIES) ** 2)
-    cycles = random.integers(-1000, 1000, (passes[-1] + 1, 2))[passes] + wind_up(-sight, axes, attitude, passes)[:, None]
+    cycles = (
+        random.integers(-1000, 1000, (passes[-1] + 1, 2))[passes] + wind_up(-sight, axes, attitude, passes)[:, None]
+    )
     noise = random.normal(size=(2, len(time), 2)) / np.linalg.norm(IONOSPHERE_FREE)
     code = (ranges + 30 * unknown)[:, None] + ionosphere + settings.code_noise_m * noise[0]
-    phase = (ranges + unknown + patterns)[:, None] - ionosphere + WAVELENGTHS * cycles + settings.phase_noise_m * noise[1]
+    phase = (
+        (ranges + unknown + patterns)[:, None] - ionosphere + WAVELENGTHS * cycles + settings.phase_noise_m * noise[1]
+    )
 
     records = GpsRecords(satellite, time, np.zeros(len(time)), index + 1, code, phase, rises)
     faults = _add_faults(records, passes, settings.slips_per_day, settings.outliers_per_day, random)
@@ -94,16 +100,18 @@ def write_reception(
     write_file(folder / "gps" / f"faults_{day}_{satellite}.csv", "\n".join(["time,prn,kind,l1,l2", *faults, ""]))
 
 
-def _add_faults(records: GpsRecords, passes: Index, slips: int, outliers: int, random: np.random.Generator) -> list[str]:
+def _add_faults(
+    records: GpsRecords, passes: Index, slips: int, outliers: int, random: np.random.Generator
+) -> list[str]:
     """Changes the records. Returns a line for each fault, with its size in cycles for a slip, and else in metres."""
-    faults = []
-    for row in random.choice(np.flatnonzero(~records.lost_lock), slips, replace=False):
+    faults: list[tuple[int, str, float, float]] = []
+    for row in random.choice(np.flatnonzero(~records.lost_lock), slips, replace=False).tolist():
         cycles = np.zeros(2, int)
         while not cycles.any():
             cycles = random.integers(-_LARGEST_SLIP, _LARGEST_SLIP + 1, 2)
         records.phase[row : np.searchsorted(passes, passes[row], side="right")] += WAVELENGTHS * cycles
-        faults.append((row, "slip", *cycles))
-    for i, row in enumerate(random.choice(len(passes), outliers, replace=False)):
+        faults.append((row, "slip", cycles[0], cycles[1]))
+    for i, row in enumerate(random.choice(len(passes), outliers, replace=False).tolist()):
         kind, size = (("code", _CODE_OUTLIER), ("phase", _PHASE_OUTLIER))[i % 2]
         getattr(records, kind)[row] += size
         faults.append((row, kind, size, size))

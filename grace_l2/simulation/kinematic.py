@@ -5,15 +5,13 @@ from pathlib import Path
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from grace_l2.formats.groops_text import write_groops_text
-from grace_l2.formats.kinematic import COVARIANCE_PLACES, companions
+from grace_l2.formats.kinematic import write_kinematic_orbit
 from grace_l2.observations.series import states_at
 from orbit import Track
 from orbit.interpolation import interpolate
-from orbit.time import DAY, calendar
+from orbit.time import DAY
 from orbit.vectors import rotate
 
-_NAMES = {"A": "GRACE-1", "B": "GRACE-2", "C": "GRACEFO-1", "D": "GRACEFO-2"}
 _SAMPLING, _EPOCHS_PER_GEOMETRY = 10, 24
 _SHAPE = np.array([1.4, 0.8, 0.6])  # height is the weakest direction
 
@@ -28,7 +26,4 @@ def write_kinematic(
     geometry = (tilt * _SHAPE * random.lognormal(-0.1, 0.3, (count, 1, 3))).repeat(_EPOCHS_PER_GEOMETRY, axis=0)
     root = interpolate(orbit.time, orbit.orbit_frame, time) @ geometry
     position = states_at(orbit, time)[:, :3] + rotate(root, random.normal(0, noise, (len(time), 3)))
-    path = folder / f"{_NAMES[satellite]}_kinematicOrbit_{calendar(time[0]).date()}.txt"
-    write_groops_text(path, "ORBIT", time, np.hstack([position, np.zeros((len(time), 6))]))
-    covariance = sigma**2 * root @ root.transpose(0, 2, 1)
-    write_groops_text(companions(path)[0], "COVARIANCE3D", time, covariance[:, *COVARIANCE_PLACES])
+    write_kinematic_orbit(folder, satellite, time, position, sigma**2 * root @ root.mT)

@@ -20,8 +20,10 @@ from grace_l2.pipeline.progress import Progress
 from grace_l2.pipeline.provenance import VERSION, Provenance
 from grace_l2.pipeline.surface_forces import surface_forces
 from grace_l2.preprocessing.accelerations import low_pass
+from grace_l2.simulation.constellation import SimulatedConstellation
 from grace_l2.simulation.events import Mishaps
 from grace_l2.simulation.flight import Flight, first_states, fly
+from grace_l2.simulation.gps import gps_paths, write_reception, writes_gps
 from grace_l2.simulation.instruments import Instruments
 from grace_l2.simulation.truth import Truth
 from grace_l2.simulation.world import write_models
@@ -49,6 +51,8 @@ def write_simulation(config: Config, out: Path, overwrite: bool, progress: Progr
         paths = {**write_models(config, flown, out / "models"), "level1b": out / "level1b", "truth": out / "truth.gfc"}
         if config.simulation.kinematic_orbits or config.observations.positions.source == "kinematic":
             paths["kinematic_orbits"] = out / "level1b" / "kinematic"
+        if writes_gps(config):
+            paths |= gps_paths(paths["level1b"])
         if announced := mishaps.announced(instruments.satellites[0]):
             paths["sequence_of_events"] = out / "level1b" / "sequence_of_events.txt"
             write_events(paths["sequence_of_events"], announced)
@@ -57,6 +61,9 @@ def write_simulation(config: Config, out: Path, overwrite: bool, progress: Progr
         for text in truth.background.warnings:
             progress.warn(text)
 
+        constellation = SimulatedConstellation(gps_seconds(days[0]))
+        if writes_gps(config):
+            constellation.write(days, truth.background.frames, paths)
         progress.begin("Simulating", len(flown))
         for day, flight in zip(flown, _flights(config, truth, mishaps, flown), strict=True):
             for data in instruments.record(flight) if day in days else ():
@@ -64,12 +71,16 @@ def write_simulation(config: Config, out: Path, overwrite: bool, progress: Progr
                     write_level1b(paths["level1b"], data)
             if "kinematic_orbits" in paths and day in days:
                 instruments.write_kinematic(flight, paths["kinematic_orbits"])
+            if writes_gps(config) and day in days:
+                for satellite, orbit in zip(instruments.satellites, flight.orbits, strict=True):
+                    write_reception(paths["level1b"], satellite, orbit, constellation, config)
             progress.step(f"{day}: simulated")
 
         provenance = Provenance(config, days, {str(path): checksum(path) for path in truth.files})
         write_icgem(paths["truth"], truth.mean_field(days), "truth", comments=provenance.as_lines())
         settings = config.model_dump(mode="json", exclude_none=True, exclude={"simulation"})
         settings["inputs"] |= {name: path.relative_to(out).as_posix() for name, path in paths.items()}
+        settings["gps"]["enabled"] = writes_gps(config) and config.observations.positions.source == "gnv1b"
         write_file(out / "run.toml", tomli_w.dumps(settings))
     return out / "run.toml"
 
