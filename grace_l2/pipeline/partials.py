@@ -62,15 +62,14 @@ def force_partials(arc: CompressedArc, forces: Sequence[Columns], field: Stokes,
     design = np.zeros((len(arc.residual), sum(force.count for force in forces)))
     for satellite, response in enumerate(responses(arc)):
         targets = {
-            i: design[rows] if p.merge is None else np.zeros((p.block_rows[-1].stop, design.shape[1]))
+            i: np.zeros((p.block_rows[-1].stop, design.shape[1])) if p.is_merged else design[rows]
             for i, (p, rows) in enumerate(zip(arc.projections, arc.rows, strict=True))
             if satellite in arc.fit.series[i].sensitivities
         }
         _add_satellite(targets, arc, satellite, response, forces, field, clock)
         with clock("partials"):
             for i, target in targets.items():
-                if (merge := arc.projections[i].merge) is not None:
-                    add_product(design[arc.rows[i]], merge, target)
+                arc.projections[i].add_merged(design[arc.rows[i]], target)
     return design
 
 
