@@ -9,13 +9,29 @@ if TYPE_CHECKING:
     from grace_l2.formats.fields import read_field
     from grace_l2.formats.normals import read_normals
     from grace_l2.jobs import run, simulate, solve, sweep
+    from grace_l2.pipeline.comparing import compare
+    from grace_l2.pipeline.orbit_test import orbit_test
 
-__all__ = ["InputError", "RunError", "load_config", "read_field", "read_normals", "run", "simulate", "solve", "sweep"]
+__all__ = [
+    "InputError",
+    "RunError",
+    "compare",
+    "load_config",
+    "orbit_test",
+    "read_field",
+    "read_normals",
+    "run",
+    "simulate",
+    "solve",
+    "sweep",
+]
 
 # Imported on first use, so that the command line answers at once.
 _HOMES = {
     "InputError": "errors",
     "RunError": "errors",
+    "compare": "pipeline.comparing",
+    "orbit_test": "pipeline.orbit_test",
     "load_config": "config.loading",
     "read_field": "formats.fields",
     "read_normals": "formats.normals",

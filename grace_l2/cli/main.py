@@ -135,7 +135,7 @@ def simulate(config: ConfigName, out: Out, overrides: Overrides = None, overwrit
 
 @app.command()
 def sweep(config: ConfigName, out: Out, overrides: Overrides = None, overwrite: Overwrite = False) -> None:
-    """Run the variants in the config's sweep section, and compare them in results.csv and comparison.png."""
+    """Run the variants in the config's sweep section, and compare them in results.csv and report.html."""
     with display() as progress:
         rows = grace_l2.sweep(config, out.expanduser(), overrides or (), overwrite=overwrite, progress=progress)
     width = max(len(row["variant"]) for row in rows)

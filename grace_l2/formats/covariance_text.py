@@ -11,6 +11,7 @@ from grace_l2.errors import InputError
 from grace_l2.formats.covariance import require_covariance
 from grace_l2.formats.files import read_bytes
 from grace_l2.formats.level1b import split_header
+from grace_l2.formats.limits import LARGEST_MATRIX
 from grace_l2.formats.table import Table, header_number
 from orbit.vectors import Array
 
@@ -27,7 +28,7 @@ _SORT_KEYS = {
 
 def read_plain_matrix(path: Path, ordering: Ordering, min_degree: int, max_degree: int) -> Array:
     """One row per line. Returns it from degree 2, in the layout of a set."""
-    count, content = size(max_degree) - min_degree**2, read_bytes(path)
+    count, content = size(max_degree) - min_degree**2, read_bytes(path, LARGEST_MATRIX)
     table = Table.read(path, content.replace(b",", b" "), 0, 1)
     table.require(table.words == b"", "holds text (a comment starts with #)")
     if len(table) != count or np.any(table.counts != count):
@@ -50,7 +51,7 @@ def read_listed_covariance(path: Path) -> Array:
 
     Returns the matrix from degree 2, or only its diagonal if the file has no more.
     """
-    content = read_bytes(path)
+    content = read_bytes(path, LARGEST_MATRIX)
     parts = split_header(content)
     if parts is None:
         raise InputError(f"{path} has no END OF HEADER line, so it is not in the layout of AOe07's covariance.")

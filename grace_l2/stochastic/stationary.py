@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from grace_l2.observations.compression import Projection
@@ -23,28 +22,29 @@ class Sampled:
     def step(self) -> int:
         return int(np.gcd.reduce(np.diff(self.time).astype(int))) or 1
 
-    @property
-    def places(self) -> np.ndarray:
-        """Of each epoch, on an even grid from the first."""
-        return ((self.time - self.time[0]) // self.step).astype(int)
-
 
 def covariance_between(one: Sampled, other: Sampled, density: Density) -> Array:
-    """Of the rows of two series that see the same noise. If they are one, only its lower triangle."""
-    step = int(np.gcd.reduce([one.step, other.step, int(one.time[0] - other.time[0])]))
-    lags, reach = autocovariance(density, step), int(np.ptp([*one.time[[0, -1]], *other.time[[0, -1]]]) / step)
-    places, stride = other.places, other.step // step
-    # Row k holds the covariance of the other's whole grid with an epoch reach − k steps after its first.
-    windows = sliding_window_view(np.concatenate([lags[reach:0:-1], lags[: reach + 1]]), places[-1] * stride + 1)
-    rows = reach - ((one.time - other.time[0]) / step).astype(int)
+    """Of the rows of two series that see the same noise. If they are one, only its lower triangle.
 
+    Between two blocks the covariance of the observations is a Toeplitz matrix, which is a product of transforms.
+    """
+    step = int(np.gcd.reduce([one.step, other.step, int(one.time[0] - other.time[0])]))
     left, right, is_one = one.projection, other.projection, one is other
-    mixed = np.zeros((left.block_rows[-1].stop, len(places)))
-    for basis, span, block in zip(left.bases, left.observations, left.block_rows, strict=True):
-        if len(basis):
-            needed = places[: span.stop] if is_one else places
-            mixed[block, : len(needed)] = (basis @ windows[rows[span], : needed[-1] * stride + 1 : stride])[:, needed]
-    matrix = np.hstack([mixed[:, span] @ basis.T for basis, span in zip(right.bases, right.observations, strict=True)])
+    longest = max(np.ptp(s.time[span]) for s in (one, other) for span in s.projection.observations if s.time[span].size)
+    length = 2 * fft.next_fast_len(int(longest / step) + 1, real=True)
+    (starts, waves), (other_starts, other_waves) = (_transforms(series, step, length) for series in (one, other))
+    waves[:, 1:-1] *= 2  # for the negative frequencies
+    lags, offsets = autocovariance(density, step), fft.ifftshift(np.arange(length) - length // 2)
+
+    matrix, owners = (
+        np.zeros((len(waves), len(other_waves))),
+        np.repeat(np.arange(len(right.bases)), list(map(len, right.bases))),
+    )
+    for i, rows in enumerate(left.block_rows):
+        blocks, columns = (i + 1, rows.stop) if is_one else (len(other_starts), len(other_waves))
+        kernels = fft.rfft(lags[np.abs(other_starts[:blocks, None] - starts[i] + offsets)]).conj() / length
+        filtered = other_waves[:columns] * kernels[owners[:columns]]
+        matrix[rows, :columns] = waves[rows].view(float) @ filtered.view(float).T
     if is_one:
         matrix = np.tril(matrix) if left.merge is None else np.tril(matrix) + np.tril(matrix, -1).T
     if left.merge is not None:
@@ -54,11 +54,23 @@ def covariance_between(one: Sampled, other: Sampled, density: Density) -> Array:
     return matrix / (one.sigma * other.sigma)
 
 
+def _transforms(series: Sampled, step: int, length: int) -> tuple[np.ndarray, np.ndarray]:
+    """The first epoch of each block in steps, and the Fourier transform of each row from there."""
+    projection, places = series.projection, (series.time // step).astype(int)
+    starts = places[[min(span.start, len(places) - 1) for span in projection.observations]]
+    grid = np.zeros((projection.block_rows[-1].stop, length))
+    for start, basis, span, rows in zip(
+        starts, projection.bases, projection.observations, projection.block_rows, strict=True
+    ):
+        grid[rows, places[span] - start] = basis
+    return starts, fft.rfft(grid)
+
+
 def square_sums_by_frequency(series: Sampled, density: Density, columns: Array) -> tuple[Array, Array]:
     """Frequencies, and what each adds to u' C u for each column u, where C is the covariance of the rows."""
     projection, (frequency, power) = series.projection, power_per_sample(density, series.step)
     columns = columns if projection.merge is None else projection.merge.T @ columns
     grid = np.zeros((2 * len(power) - 2, columns.shape[1]))
     parts = [basis.T @ columns[rows] for basis, rows in zip(projection.bases, projection.block_rows, strict=True)]
-    grid[series.places] = np.concatenate(parts) / series.sigma
+    grid[((series.time - series.time[0]) // series.step).astype(int)] = np.concatenate(parts) / series.sigma
     return frequency, 2 / len(grid) * power[:, None] * np.abs(fft.rfft(grid, axis=0)) ** 2

@@ -1,0 +1,70 @@
+"""`make noise`: with coloured noise and gaps, are the formal errors true, and do variance components come back?"""
+
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.setup import OUT, simulated
+from force_models.stokes import layout
+from grace_l2 import load_config, read_field, read_normals, run
+from grace_l2.evaluation.water_height import difference
+from grace_l2.pipeline.day import process_day
+from grace_l2.pipeline.month import plan_months
+from grace_l2.pipeline.provenance import Provenance
+from grace_l2.pipeline.rows import arc_rows
+from grace_l2.stochastic.estimates import NoiseEstimates
+from neq import solve
+
+# Factors on the assumed standard deviations, from which the estimation starts.
+WRONG = {"range_rate": 10, "positions": 0.1, "accelerometer_xz": 0.1, "accelerometer_y": 0.1}
+
+
+def errors_over_sigmas(config, folder: Path) -> dict[str, float]:
+    """Their RMS in each band of ten degrees."""
+    field, solution = read_field(folder / "solution.gfc").constant, solve(read_normals(folder / "normals.h5"))
+    ratios = difference(field, read_field(config.inputs.truth).constant, field.max_degree)[4:] / solution.sigmas
+    bands = (layout(field.max_degree)[0][4:] - 1) // 10
+    return {f"{max(10 * b + 1, 2)}-{10 * b + 10}": float(np.sqrt(np.mean(ratios[bands == b] ** 2))) for b in set(bands)}
+
+
+def whitened_residuals(config, folder: Path) -> dict[str, np.ndarray]:
+    """Those of the solution, by group, in the order of time."""
+    config = config.model_copy(update={"solution": config.solution.model_copy(update={"keep_groups": True})})
+    values, ((month,), _) = solve(read_normals(folder / "normals.h5")).values, plan_months(config, folder)
+
+    def residuals(fit, clock):
+        groups = arc_rows(fit, month.estimation, NoiseEstimates(), clock)[0]
+        return {name: rows.residual - rows.design @ values for name, rows in groups.items()}
+
+    arcs = [arc for day in month.days for arc in process_day(month, day, Provenance(config, [], {}), residuals)[1]]
+    return {name: np.concatenate([arc[name] for arc in arcs]) for name in arcs[0]}
+
+
+def whiteness(residuals: np.ndarray) -> tuple[float, float]:
+    """The RMS; and that of the first 200 autocorrelations, in units of what chance gives white noise."""
+    correlations = [residuals[lag:] @ residuals[:-lag] / (residuals @ residuals) for lag in range(1, 201)]
+    return float(np.sqrt(np.mean(residuals**2))), float(np.sqrt(len(residuals) * np.mean(np.square(correlations))))
+
+
+def main() -> None:
+    simulation, folder = simulated("experiments/coloured_noise"), OUT / "noise"
+    config = load_config(simulation)
+    (summary,) = run(config, folder / "known", overwrite=True)
+    print(f"sigma0 {summary['sigma0']:.4f}. Errors over formal errors:", errors_over_sigmas(config, folder / "known"))
+    for name, residuals in whitened_residuals(config, folder / "known").items():
+        print(
+            f"{name}: {len(residuals):,} whitened residuals; RMS and autocorrelation", whiteness(residuals), flush=True
+        )
+
+    settings = [f"noise.{name}.scale={factor}" for name, factor in WRONG.items()]
+    (summary,) = run(
+        load_config(simulation, [*settings, "variance_components.noise=month"]), folder / "vce", overwrite=True
+    )
+    for component in summary["variance_components"]:
+        if component["kind"] == "noise":
+            variance = (component["sigma_factor"] * WRONG.get(component["name"], WRONG["accelerometer_xz"])) ** 2
+            print(f"{component['name']}: {variance:.3f} of the true variance, redundancy {component['redundancy']:.0f}")
+
+
+if __name__ == "__main__":
+    main()
