@@ -1,9 +1,9 @@
 """How a run's report shows its arcs: residuals, calibration and screening."""
 
-import datetime
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,9 +13,8 @@ from grace_l2.evaluation import figures
 from grace_l2.evaluation.figures import Chart, Curve, Image
 from grace_l2.evaluation.page import Part, Picture, Table, counted, scaled
 from grace_l2.evaluation.residuals import Residuals, residual_columns
-from grace_l2.evaluation.verdict import ARC_RMS, Summary
+from grace_l2.evaluation.verdict import ARC_RMS, Summary, ends_of
 from neq import Parameter
-from orbit.time import gps_seconds
 from orbit.vectors import Array
 
 Tables = Mapping[str, Mapping[str, Array]]
@@ -35,7 +34,7 @@ _MOST_ROWS = 300
 
 
 def residual_parts(summary: Summary, days: Iterable[Tables]) -> Iterator[Part]:
-    arcs, gathered = sorted({span_of(arc) for arc in summary["arcs"]}), dict[str, Residuals]()
+    arcs, gathered = sorted({ends_of(arc) for arc in summary["arcs"]}), dict[str, Residuals]()
     for name, table in (item for tables in days for item in tables.items()):
         if (columns := residual_columns(table)) and len(table["time"]):
             gathered.setdefault(name, Residuals("m_s" if columns[0].endswith("_m_s") else "m")).add(table, arcs)
@@ -46,9 +45,14 @@ def residual_parts(summary: Summary, days: Iterable[Tables]) -> Iterator[Part]:
     if kinds:
         yield "These are the residuals of the orbit fits. They still hold the month's gravity signal."
         per_arc = [_arc_chart(title, satellites) for title, satellites in kinds.items()]
-        yield Picture(figures.charts(per_arc, 2, 1.9), "The RMS of each arc. That of positions is 3-D.")
+        yield Picture(
+            figures.charts(per_arc, height=1.5),
+            "The RMS of each arc (points) and of each hour (thin). That of positions is 3-D.",
+        )
     if spectra := [chart for item in kinds.items() if (chart := _spectrum_chart(*item)).curves]:
-        caption = "Amplitude spectral density, averaged over the arcs. White noise is flat."
+        caption = (
+            "Amplitude spectral density, averaged over the arcs. White noise is flat. Dotted: once per revolution."
+        )
         yield Picture(figures.charts(spectra, 2, 2.4), caption)
     for title, residuals in ((title, one) for title, kind in kinds.items() for one in kind.values()):
         if (grid := residuals.ground_rms()) is not None:
@@ -61,7 +65,7 @@ def residual_parts(summary: Summary, days: Iterable[Tables]) -> Iterator[Part]:
         yield Table(
             ["Start", "End", "Parameters", *(f"{name} RMS ({unit})" for name, unit, _ in shown.values())],
             [
-                [*_ends(arc), arc["arc_parameters"], *(scaled(arc.get(key), how[2]) for key, how in shown.items())]
+                [*_times(arc), arc["arc_parameters"], *(scaled(arc.get(key), how[2]) for key, how in shown.items())]
                 for arc in summary["arcs"]
             ],
             fold=counted(len(summary["arcs"]), "arc"),
@@ -71,6 +75,10 @@ def residual_parts(summary: Summary, days: Iterable[Tables]) -> Iterator[Part]:
 def _arc_chart(title: str, satellites: Mapping[str, Residuals]) -> Chart:
     unit, factor = _UNITS[next(iter(satellites.values())).unit]
     curves = [Curve.through(name, one.arc_rms, i, factor) for i, (name, one) in enumerate(satellites.items())]
+    curves += [
+        replace(Curve.through("", one.hourly_rms, i, factor), style="faint")
+        for i, one in enumerate(satellites.values())
+    ]
     return Chart(title, "time", f"RMS ({unit})", curves, from_zero=True)
 
 
@@ -81,8 +89,7 @@ def _spectrum_chart(title: str, satellites: Mapping[str, Residuals]) -> Chart:
         alike = [one[column][1] for one in each if column in one and np.array_equal(one[column][0], frequencies)]
         density = factor * np.sqrt(np.mean(np.square(alike), axis=0))
         curves.append(Curve(column.removesuffix("_m") * (len(each[0]) > 1), 1e3 * frequencies, density, i))
-    mark = 1e3 / _REVOLUTION_S, "once per revolution"
-    return Chart(title, "Frequency (mHz)", f"Density ({unit} per √Hz)", curves, log="xy", mark=mark)
+    return Chart(title, "Frequency (mHz)", f"Density ({unit} per √Hz)", curves, log="xy", mark=1e3 / _REVOLUTION_S)
 
 
 def calibration_parts(summary: Summary, blocks: Mapping[str, ParameterBlock]) -> Iterator[Part]:
@@ -90,20 +97,20 @@ def calibration_parts(summary: Summary, blocks: Mapping[str, ParameterBlock]) ->
     for arc in summary["arcs"]:
         for text, estimate in arc.get("calibration", {}).items():
             name = Parameter.parse(text)
-            if (time := _time_of(name.basis, *span_of(arc))) is not None and not _OFF_DIAGONAL.fullmatch(
+            if (time := _time_of(name.basis, *ends_of(arc))) is not None and not _OFF_DIAGONAL.fullmatch(
                 name.component
             ):
                 series[name.quantity, name.component][name.owner].append([time, estimate["value"], estimate["sigma"]])
     shown, medians = [], []
     for (block, component), satellites in series.items():
         unit, factor = _QUANTITIES.get(blocks[block].quantity if block in blocks else "", ("", 1.0))
-        curves = []
+        curves, title = [], (block if component in block.split("_") else f"{block} {component}").replace("_", " ")
         for i, (satellite, rows) in enumerate(satellites.items()):
             time, values, sigmas = (np.array(rows) * [1, factor, factor]).T
             median = float(np.median(values)) if unit else 0.0
-            medians += [[satellite, f"{block} {component}", median, unit]] * bool(unit)
-            curves.append(Curve(satellite, time, values - median, i, "points", sigmas))
-        shown.append(Chart(f"{block} {component}", "time", f"Minus median ({unit})" if unit else "Factor (1)", curves))
+            medians += [[satellite, title, median, unit]] * bool(unit)
+            curves.append(Curve(satellite.removeprefix("pair"), time, values - median, i, "points", sigmas))
+        shown.append(Chart(title, "time", f"Minus median ({unit})" if unit else "Factor (1)", curves))
     if shown:
         caption = (
             "Each satellite's biases and scales after the solution, with formal errors: the constant part of each arc "
@@ -111,7 +118,7 @@ def calibration_parts(summary: Summary, blocks: Mapping[str, ParameterBlock]) ->
         )
         yield Picture(figures.charts(shown, 3, 1.6), caption)
     if medians:
-        yield Table(["Satellite", "Bias", "Median", "Unit"], medians, fold="The medians of the biases")
+        yield Table(["Of", "Parameter", "Median", "Unit"], medians, fold="The medians")
 
 
 def _time_of(basis: str, start: float, end: float) -> float | None:
@@ -128,19 +135,19 @@ def screening_parts(summary: Summary) -> Iterator[Part]:
     if not spans:
         yield from ["Nothing was left out."] * bool(summary["arcs"])
         return
-    rows, reasons = {"Arcs": [*map(span_of, summary["arcs"])]}, defaultdict(list)
+    rows, reasons = {"Arcs": [*map(ends_of, summary["arcs"])]}, defaultdict(list)
     for span in spans:
-        rows.setdefault(f"Left out: {span['data'].replace('_', '-')} data", []).append(span_of(span))
+        rows.setdefault(f"Left out: {span['data'].replace('_', '-')} data", []).append(ends_of(span))
         reasons[span["data"], re.sub(r"(?<![\w.])\d[\d.e+-]*(?=\s)", "…", span["reason"])].append(span)
     yield Picture(figures.timeline({name: row for name, row in rows.items() if row}), "Short spans are drawn wider.")
     yield Table(
-        ["Data", "Reason", "Spans", "Minutes"],
+        ["Data", "Reason", "Spans", "Minutes, first to last epoch"],
         [
             [
                 data,
                 reason if len({span["reason"] for span in alike}) > 1 else alike[0]["reason"],
                 len(alike),
-                sum(np.ptp(span_of(span)) for span in alike) / 60,
+                sum(np.ptp(ends_of(span)) for span in alike) / 60,
             ]
             for (data, reason), alike in reasons.items()
         ],
@@ -148,14 +155,9 @@ def screening_parts(summary: Summary) -> Iterator[Part]:
     fold = counted(len(spans), "span") + f"; the first {_MOST_ROWS}, and all in summary.json" * (
         len(spans) > _MOST_ROWS
     )
-    listed = [[*_ends(span), span["data"], span["reason"]] for span in spans[:_MOST_ROWS]]
+    listed = [[*_times(span), span["data"], span["reason"]] for span in spans[:_MOST_ROWS]]
     yield Table(["Start", "End", "Data", "Reason"], listed, fold)
 
 
-def span_of(entry: Mapping[str, Any]) -> tuple[float, float]:
-    start, end = (gps_seconds(datetime.datetime.fromisoformat(entry[key])) for key in ("start", "end"))
-    return start, end
-
-
-def _ends(entry: Mapping[str, Any]) -> list[str]:
+def _times(entry: Mapping[str, Any]) -> list[str]:
     return [entry[key].replace("T", " ") for key in ("start", "end")]

@@ -28,7 +28,11 @@ def amplitude_chart(curves: list[Curve], title: str = "", by: str = "Degree") ->
 
 
 def degree_amplitude_plot(fields: Mapping[str, Array], radius: float, title: str = "") -> bytes:
-    curves = [amplitude_curve(label, field, radius, group=i) for i, (label, field) in enumerate(fields.items())]
+    """Every other curve is dashed, so that one does not hide its twin."""
+    curves = [
+        amplitude_curve(label, field, radius, group=i, style="dashed" if i % 2 else "line")
+        for i, (label, field) in enumerate(fields.items())
+    ]
     return figures.charts([amplitude_chart(curves, title)], height=3.2)
 
 

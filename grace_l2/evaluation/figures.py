@@ -47,7 +47,7 @@ class Curve:
 
 @dataclass(frozen=True)
 class Chart:
-    """With the `x_label` "time", x is GPS seconds."""
+    """With the `x_label` "time", x is GPS seconds. `mark` is the x of a dotted line."""
 
     title: str
     x_label: str
@@ -55,7 +55,7 @@ class Chart:
     curves: Sequence[Curve]
     log: Literal["", "y", "xy"] = ""
     from_zero: bool = False
-    mark: tuple[float, str] | None = None
+    mark: float | None = None
 
 
 @dataclass(frozen=True)
@@ -128,8 +128,7 @@ def charts(shown: Sequence[Chart], columns: int = 1, height: float = 2.6) -> byt
             axes.xaxis.set_major_locator(ticker.MaxNLocator(8, integer=True, steps=[1, 2, 5, 10]))
         _scale(axes, chart)
         if chart.mark:
-            axes.axvline(chart.mark[0], color="0.5", linewidth=0.8, linestyle=":")
-            axes.text(chart.mark[0], 0.02, f" {chart.mark[1]}", size=8, transform=axes.get_xaxis_transform())
+            axes.axvline(chart.mark, color="0.3", linewidth=1, linestyle=":")
         _label(axes, chart.title, _dates_label(axes) if is_time else chart.x_label, chart.y_label)
         axes.grid(alpha=0.25)
         named = [
@@ -211,13 +210,13 @@ def _plot(axes: Axes, curve: Curve, is_time: bool, is_log: bool) -> Any:
     colour = _COLOURS[curve.group % len(_COLOURS)]
     looks: dict[str, dict[str, Any]] = {
         "line": {"linewidth": 1.4, "linestyle": ("-", "-.", ":")[curve.group // len(_COLOURS) % 3]},
-        "dashed": {"linewidth": 1.2, "linestyle": "--"},
-        "faint": {"linewidth": 0.5, "alpha": 0.25},
+        "dashed": {"linewidth": 1.4, "linestyle": (0, (3, 2, *(1, 2) * (curve.group // len(_COLOURS)))), "zorder": 3},
+        "faint": {"linewidth": 0.6, "alpha": 0.35},
         "points": {"linewidth": 0.7, "marker": _MARKERS[curve.group % len(_MARKERS)], "markersize": 3.5},
     }
     if curve.errors is not None:
         axes.vlines(x, y - curve.errors, y + curve.errors, colour, linewidth=0.8, alpha=0.6)
-    if curve.style == "points" and len(x) > 2:
+    if is_time and len(x) > 2:
         gaps = np.flatnonzero(np.diff(x) > 3 * np.median(np.diff(x))) + 1
         x, y = np.insert(x, gaps, np.nan), np.insert(y, gaps, np.nan)
     return axes.plot(x, y, color=colour, **{"marker": "o" * (len(x) == 1), **looks[curve.style]})[0]
@@ -269,7 +268,10 @@ def _time_axis(axes: Axes, time: Array, ticks: int) -> None:
     locator = dates.AutoDateLocator("UTC", minticks=2, maxticks=ticks)
     formats = ["%Y", "%b", "%d", "%H:%M", "%H:%M", "%H:%M:%S"]
     axes.xaxis.set_major_locator(_shrink_gaps(axes, np.unique(_date_number(time)), ticks) or locator)
-    axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, "UTC", formats, show_offset=False))
+    firsts = ["", "%Y", "%d %b", "%d %b", "%H:%M", "%H:%M"]
+    axes.xaxis.set_major_formatter(
+        dates.ConciseDateFormatter(locator, "UTC", formats, zero_formats=firsts, show_offset=False)
+    )
 
 
 def _shrink_gaps(axes: Axes, days: Array, ticks: int) -> ticker.Locator | None:
@@ -297,6 +299,8 @@ def _shrink_gaps(axes: Axes, days: Array, ticks: int) -> ticker.Locator | None:
 def _dates_label(axes: Axes) -> str:
     low, high = axes.get_xlim()
     middle = dates.num2date((low + high) / 2, "UTC")
+    if axes.get_xscale() == "function":
+        return "Date (grey: years without data)"
     if high - low > 60:
         return "Date" if high - low > 400 else f"Date, around {middle:%Y}"
     return f"Day of {middle:%B %Y}" if high - low > 2 else f"GPS time, {middle:%Y-%m-%d}"

@@ -3,10 +3,9 @@
 from pathlib import Path
 
 from grace_l2.evaluation import figures
-from grace_l2.evaluation.arc_parts import span_of
 from grace_l2.evaluation.page import Fact, Page, Picture, Table, counted, digits
 from grace_l2.evaluation.report import provenance_parts
-from grace_l2.evaluation.verdict import Summary
+from grace_l2.evaluation.verdict import Summary, ends_of
 
 _COLUMNS = {"rms_m": "3-D", "radial_rms_m": "Radial", "along_rms_m": "Along", "cross_rms_m": "Cross"}
 
@@ -23,7 +22,7 @@ def orbit_page(summary: Summary) -> Page:
     curves = [
         figures.Curve.through(
             name,
-            sorted((sum(span_of(arc)) / 2, arc["rms_m"]) for arc in summary["arcs"] if arc["file"] == file),
+            sorted((sum(ends_of(arc)) / 2, arc["rms_m"]) for arc in summary["arcs"] if arc["file"] == file),
             i,
             100,
         )

@@ -3,13 +3,13 @@
 import datetime
 import json
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from force_models.stokes import Stokes
 from grace_l2.config.schema import Config
 from grace_l2.evaluation import arc_parts, figures, verdict
 from grace_l2.evaluation.closed_loop import closed_loop_maps
-from grace_l2.evaluation.field_parts import amplitude_chart, amplitude_curve, triangle_plot, water_map
+from grace_l2.evaluation.field_parts import degree_amplitude_plot, triangle_plot, water_map
 from grace_l2.evaluation.filters import describe_smoothing, smoothed
 from grace_l2.evaluation.page import Fact, Listing, Page, Part, Picture, Table, counted
 from grace_l2.evaluation.verdict import Summary
@@ -45,8 +45,8 @@ def run_page(
     page.add("Residuals", arc_parts.residual_parts(summary, residuals))
     page.add("Calibration", arc_parts.calibration_parts(summary, config.blocks))
     page.add("Screening", arc_parts.screening_parts(summary))
-    page.add("Variance components", _variance_parts(summary))
-    page.add("Tides", _tide_parts(summary))
+    page.add("Variance components", variance_parts(summary))
+    page.add("Tides", tide_parts(summary))
     page.add("Timing", _timing_parts(summary))
     page.add("Provenance", provenance_parts(summary["provenance"]))
     return page
@@ -73,33 +73,33 @@ def _field_parts(solved: SolvedField, config: Config) -> Iterator[Part]:
         titles = {"True signal, filtered alike": signal, "Solution minus truth, filtered alike": error}
         pair = [water_map(title, smoothed(one, settings)) for title, one in titles.items()]
         yield Picture(figures.maps(pair, columns=2), "The closed loop. The two maps have different scales.")
-    curves = [amplitude_curve(label, one, field.radius, group=i) for i, (label, one) in enumerate(sets.items())]
-    curves = [replace(curve, style="dashed") if i % 2 else curve for i, curve in enumerate(curves)]
     caption = "Unfiltered. Where the solution comes down to its errors, it holds only noise."
-    yield Picture(figures.charts([amplitude_chart(curves)], height=3.0), caption)
+    yield Picture(degree_amplitude_plot(sets, field.radius), caption)
     caption = "The size of each coefficient. Errors rise where the orbit resonates, near multiples of order 15."
     yield Picture(triangle_plot(sets, field.radius), caption)
 
 
-def _variance_parts(summary: Summary) -> Iterator[Part]:
+def variance_parts(summary: Summary) -> Iterator[Part]:
     keys = ("name", "kind", "estimated", "weight", "sigma_factor", "redundancy")
-    if components := summary.get("variance_components"):
-        yield "A factor of 1 means that the noise of a group, or the size of what a constraint holds, is as assumed."
+    components = summary.get("variance_components", [])
+    if any(component["estimated"] for component in components):
+        yield "An estimated factor of 1 means that the noise, or what a constraint holds, is as large as assumed."
+    else:
+        yield "None were estimated: the weights are those of the config, and σ₀ scales all formal errors."
+    if components:
         rows = [[component.get(key) for key in keys] for component in components]
         yield Table(["Name", "Kind", "Estimated", "Weight", "Factor on sigma", "Redundancy"], rows)
-    else:
-        yield "None were estimated. One factor, σ₀, scales all formal errors."
     factors: dict[str, list[tuple[float, float]]] = {}
     for arc in summary["arcs"]:
         for name, factor in (arc.get("noise_factors") or {}).items():
-            factors.setdefault(name, []).append((sum(arc_parts.span_of(arc)) / 2, factor))
+            factors.setdefault(name, []).append((sum(verdict.ends_of(arc)) / 2, factor))
     if factors:
         curves = [figures.Curve.through(name, factors[name], i) for i, name in enumerate(factors)]
         chart = figures.Chart("", "time", "Factor on sigma (1)", curves, from_zero=True)
         yield Picture(figures.charts([chart], height=2.0), "The noise of each arc, relative to what was assumed.")
 
 
-def _tide_parts(summary: Summary) -> Iterator[Part]:
+def tide_parts(summary: Summary) -> Iterator[Part]:
     if tides := summary.get("tides"):
         sizes = {wave: 100 * rms for wave, rms in tides.items()}
         yield Picture(figures.bars(sizes, "RMS of water height (cm)"), "The estimated correction to each wave.")

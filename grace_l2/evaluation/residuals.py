@@ -23,12 +23,17 @@ class Residuals:
 
     unit: str
     arc_rms: list[tuple[float, float]] = field(default_factory=list)
+    hourly_rms: list[tuple[float, float]] = field(default_factory=list)
     _powers: dict[tuple[str, float, int], list[Array]] = field(default_factory=lambda: defaultdict(list))
     _cells: Array = field(default_factory=lambda: np.zeros((2, _CELLS[0] * _CELLS[1])))
 
     def add(self, table: Mapping[str, Array], arcs: list[tuple[float, float]]) -> None:
         time, columns = table["time"], residual_columns(table)
         squares = np.sum([table[name] ** 2 for name in columns], axis=0)
+        hours, hour = np.unique(time // 3600, return_inverse=True)
+        self.hourly_rms += zip(
+            3600 * (hours + 0.5), np.sqrt(np.bincount(hour, squares) / np.bincount(hour)), strict=True
+        )
         for start, end in arcs:
             inside = (time >= start) & (time <= end)
             if not inside.any():

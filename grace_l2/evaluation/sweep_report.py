@@ -44,6 +44,8 @@ def sweep_page(variants: Mapping[str, Variant], radius: float, title: str) -> Pa
         Fact("Warnings", str(len(warnings))),
     ]
     text = f"“{ranked[0]}” has the least noise over the ocean."
+    if close := sum(noise[name] <= 1.01 * noise[ranked[0]] for name in ranked[1:]):
+        text += f" Within 1 % of it: {counted(close, 'other')}."
     if not all("closed_loop" in variant.summary for variant in variants.values()):
         text += " Without a truth, that favours whichever variant is held closest to its background."
     page = Page(f"Sweep of {counted(len(variants), 'variant')}", text, facts, warnings)

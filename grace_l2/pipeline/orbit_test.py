@@ -66,6 +66,8 @@ def orbit_test(
     fill = (filler, static_field(filler, settings, ends[0][0], warnings)) if filler else None
     warnings += [*background.warnings, *_fairness(config, models, fill is not None)]
 
+    # The solid tides bring the permanent deformation, if they act at all.
+    tide_system = background.static.constant.tide_system if config.uses("solid_tides") else "zero_tide"
     arcs: list[Row] = []
     progress.begin("Fitting", len(spans))
     for (source, rows), (start, end) in zip(spans, ends, strict=True):
@@ -73,7 +75,7 @@ def orbit_test(
         others = background.force_model(start, arc.track.time[-1])
         for path, model in models.items():
             field = _filled(_at(path, model, start, end), _at(*fill, start, end) if fill else None)
-            gravity = Geopotential(field.in_tide_system(background.static.constant.tide_system))
+            gravity = Geopotential(field.in_tide_system(tide_system))
             dynamics = replace(others, geopotential=gravity, forces=[others.geopotential, *others.forces])
             try:
                 squares = np.mean(fit_positions(arc, dynamics, background.forces, config) ** 2, axis=0)

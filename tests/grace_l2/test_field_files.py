@@ -154,3 +154,54 @@ def test_a_written_field_reads_back_exactly(tmp_path):
     back = read_field(tmp_path / "out.gfc").constant
     np.testing.assert_array_equal(back.coefficients, field.coefficients)
     assert (back.gm, back.radius, back.tide_system) == (field.gm, field.radius, "tide_free")
+
+
+def test_an_icgem_file_cut_before_the_sigmas_of_its_last_line_is_refused(field_file):
+    with pytest.raises(InputError, match="ends inside its last line"):
+        read_field(field_file("gfc 2 0 -4.8e-4 0 0 0\ngfc 2 1 0 0 0 0\ngfc 2 2 2.4e-06 -1.4"))
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [("radius 6378.1363", "not the Earth's"), ("max_degree 1e9", "impossible"), ("product_type topography", "topo")],
+)
+def test_an_icgem_header_that_is_not_of_the_earth_s_gravity_is_refused(field_file, keys, message):
+    with pytest.raises(InputError, match=message):
+        read_field(field_file(C20 + REST, keys))
+
+
+def test_icgem_is_told_by_content_under_a_level_2_name_and_may_say_gravity_constant(field_file):
+    path = field_file(C20 + REST, name="GSM-2_2008183-2008213_GRAC_COSTG_BF01_0100")
+    path.write_text(path.read_text().replace("earth_gravity_constant", "gravity_constant"))
+    assert read_field(path).constant.gm == 3.986004415e14
+
+
+def shm_text(max_order=4):
+    header = f"EARTH 0.3986004415E+15 0.6378136460E+07\nSHM 4 {max_order} 1.00 fully normalized inclusive\n"
+    record = "GRCOF2 {} {} -.1E-06 0.2E-06 0.1E-11 0.1E-11 20080701.0000 20080801.0000 yynn 3 days\n"
+    return header + "".join(record.format(n, m) for m in range(max_order + 1) for n in range(max(m, 2), 5))
+
+
+def test_an_shm_file_may_stop_at_an_order_below_its_degree(tmp_path):
+    (tmp_path / "shm").write_text(shm_text(max_order=2))
+    assert read_field(tmp_path / "shm").constant.coefficients[[cosine(4, 2), cosine(4, 3)]].tolist() == [-1e-7, 0]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (shm_text().replace("-.1E-06", "NaN", 1), "line 3: .* text where a number"),
+        (shm_text().replace(" 0.1E-11", " -0.1E-11", 1), "negative standard deviation"),
+        (shm_text()[:-45], "lacks one of"),
+        (shm_text().rsplit("GRCOF2", 1)[0], "no coefficient of degree 4 and order 4"),
+        (shm_text(max_order=2).rsplit("GRCOF2", 1)[0], "lacks coefficients of degree 4"),
+        (shm_text().replace("SHM 4 4", "SHM 3 3"), "above the header's degree"),
+        (shm_text().replace("fully normalized", "unnormalized"), "unnormalised"),
+        (shm_text().split("GRCOF2")[0], "cut short"),
+    ],
+    ids=range(8),
+)
+def test_a_damaged_shm_file_is_refused(tmp_path, text, message):
+    (tmp_path / "shm").write_text(text)
+    with pytest.raises(InputError, match=message):
+        read_field(tmp_path / "shm")

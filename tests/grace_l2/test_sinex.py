@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from force_models.stokes import Stokes, cosine, sine, size
-from grace_l2 import InputError
+from grace_l2 import InputError, read_field
 from grace_l2.formats import sinex
 from grace_l2.formats.normals import NormalsHeader
 from grace_l2.formats.sinex import is_sinex, read_sinex
@@ -143,3 +143,15 @@ def test_a_lost_line_of_the_matrix_gives_a_warning(ours):
 def test_a_header_alone_is_refused(shared):
     with pytest.raises(InputError, match="not a whole SINEX file"):
         read_sinex(shared / "data/sinex/SINEX.AIUB")
+
+
+def test_solve_gives_the_dense_solution_of_the_swarm_file(main, shared, tmp_path, measured):
+    result = main("solve", shared / SWARM, "--out", tmp_path, "--set", "products.report=false")
+    assert (result.returncode, "states no GM" in result.stderr) == (0, True)
+    places, increments, sigmas = dense_solution(shared / SWARM)
+    apriori = np.array([float(row[-2]) for row in block((shared / SWARM).read_text(), "SOLUTION/APRIORI")])
+    field = read_field(tmp_path / "solution.gfc")
+    shift = np.abs((field.constant.coefficients[places] - apriori - increments) / sigmas).max()
+    measured("Swarm against a dense solve, in sigmas", shift)
+    assert shift < 1e-8
+    np.testing.assert_allclose(field.sigmas[places], sigmas, rtol=1e-6)
