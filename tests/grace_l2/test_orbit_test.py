@@ -27,7 +27,7 @@ def test_a_modern_field_fits_the_real_grace_fo_orbit_better_than_jgm3(main, shar
 def test_an_orbit_of_groops_fits_its_own_field_down_to_the_noise_across_gaps(shared, groops, tmp_path, measured):
     """GROOPS integrated it under GGM05S to degree 120. The degrees above 60 come from the filling field."""
     table = groops("orbit_iers2010_A")[:, :4]
-    table = table[(table[:, 0] % 30 == 0) & (table[:, 0] < 14400) & (np.abs(table[:, 0] - 5000) > 100)]
+    table = table[(table[:, 0] < 14400) & (np.abs(table[:, 0] - 5000) > 100)]
     table = table[np.abs(table[:, 0] - 13000) > 300]
     table[:, 1:] += 1e-3 * np.random.default_rng(0).normal(size=(len(table), 3))
     np.savetxt(tmp_path / "orbit.txt", table)
@@ -37,7 +37,7 @@ def test_an_orbit_of_groops_fits_its_own_field_down_to_the_noise_across_gaps(sha
     (row,) = summary["fields"]
     measured("3-D RMS with 1 mm of noise per axis", row["rms_m"])
     assert row["rms_m"] == pytest.approx(np.sqrt(3) * 1e-3, rel=0.06)
-    assert "36 epoch(s) of orbit.txt lie in stretches too short" in summary["warnings"][0]
+    assert "18 epoch(s) of orbit.txt lie in stretches too short" in summary["warnings"][0]
 
 
 def test_what_the_orbit_test_cannot_do_is_refused(shared):
