@@ -4,30 +4,41 @@ import os
 
 from benchmarks.kernels import kernel_rates
 from benchmarks.peer import groops_day_seconds
-from benchmarks.setup import fresh_run, simulated
+from benchmarks.setup import Run, fresh_run, simulated
 from benchmarks.unit import FLOPS, unit_seconds
 
 DAYS = 4
+OPTIONS = "--until", "normals", "--threads", 1
+
+
+def _stages(one: Run, several: Run) -> dict[str, float]:
+    stages = {name: value / DAYS for name, value in several.summary["seconds"].items() if name != "arcs"}
+    stages["One day alone, with start-up and output"] = one.seconds
+    stages["Each further day"] = (several.seconds - one.seconds) / (DAYS - 1)
+    return stages
 
 
 def main() -> None:
-    config = simulated("benchmark_month", f"period.days={DAYS}")
+    config = simulated("benchmark_month", f"period.days={DAYS}", "simulation.gps.enabled=true")
     unit = unit_seconds(1)
-    options = "--until", "normals", "--threads", 1
-    one, several = (fresh_run(config, "day", *options, "--set", f"period.days={days}") for days in (1, DAYS))
+    one, several, gps_one, gps_several = (
+        fresh_run(config, "day", *OPTIONS, "--set", f"period.days={days}", "--set", f"gps.enabled={gps}")
+        for gps in ("false", "true")
+        for days in (1, DAYS)
+    )
     unit = min(unit, unit_seconds(1))
-    per_day = (several.seconds - one.seconds) / (DAYS - 1)
+    positions, gps = _stages(one, several), _stages(gps_one, gps_several)
+    per_day = positions["Each further day"]
 
     print(f"\nOne unit is {unit:.1f} s: dsyrk at {FLOPS / unit / 1e9:.1f} GFLOP/s, the peak below.\n")
-    print(f"{'Stage':<44}{'s/day':>7}{'units':>8}")
-    stages = {name: value / DAYS for name, value in several.summary["seconds"].items() if name != "arcs"}
-    stages["One day alone, with start-up and output"] = one.seconds
-    stages["Each further day"] = per_day
-    for name, seconds in stages.items():
-        print(f"{name:<44}{seconds:7.2f}{seconds / unit:8.3f}")
-    print(
-        f"\nA day keeps {one.summary['arcs'][0]['rows']:,} rows.\n\n{'Kernel':<16}GFLOP/s  of peak  vector instructions"
-    )
+    print(f"{'Stage':<44}{'s/day':>7}{'units':>8}{'s with GPS':>12}")
+    for name, with_gps in gps.items():
+        seconds = positions.get(name, 0.0)
+        print(f"{name:<44}{seconds:7.2f}{seconds / unit:8.3f}{with_gps:12.2f}")
+    rows, gps_rows = (run.summary["arcs"][0]["rows"] for run in (one, gps_one))
+    print(f"\nA day keeps {rows:,} rows, and {gps_rows:,} with GPS code and phase in place of positions.")
+    print(f"With GPS it costs {gps['Each further day'] / per_day:.2f} times as much.")
+    print(f"\n{'Kernel':<16}GFLOP/s  of peak  vector instructions")
     for name, rate, vector in kernel_rates():
         print(f"{name:<16}{rate / 1e9:7.1f}{rate * unit / FLOPS:9.0%}  {'BLAS' if vector is None else f'{vector:.0%}'}")
 

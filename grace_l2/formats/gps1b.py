@@ -27,6 +27,7 @@ _CA_CODE, _P1_CODE, _P2_CODE, _CA_PHASE, _P1_PHASE, _P2_PHASE = range(6)
 _DOUBLES = 0b0011000000111111
 _LOST_LOCK = 0b1111  # a phase break or a cycle slip, on either frequency
 _NAVIGATION_ANTENNA = 0
+_MASK_AT, _LONGEST_RUN = 11, 200
 
 # The heads of the records, and the doubles that follow each, as far as there are any.
 _Body = tuple[NDArray[np.void], Array]
@@ -74,14 +75,17 @@ def read_gps1b(path: Path) -> GpsRecords:
 
 
 def _binary_body(path: Path, content: bytes, start: int) -> _Body:
-    starts, at, lengths = [], start, dict[bytes, int]()
+    starts, at = list[int](), start
     while at < len(content):
-        starts.append(at)
-        key = content[at + 11 : at + 13]
-        if key not in lengths:
-            mask = int.from_bytes(key)
-            lengths[key] = _HEAD.itemsize + 8 * (mask & _DOUBLES).bit_count() + 2 * (mask & ~_DOUBLES).bit_count()
-        at += lengths[key]
+        # A run of records with one mask, as nearly all are.
+        high, low = content[at + _MASK_AT : at + _MASK_AT + 1], content[at + _MASK_AT + 1 : at + _MASK_AT + 2]
+        mask = int.from_bytes(high + low)
+        length = _HEAD.itemsize + 8 * (mask & _DOUBLES).bit_count() + 2 * (mask & ~_DOUBLES).bit_count()
+        ahead = content[at + _MASK_AT : at + _LONGEST_RUN * length]
+        both = zip((ahead[::length], ahead[1::length]), (high, low), strict=True)
+        count = max(min(len(part) - len(part.lstrip(byte)) for part, byte in both), 1)
+        starts += range(at, at + count * length, length)
+        at += count * length
     if at > len(content):
         raise InputError(f"{path} ends inside record {len(starts):,}. Download it again.")
     layout = np.dtype([("head", _HEAD), ("values", ">f8", 6)])

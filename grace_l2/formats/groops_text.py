@@ -39,7 +39,7 @@ def read_groops_text(path: Path, content: bytes, kind: str) -> tuple[Array, Arra
 
 def write_groops_text(path: Path, kind: str, time: Array, values: Array) -> None:
     lines = [f"{FIRST_LINE.decode()} version=20200123", f"# {kind}", f"{_TYPES[kind]:11d}{1:11d}", f"{len(time):11d}"]
-    for day, second, row in zip(*np.divmod(time + DAY / 2, DAY), values.tolist(), strict=True):
-        tag = f"{day + J2000_MJD - 0.5:6.0f}" + f"{second / DAY:.18f}"[1:]
-        lines.append(" ".join([tag, *(f"{value: .16e}" for value in row)]))
-    write_file(path, "\n".join(lines) + "\n")
+    day, second = np.divmod(time + DAY / 2, DAY)
+    line = "%6.0f.%018.0f" + "".join(" % .16e" if column.any() else " %.0f" for column in values.T) + "\n"
+    rows = np.column_stack([day + J2000_MJD - 0.5, 1e18 * (second / DAY), values])
+    write_file(path, "\n".join(lines) + "\n" + line * len(rows) % tuple(rows.ravel().tolist()))

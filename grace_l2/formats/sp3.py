@@ -16,18 +16,21 @@ from orbit.vectors import Array, Vectors
 SP3_CODES = {"A": "L09", "B": "L10", "C": "L64", "D": "L65"}
 
 
-def read_sp3(path: Path) -> dict[str, Array]:
-    """For each satellite, rows of GPS seconds, position (m) and velocity (m/s, NaN where there is none)."""
-    return {name: table[:, :7] for name, table in read_sp3_with_clocks(path).items()}
+def read_sp3(path: Path, whole: bool = True) -> dict[str, Array]:
+    """For each satellite, rows of GPS seconds, position (m) and velocity (m/s, NaN where there is none).
+
+    Without `whole`, a file may stop after any record.
+    """
+    return {name: table[:, :7] for name, table in read_sp3_with_clocks(path, whole).items()}
 
 
-def read_sp3_with_clocks(path: Path) -> dict[str, Array]:
+def read_sp3_with_clocks(path: Path, whole: bool = True) -> dict[str, Array]:
     """The same with two more columns: the clock offset (s, or NaN), and 1 after a manoeuvre."""
     lines = decode(read_bytes(path)).splitlines()
     if not lines[0].startswith("#"):
         raise InputError(f"{path} does not start with '#', so it is not an SP3 file.")
     epochs, declared = sum(line.startswith("*") for line in lines), lines[0][32:39].strip()
-    if not any(line.startswith("EOF") for line in lines[-20:]) and str(epochs) != declared:
+    if whole and not any(line.startswith("EOF") for line in lines[-20:]) and str(epochs) != declared:
         raise InputError(f"{path} ends after epoch {epochs:,} of {declared}, without EOF. Download it again.")
     system = next((line[9:12] for line in lines if line.startswith("%c")), "GPS").upper()
     if system not in ("GPS", "CCC", "UTC", "TAI"):

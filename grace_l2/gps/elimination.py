@@ -51,7 +51,9 @@ class Adjustment:
         """Of code and phase, with the clocks and ambiguities that fit these positions best."""
         change = dot(self._direction, shift[self._epoch])[:, 0]
         code, phase = self._code - change, self._phase - change
-        ambiguity = linalg.solve(self._ambiguity_normal, sums(self._pass, self._phase_weight * phase), assume_a="pos")
+        ambiguity = linalg.cho_solve(
+            linalg.cho_factor(self._ambiguity_normal), sums(self._pass, self._phase_weight * phase)
+        )
         return self._without_clock(code, phase - ambiguity[self._pass])
 
     @cached_property
@@ -68,27 +70,37 @@ class Adjustment:
         """An epoch's three rows are this matrix times its shift. With fewer than four satellites some are zero."""
         return self._roots[0]
 
+    @property
+    def observed(self) -> Mask:
+        """For each epoch, the rows that are not zero."""
+        return np.any(self.root != 0, axis=2).reshape(-1, 3)
+
     @cached_property
-    def errors(self) -> SharedErrors:
-        """What the ambiguities of the kinematic solution add to the white noise of its rows."""
+    def _partials(self) -> sparse.csr_array:
+        """Of all rows, by the ambiguities."""
         values = rotate(self._roots[1][self._epoch], self._phase_weight[:, None] * self._direction)
         rows = 3 * self._epoch[:, None] + np.arange(3)
-        partials = sparse.csr_array((values.ravel(), (rows.ravel(), self._pass.repeat(3))))
-        return SharedErrors(partials, self._ambiguity_normal - (partials.T @ partials).toarray())
+        return sparse.csr_array((values.ravel(), (rows.ravel(), self._pass.repeat(3))))
+
+    @cached_property
+    def errors(self) -> SharedErrors:
+        """What the ambiguities of the kinematic solution add to the white noise of the `observed` rows."""
+        normal = self._ambiguity_normal - (self._partials.T @ self._partials).toarray()
+        return SharedErrors(self._partials[self.observed.ravel()], normal)
 
     @cached_property
     def kinematic_shift(self) -> Vectors:
         weighted = self._code_weight * self._code + self._phase_weight * self._phase
         rows = rotate(self._roots[1], sums(self._epoch, self._direction * weighted[:, None])).ravel()
-        right = sums(self._pass, self._phase_weight * self._phase) - self.errors.partials.T @ rows
-        rows -= self.errors.partials @ linalg.solve(self.errors.normal, right, assume_a="pos")
+        right = sums(self._pass, self._phase_weight * self._phase) - self._partials.T @ rows
+        rows -= self._partials @ linalg.cho_solve(linalg.cho_factor(self.errors.normal), right)
         return rotate_back(self._roots[1], rows.reshape(-1, 3))
 
     @cached_property
     def kinematic_covariance(self) -> Array:
         """Of each epoch's position, with the ambiguities' share. It means nothing unless the epoch is `determined`."""
         inverse_root = linalg.solve_triangular(linalg.cholesky(self.errors.normal), np.eye(self.ambiguities))
-        shared = (self.errors.partials @ inverse_root).reshape(self.epochs, 3, -1)
+        shared = (self._partials @ inverse_root).reshape(self.epochs, 3, -1)
         return self._roots[1].mT @ (np.eye(3) + shared @ shared.mT) @ self._roots[1]
 
     @property
@@ -96,10 +108,3 @@ class Adjustment:
         """The epochs with a fair geometry, and a position that a fifth satellite confirms."""
         weakest = np.sum(self.root[:, 0] ** 2, axis=1)
         return (weakest > _FAIR_SHARE * self._epoch_weight) & (np.bincount(self._epoch) >= 5)
-
-    @cached_property
-    def remainder(self) -> tuple[int, float]:
-        """The degrees of freedom beyond the three rows of each epoch, and their weighted square sum."""
-        code, phase = self.residuals(self.kinematic_shift)
-        square_sum = float(self._code_weight @ code**2 + self._phase_weight @ phase**2)
-        return 2 * len(code) - 4 * self.epochs - self.ambiguities, square_sum

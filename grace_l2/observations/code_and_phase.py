@@ -76,21 +76,24 @@ class CodeAndPhase:
         return self.position_gcrs - states_at(orbits[self.satellite], self.time)[:, :3]
 
     def series(self, orbits: Sequence[Track]) -> list[Series]:
-        """One series with three rows per epoch."""
-        adjustment, root = self.adjustment, self.adjustment.root
+        """One series with up to three rows per epoch.
+
+        What the kinematic solution leaves of code and phase is not in it. No orbit or field can change that, and its
+        many degrees of freedom would make the variance factor blind to the ranging.
+        """
+        adjustment, root, rows = self.adjustment, self.adjustment.root, self.adjustment.observed
         position, velocity = np.hsplit(states_at(orbits[self.satellite], adjustment.time), 2)
-        direction = root.reshape(-1, 3)
+        direction = root[rows]
         series = Series(
             "gps",
-            adjustment.time.repeat(3),
-            rotate(root, adjustment.reference - position + adjustment.kinematic_shift).ravel(),
+            adjustment.time.repeat(3)[rows.ravel()],
+            rotate(root, adjustment.reference - position + adjustment.kinematic_shift)[rows],
             sigma=1.0,
             sensitivities={self.satellite: np.hstack([direction, np.zeros_like(direction)])},
-            gain=float(np.sqrt(np.mean(root**2))),
+            gain=float(np.sqrt(np.mean(direction**2))),
             integrations=2,
-            mixture=(root @ orbit_axes(position, velocity).mT).reshape(-1, 3),
+            mixture=(root @ orbit_axes(position, velocity).mT)[rows],
             max_degree=self.settings.max_degree,
             shared=adjustment.errors,
-            remainder=adjustment.remainder,
         )
         return [series]

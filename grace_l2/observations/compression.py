@@ -117,28 +117,30 @@ def _decorrelating(sampling: Array, shared: SharedErrors, edges: Array, bandwidt
     spans, bases = _blocks(time, edges), []
     for span in spans:
         partials = shared.partials[span].toarray()
-        partials = partials[:, partials.any(axis=0)]
-        basis = (
-            dominant_rows(band_limited_signals(time[span], bandwidth, mixture[span]), power)
-            if partials.size
-            else np.zeros((0, len(partials)))
-        )
-        bases.append(
-            with_informative_rows(basis, partials / np.linalg.norm(partials, axis=0)) if partials.size else basis
-        )
+        partials, basis = partials[:, partials.any(axis=0)], np.zeros((0, 0))
+        if len(partials):
+            basis = dominant_rows(band_limited_signals(time[span], bandwidth, mixture[span]), power)
+            basis = with_informative_rows(basis, partials / np.linalg.norm(partials, axis=0))
+        bases.append(basis)
     blocks = sparse.block_diag(bases, format="csr")
-    projection = Projection(spans, bases, shared=SharedErrors(blocks @ shared.partials, shared.normal))
-    if projection.shared is None or bandwidth * (edges[1] - edges[0]) > _MERGE_BELOW_CYCLES:
-        return projection
+    shared = SharedErrors(blocks @ shared.partials, shared.normal)
+    if bandwidth * (edges[1] - edges[0]) > _MERGE_BELOW_CYCLES:
+        return Projection(spans, bases, shared=shared)
+    # No two arcs share this basis, so it is made of plain waves, which is cheaper than finding the best one.
     period = _LONGEST_PERIOD * edges[-1]
     epochs, epoch = np.unique(time, return_inverse=True)
     phase = 2 * np.pi / period * np.outer(epochs, np.arange(int(bandwidth * period) + 4))
-    waves = np.hstack([np.cos(phase), np.sin(phase[:, 1:])])[epoch]
-    signals = projection @ np.hstack([share[:, None] * waves for share in mixture.T])
-    powers, vectors = linalg.eigh(signals.T @ signals, driver="evd")
-    strong = powers > 1e-8 * powers[-1]
-    orthonormal = signals @ (vectors[:, strong] / np.sqrt(powers[strong]))
-    return Projection(spans, bases, np.ascontiguousarray((projection.shared @ orthonormal).T))
+    waves = np.hstack([np.cos(phase), np.sin(phase[:, 1:])])
+    by_epoch = (sparse.csr_array((share, (np.arange(len(time)), epoch))) for share in mixture.T)
+    signals = shared @ np.hstack([(blocks @ shares) @ waves for shares in by_epoch])
+    return Projection(spans, bases, np.ascontiguousarray((shared @ _orthonormal(signals)).T))
+
+
+def _orthonormal(columns: Array) -> Array:
+    """Columns with the same span. Those that add almost nothing to the others, as waves across a gap do, go."""
+    gram = columns.T @ columns
+    factor, order, rank, _ = linalg.lapack.dpstrf(gram, tol=1e-7 * gram.diagonal().max())
+    return linalg.solve_triangular(factor[:rank, :rank], columns[:, order[:rank] - 1].T, trans="T").T
 
 
 def _sampling(series: Series, origin: float) -> Array:

@@ -19,8 +19,7 @@ class Series:
     several smooth functions, `mixture` has the share of each in each observation. The field above `max_degree` is
     not estimated from it. The series of one `group` share their noise model and their weight.
 
-    A series that stands for more observations than it has rows may have `shared` errors, and a `remainder`: the
-    degrees of freedom and the weighted square sum of those observations that no orbit can change.
+    Its errors are independent unless some are `shared`.
     """
 
     group: str
@@ -33,7 +32,6 @@ class Series:
     mixture: Array | None = None
     max_degree: int | None = None
     shared: SharedErrors | None = None
-    remainder: tuple[int, float] = (0, 0.0)
 
     def decorrelated(self, rows: Array) -> Array:
         """Its residuals or partials, without what their errors share."""

@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from grace_l2.observations.compression import Band, Projection, project
+from grace_l2.observations.series import Series
 from grace_l2.pipeline.orbit_fit import FittedArc
 from orbit.response import node_stride
 from orbit.vectors import Array
@@ -50,10 +51,10 @@ def compress(fit: FittedArc, band: Band | None, stride: int | None = None) -> Co
         for p, rows in zip(project(fit.series, edges, band), designs, strict=False)
     ]
     kept = _projected(projections, residuals)
-    dropped = []
-    for one, rows, part in zip(fit.series, residuals, kept, strict=False):
-        whole, (count, square_sum) = one.decorrelated(rows), one.remainder
-        dropped.append((count + len(whole) - len(part), square_sum + max(float(whole @ whole - part @ part), 0.0)))
+    dropped = [
+        (len(whole) - len(part), max(float(whole @ whole - part @ part), 0.0))
+        for whole, part in zip(map(Series.decorrelated, fit.series, residuals), kept, strict=False)
+    ]
     local = np.concatenate(_projected(projections, designs))
     return CompressedArc(fit, stride, edges, projections, np.concatenate(kept), local, dropped)
 

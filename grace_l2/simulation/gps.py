@@ -49,8 +49,11 @@ def write_reception(
     """A day's GPS1B and VGN1B, and the list of its slips and outliers."""
     settings, day = config.simulation.gps, calendar(orbit.time[0]).date()
     random = np.random.default_rng([config.simulation.seed, day.toordinal(), ord(satellite)])
-    offset = np.array(config.gps.antenna_offset_m or NOMINAL_OFFSETS[satellite]) + 1e-9  # zero has no direction
-    vectors = {"length": np.tile(norm(offset), (2, 1)), "direction": np.tile(unit(offset), (2, 1))}
+    offset = np.array(config.gps.antenna_offset_m or NOMINAL_OFFSETS[satellite])
+    vectors = {
+        "length": np.tile(norm(offset), (2, 1)),
+        "direction": np.tile(unit(offset) if offset.any() else np.eye(3)[2], (2, 1)),
+    }
     write_level1b(folder, Level1B("VGN1B", satellite, orbit.time[[0, 0]], vectors, np.array([1, 2], np.uint8)))
 
     epochs = orbit.time[0] + np.arange(0, DAY, _SAMPLING)
