@@ -38,7 +38,7 @@ class Comparison(Evaluation):
     c30: Path | None = None
     degree1: Path | None = None
     gia: Path | None = None
-    gad: tuple[Path, ...] = ()
+    gad: tuple[Path, ...] | Path = ()
     stations: Path | None = None
     regions: dict[str, Cap] = {"Amazon": (-5, -62, 1000), "Greenland": (72, -41, 1300)}
     grids: bool = True

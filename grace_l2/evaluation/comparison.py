@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property, partial
 from math import isqrt
 
+import h5py
 import numpy as np
 
 from force_models.constants import EARTH_GM, EARTH_RADIUS
@@ -101,7 +102,12 @@ class Compared:
             if options.ddk_weight:
                 raise InputError("--ddk-weight needs --ddk, the normal equations that it weighs against.")
             return None
-        normals = read_sinex(path)[0] if is_sinex(path) else read_normals(path)
+        if is_sinex(path):
+            normals = read_sinex(path)[0]
+        elif h5py.is_hdf5(path):
+            normals = read_normals(path)
+        else:
+            raise InputError(f"{path} holds no normal equations. Give --ddk a normals.h5 or a SINEX file.")
         places = stokes_places(normals.parameters)
         self.max_degree = min(self.max_degree, isqrt(max(places.max(), 4)))
         if (

@@ -11,7 +11,14 @@ from grace_l2.evaluation import figures
 from grace_l2.evaluation.climatology import Climatology, annual_cycle
 from grace_l2.evaluation.comparison import Compared, Series
 from grace_l2.evaluation.comparison_tables import LOW_DEGREES, region_heights
-from grace_l2.evaluation.field_parts import AMPLITUDES, WATER, amplitude_chart, amplitude_curve, triangle_plot
+from grace_l2.evaluation.field_parts import (
+    AMPLITUDES,
+    WATER,
+    amplitude_chart,
+    amplitude_curve,
+    on_one_scale,
+    triangle_plot,
+)
 from grace_l2.evaluation.figures import Chart, Curve, Image
 from grace_l2.evaluation.page import Fact, Page, Part, Picture, Table, counted, digits, scaled
 from grace_l2.evaluation.report import provenance_parts
@@ -29,8 +36,10 @@ def comparison_page(compared: Compared, summary: Mapping[str, Any]) -> Page:
     text = (
         f"To degree {compared.max_degree}, with {'a ' * (compared.filter_name != 'no filter')}{compared.filter_name}."
     )
-    if len(ranked) > 1 and noise[ranked[1]] > 1.001 * noise[ranked[0]]:
-        text = f"“{ranked[0]}” has the least noise over the ocean. {text}"
+    is_even = options.reference or all(series.climatology for series in compared.series)
+    if is_even and len(ranked) > 1 and noise[ranked[1]] > 1.001 * noise[ranked[0]]:
+        merit = "is closest to the reference" if options.reference else "has the least noise"
+        text = f"“{ranked[0]}” {merit} over the ocean. {text}"
     against = {row["series"]: row["against"] for row in rows}
     facts = [Fact(name, f"{digits(noise[name])} cm", f"ocean noise against {against[name]}") for name in ranked[:7]]
     title = f"Comparison of {counted(len(summary['files']), 'field')} in {len(rows)} series"
@@ -57,10 +66,7 @@ def _mapped(compared: Compared) -> tuple[list[Series], str]:
 
 def _maps(images: Sequence[Image], caption: str, most_wide: int = 1) -> Iterator[Picture]:
     if images:
-        limits = figures.colour_limits(*(image.values for image in images), signed=images[0].signed)
-        yield Picture(
-            figures.maps([replace(one, limits=limits) for one in images], 1 + (len(images) > most_wide)), caption
-        )
+        yield Picture(figures.maps(on_one_scale(images), 1 + (len(images) > most_wide)), caption)
 
 
 def _in_time(compared: Compared, values: Mapping[str, Any]) -> list[Curve]:

@@ -56,7 +56,7 @@ class LowDegrees:
                 warnings.append(f"{since}. {len(kept)} field(s) keep their own, the first being {kept[0]}.")
 
 
-def read_gad(sources: Sequence[Path]) -> list[Member]:
+def read_gad(sources: Path | Sequence[Path]) -> list[Member]:
     members = [Member.read(path, None) for path in expand(sources, {"GAD-2_.*": "GAD-2_*", r"GAD\.gfc": "GAD.gfc"})]
     for member in members:
         if not (member.is_anomaly and member.days):

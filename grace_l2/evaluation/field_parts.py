@@ -1,6 +1,7 @@
 """How reports show fields: as maps, amplitudes and triangles."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,12 @@ AMPLITUDES = {"Degree": degree_amplitudes, "Order": order_amplitudes}
 
 def water_map(title: str, coefficients: Array, **options: Any) -> Image:
     return Image(title, 100 * on_grid(water_height(coefficients)), WATER, **options)
+
+
+def on_one_scale(images: Sequence[Image]) -> list[Image]:
+    """That of the middle one, so that one wild map does not blank the others."""
+    limits = sorted((figures.colour_limits(one.values, signed=one.signed) for one in images), key=lambda pair: pair[1])
+    return [replace(one, limits=limits[len(limits) // 2]) for one in images]
 
 
 def amplitude_curve(label: str, coefficients: Array, radius: float, by: str = "Degree", **looks: Any) -> Curve:

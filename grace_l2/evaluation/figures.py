@@ -19,6 +19,7 @@ from matplotlib.figure import Figure
 
 from force_models.stokes import degree_of, layout
 from grace_l2.evaluation.ocean import land_fraction
+from grace_l2.evaluation.page import digits
 from orbit.time import DAY, calendar
 from orbit.vectors import Array
 
@@ -69,9 +70,9 @@ class Image:
     limits: tuple[float, float] | None = None
 
 
-def colour_limits(*grids: Array, signed: bool = True) -> tuple[float, float]:
+def colour_limits(grid: Array, signed: bool = True) -> tuple[float, float]:
     """Limits that a few extreme cells do not set."""
-    sizes = np.abs(np.concatenate([grid[np.isfinite(grid)] for grid in grids]))
+    sizes = np.abs(grid[np.isfinite(grid)])
     top = float(np.quantile(sizes, 0.995)) if sizes.any() else 0.0
     return -(top or 1.0) * signed, top or 1.0
 
@@ -143,7 +144,9 @@ def bars(values: Mapping[str, float], label: str) -> bytes:
     names = [_text(name) for name in values]
     margin = 0.3 + 0.08 * max(map(len, names))
     figure, (axes,) = _panels(1, 1, 0.3 * len(values) + 0.2, left=min(margin, 5.0), right=0.3)
-    axes.bar_label(axes.barh(range(len(names)), list(values.values()), color=_COLOURS[0]), fmt=" %#.3g", size=9)
+    axes.bar_label(
+        axes.barh(range(len(names)), list(values.values()), color=_COLOURS[0]), fmt=digits, padding=3, size=9
+    )
     axes.set(yticks=range(len(names)), yticklabels=names, ylim=(len(names) - 0.4, -0.6), xmargin=0.12)
     _label(axes, "", label, "")
     return _png(figure)

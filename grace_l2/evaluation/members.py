@@ -23,7 +23,7 @@ from orbit.vectors import Array
 Source = str | Path
 Sources = Source | Iterable[Source] | Mapping[str, Source | Iterable[Source]]
 
-_OFFICIAL_NAME = re.compile(r"(G[A-Z]{2})-2_\d{7}-\d{7}_\w{4}_([^_]+)_([^_]+)_(\d\d)\d\d")
+_OFFICIAL_NAME = re.compile(r"(G[A-Z]{2})-2_\d{7}-\d{7}_\w{4}_([^_]+)_([^_]+)_(?:00)?(\d\d)")
 # The names that a folder is searched for, and how a message calls them. The first that finds anything counts.
 _SOLUTIONS = {r"solution\.gfc": "solution.gfc", rf"GSM-2_.*|(?!GA[A-D]).*\.gfc{PACKED}": "GSM-2_* or *.gfc"}
 
@@ -41,7 +41,7 @@ class Member:
         field = read_field(path, max_degree)
         if field.constant.max_degree < 2:
             raise InputError(f"{path} has no coefficient above degree 1. Give a gravity field.")
-        return cls(path, field, () if field.variations else read_field_days(path))
+        return cls(path, field, read_field_days(path))
 
     @property
     def epoch(self) -> float:

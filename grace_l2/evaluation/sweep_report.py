@@ -1,12 +1,12 @@
 """The report of a sweep."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from grace_l2.config.studies import Evaluation
 from grace_l2.evaluation import figures, verdict
-from grace_l2.evaluation.field_parts import degree_amplitude_plot, triangle_plot, water_map
+from grace_l2.evaluation.field_parts import degree_amplitude_plot, on_one_scale, triangle_plot, water_map
 from grace_l2.evaluation.filters import describe_smoothing, smoothed
 from grace_l2.evaluation.page import Fact, Page, Picture, Table, counted, digits, scaled
 from orbit.vectors import Array
@@ -62,13 +62,12 @@ def sweep_page(variants: Mapping[str, Variant], radius: float, title: str) -> Pa
     chosen = [name for name in variants if name in {*ranked[: _MOST_MAPS - 1], ranked[-1]}]
     which = f" The best {_MOST_MAPS - 1} and the worst." * (len(chosen) < len(variants))
     maps = [water_map(name, smoothed(variants[name].residual, variants[name].settings)) for name in chosen]
-    limits = figures.colour_limits(sorted(maps, key=lambda image: noise[image.title])[len(maps) // 2].values)
     page.add(
         title,
         [
             Picture(degree_amplitude_plot({name: v.residual for name, v in variants.items()}, radius), "Unfiltered."),
             Picture(
-                figures.maps([replace(image, limits=limits) for image in maps], columns=2),
+                figures.maps(on_one_scale(maps), columns=2),
                 f"On one scale, with {smoothing}.{which}",
             ),
             Picture(

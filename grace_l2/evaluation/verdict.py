@@ -48,6 +48,8 @@ def facts(summary: Summary, asked: Sequence[datetime.date], settings: Evaluation
         if values := [factor * arc[key] for arc in arcs if arc.get(key) is not None]:
             note = f"median of the arcs; the worst has {digits(max(values))}; " * (len(values) > 1)
             yield Fact(f"{name} RMS", f"{digits(np.median(values))} {unit}", note + "before the field is solved")
+    if phases := [1e3 * entry["phase_rms_m"] for arc in arcs for entry in arc.get("gps", {}).values()]:
+        yield Fact("GPS phase RMS", f"{digits(np.median(phases))} mm", "median of the arcs and satellites")
     against = "the truth" if loop else "the background"
     note = f"RMS of water against {against}, {describe_smoothing(settings)}"
     yield Fact("Ocean noise", f"{digits(100 * summary['ocean_wrms_m'])} cm", note)

@@ -38,7 +38,7 @@ def compare(fields: Sources, out: str | Path | None = None, **options: Any) -> d
         raise InputError("--stations needs fields with dates, and none of these has one.")
     if unscored := list(dict.fromkeys(row["station"] for row in scores if row["correlation"] is None)):
         warnings.append(f"Stations that share too few months with a series, or do not vary: {', '.join(unscored)}.")
-    named = (value for value in dict(settings).values() if isinstance(value, Path))
+    named = (value for value in dict(settings).values() if isinstance(value, Path) and not value.is_dir())
     members = [*(member for series in compared.series for member in series.members), *compared.gad]
     checksums = {str(path): checksum(path) for path in (*(member.path for member in members), *named)}
     summary = {
