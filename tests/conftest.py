@@ -38,7 +38,7 @@ def pytest_configure(config):
 
 def pytest_collection_modifyitems(items):
     """The longest files go first, so that no worker is left alone with one at the end."""
-    longest = ["test_closed_loop", "test_cluster", "test_recipes", "test_sweep", "test_preprocessing"]
+    longest = ["test_closed_loop", "test_cluster", "test_noise", "test_tide_parameters", "test_recipes", "test_sweep"]
     items.sort(key=lambda item: longest.index(item.path.stem) if item.path.stem in longest else len(longest))
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from urllib.parse import quote, urlsplit
 
 from grace_l2.config.forces import FROM_FILES
+from grace_l2.config.gps import Gps
 from grace_l2.config.schema import Config
 from grace_l2.errors import InputError
 from grace_l2.formats.bundles import is_bundle
@@ -15,6 +16,7 @@ from grace_l2.formats.files import exists
 from grace_l2.formats.folders import files_in, unbundled
 from grace_l2.formats.mass_archive import files_by_time
 from grace_l2.formats.tide_models import FILE_LIST
+from grace_l2.gps.archive import uses_gps
 from grace_l2.preprocessing.archive import Level1BArchive, MissingDayError
 from grace_l2.preprocessing.catalogue import catalogue
 from orbit.time import gps_seconds
@@ -59,13 +61,25 @@ def wanted_for(key: str, config: Config) -> list[Wanted]:
 def incomplete_days(config: Config) -> dict[datetime.date, str]:
     """The days that lack Level-1B, each with the reason."""
     folder, days = config.inputs.level1b, config.period.all_days
-    if folder is None or not folder.exists() or not catalogue(folder, days):
+    if folder is None or not folder.exists():
         return {day: f"{folder} has no data for {day}" for day in days}
-    positions = config.observations.positions
-    if positions.source == "kinematic":  # those come from elsewhere
-        changes = {"positions": positions.model_copy(update={"source": "gnv1b"})}
-        config = config.model_copy(update={"observations": config.observations.model_copy(update=changes)})
-    archive, reasons = Level1BArchive(config), {}
+    # Kinematic and GPS orbits come from elsewhere, so a day that lacks only those is not downloaded again.
+    positions = config.observations.positions.model_copy(update={"source": "gnv1b"})
+    observations = config.observations.model_copy(update={"positions": positions})
+    plain = config.model_copy(update={"observations": observations, "gps": Gps(enabled=False)})
+    reasons = _refused_days(plain)
+    with_gps = {day for day, product, _ in catalogue(folder, days) if product == "GPS1B"}
+    if uses_gps(config):
+        reasons = {day: f"{folder} has no GPS1B file for {day}" for day in days if day not in with_gps} | reasons
+    return {day: reasons[day] for day in _refused_days(config) if day in reasons}
+
+
+def _refused_days(config: Config) -> dict[datetime.date, str]:
+    days, reasons = config.period.all_days, {}
+    try:
+        archive = Level1BArchive(config)
+    except InputError:  # a folder is empty or not there
+        return {day: f"{config.inputs.level1b} has no data for {day}" for day in days}
     for day in days:
         try:
             archive.files(day)

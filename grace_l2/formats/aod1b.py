@@ -21,7 +21,8 @@ from orbit.time import calendar, gps_seconds
 # Each component, and the Level-2 product that is its mean.
 MEAN_PRODUCTS = {"atm": "GAA", "ocn": "GAB", "glo": "GAC", "oba": "GAD"}
 _DATA_SET = re.compile(
-    rb"DATA\sSET\s*\d+:\s*(\d{1,9})\s+COEFFICIENTS\s+FOR\s+(\S+)\s+(\d\d:\d\d:\d\d)\S*\s+OF\s+TYPE\s+(\w+)[^\n]*\n"
+    rb"DATA\sSET\s*\d+:\s*(\d{1,9})\s+COEFFICIENTS\s+FOR\s+(\S+)\s+(\d\d:\d\d:\d\d)\S*\s+OF\s+TYPE\s+(\w+)[^\n]*\n",
+    re.I,
 )
 
 

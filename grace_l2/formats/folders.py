@@ -44,11 +44,16 @@ def unbundled(files: Iterable[Path], days: Collection[datetime.date] | None = No
         if not is_bundle(path):
             loose.append(path)
         elif days is None or _may_hold(path, days):
-            with reading(path):
-                bundled += [member for member in members(path) if not member.name.startswith(".")]
+            bundled += members_of(path)
     if inner := next(filter(is_bundle, bundled), None):
         raise InputError(f"{inner} is a bundle inside a bundle. Unpack the outer one, or move it away.")
     return loose + bundled
+
+
+def members_of(bundle: Path) -> list[Path]:
+    """But for hidden ones."""
+    with reading(bundle):
+        return [member for member in members(bundle) if not member.name.startswith(".")]
 
 
 def _may_hold(bundle: Path, days: Collection[datetime.date]) -> bool:

@@ -7,9 +7,10 @@ from pathlib import Path
 from typing import Any
 
 import h5py
+import numpy as np
 
 from grace_l2.errors import InputError
-from grace_l2.formats.files import writing
+from grace_l2.formats.files import reading, writing
 
 
 class _PatientFile(io.FileIO):
@@ -47,14 +48,30 @@ def create(path: Path, kind: str, version: int) -> Iterator[h5py.File]:
 
 @contextmanager
 def opened(path: Path, kind: str, version: int) -> Iterator[h5py.File]:
+    with _reading(path) as file:
+        if str(file.attrs.get("kind")) != kind:
+            raise InputError(f"{path} is an HDF5 file, but does not hold grace-l2 {kind}.")
+        if file.attrs["format_version"] > version:
+            raise InputError(f"{path} has format version {file.attrs['format_version']}. Upgrade grace-l2.")
+        yield file
+
+
+def contents(path: Path) -> tuple[str, int | None, list[str]]:
+    """The kind, the format version and the top-level names of one of our files, or of a netCDF-4 file."""
+    with _reading(path) as file:
+        if "kind" not in file.attrs and "_NCProperties" not in file.attrs and "Conventions" not in file.attrs:
+            raise InputError(f"{path} is an HDF5 file, but not one that grace-l2 wrote. Check the path.")
+        version = int(np.ravel(file.attrs["format_version"])[0]) if "format_version" in file.attrs else None
+        return str(file.attrs.get("kind", "netCDF")), version, list(map(str, file))
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[h5py.File]:
+    with reading(path), path.open("rb") as raw:
+        if raw.read(2) == b"\x1f\x8b":
+            raise InputError(f"{path} is gzipped, which an HDF5 file must not be. Unpack it.")
     try:
         with h5py.File(path, "r", locking=False) as file:
-            if file.attrs.get("kind") != kind:
-                raise InputError(f"{path} is an HDF5 file, but does not hold grace-l2 {kind}.")
-            if file.attrs["format_version"] > version:
-                raise InputError(f"{path} has format version {file.attrs['format_version']}. Upgrade grace-l2.")
             yield file
-    except FileNotFoundError:
-        raise InputError(f"{path} does not exist. Check the path.") from None
-    except (OSError, KeyError):
+    except (OSError, LookupError, ValueError, TypeError, RuntimeError, AttributeError):  # h5py raises all of these
         raise InputError(f"{path} is damaged or not an HDF5 file. Delete it and compute it again.") from None

@@ -95,7 +95,7 @@ def read_level1b(path: Path) -> Level1B:
         raise InputError(f"{path} holds {product or 'an unnamed product'}; this reader knows {', '.join(FIELDS)}.")
     declared = re.search(r"(?:NUMBER OF DATA RECORDS|num_records)\s*:\s*(\d{1,15})", header, re.I)
     end = re.search(r"(?:TIME LAST OBS[^:\n]*|stop_time_epoch_secs)\s*:\s*(\d{1,15})", header, re.I)
-    count, dialect = int(declared[1]) if declared else None, _dialect(header, content[start : start + 1000])
+    count, dialect = int(declared[1]) if declared else None, dialect_of(header, content[start : start + 1000])
     records = binary_records if dialect == "binary" else text_records
     time, fields, flags, letters = records(path, content, start, product, count)
 
@@ -115,7 +115,7 @@ def read_level1b(path: Path) -> Level1B:
     )
 
 
-def _dialect(header: str, body: bytes) -> Dialect:
+def dialect_of(header: str, body: bytes) -> Dialect:
     """The body decides, because converters keep the header's FILE FORMAT and the extension."""
     if _CONTROL_CHARACTER.search(body) or (len(body) < 10 and re.search(r"^FILE FORMAT[^:]*:\s*0", header, re.M)):
         return "binary"

@@ -2,8 +2,10 @@
 
 import struct
 from importlib.resources import files
+from itertools import islice
 from pathlib import Path
 
+from jplephem.daf import DAF
 from jplephem.spk import SPK
 
 from grace_l2.errors import InputError
@@ -16,10 +18,20 @@ def installed_de421() -> Path:
 
 def read_spk(path: Path) -> SPK:
     with reading(path):
-        try:
-            kernel = SPK.open(str(path))
-        except (ValueError, struct.error):
-            raise InputError(f"{path} is not an SPK ephemeris such as de421.bsp. Download it again.") from None
-        if any(8 * segment.end_i > path.stat().st_size for segment in kernel.segments):
-            raise InputError(f"{path} ends before its last segment does. Download it again.")
+        file, size = path.open("rb"), path.stat().st_size
+    try:
+        # jplephem trusts the sizes of a summary, and follows the chain of summaries even in a circle.
+        if file.read(16)[8:] not in (struct.pack("<2i", 2, 6), struct.pack(">2i", 2, 6)):
+            raise ValueError
+        file.seek(0)
+        daf = DAF(file)
+        if next(islice(daf.summary_records(), size // 1024, None), None):
+            raise ValueError
+        kernel = SPK(daf)
+    except (ValueError, OverflowError, OSError, struct.error):
+        file.close()
+        raise InputError(f"{path} is not an unpacked SPK ephemeris such as de421.bsp. Download it again.") from None
+    if any(8 * segment.end_i > size for segment in kernel.segments):
+        file.close()
+        raise InputError(f"{path} ends before its last segment does. Download it again.")
     return kernel

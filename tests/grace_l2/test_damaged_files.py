@@ -26,6 +26,7 @@ SAVED = {
     "trailing spaces": lambda text: text.replace("\n", " \t\n").encode(),
     "no last newline": lambda text: text.rstrip().encode(),
     "tabs": lambda text: re.sub(r"(?<=\d) +(?=[-\d])", "\t", text).encode(),
+    "lower case": lambda text: re.sub(r"(?<=\d)t(?=\d)", "T", text.lower()).encode(),
     "gzip": lambda text: gzip.compress(text.encode()),
 }
 TOKENS = [b"nan", b"inf", b"-1", b"0", b"1e308", b"1e999", b"99999999999999999999", b"0.5", b"1,5", b"", b"*****"]

@@ -45,6 +45,7 @@ def test_a_run_on_an_archive_as_downloaded_equals_one_on_plain_files(small_simul
         "l1b/RL02/2008/grace_1B_2008-07-01_02.tar.gz": tar_of(daily | clutter),
         "l1b/RL02/2008/._grace_1B_2008-07-01_02.tar.gz": APPLE_NOTE,
         "l1b/RL03/grace_1B_2008-07_03.tar.gz": tar_of({f"./2008-07/{name}": data for name, data in newer.items()}),
+        "l1b/RL03/grace_1B_2009-07_03.tar.gz": b"cut, but of another month",
         "aod/AOD1B_2008-07_07.tgz": tar_of(aod1b),
         "aod/AOD1B_2009-07_07.tgz": b"cut, but of another month",
         **{

@@ -4,6 +4,7 @@ import datetime
 import gzip
 import re
 import shutil
+import struct
 from dataclasses import replace
 
 import numpy as np
@@ -21,6 +22,7 @@ from grace_l2.formats.events import read_events
 from grace_l2.formats.icgem import write_icgem
 from grace_l2.formats.iers_tides import write_iers_tides
 from grace_l2.formats.mass_archive import MassArchive
+from grace_l2.formats.spk import installed_de421, read_spk
 from grace_l2.formats.tide_models import read_tides
 from grace_l2.pipeline.tides import tide_model
 from orbit.time import DAY, gps_seconds
@@ -222,3 +224,13 @@ def test_aod1b_of_another_day_than_its_name_is_refused(tmp_path):
     shutil.copy(first, second)
     with pytest.raises(InputError, match="the epochs do not cover"):
         MassArchive(tmp_path).series(MIDNIGHT, MIDNIGHT + DAY - 5)
+
+
+def test_an_ephemeris_whose_summaries_run_in_a_circle_is_refused(tmp_path):
+    with installed_de421().open("rb") as file:
+        content = bytearray(file.read(20_000))
+    (first,) = struct.unpack_from("<i", content, 76)
+    struct.pack_into("<d", content, 1024 * (first - 1), first)
+    (tmp_path / "de.bsp").write_bytes(content)
+    with pytest.raises(InputError, match="not an unpacked SPK ephemeris"):
+        read_spk(tmp_path / "de.bsp")

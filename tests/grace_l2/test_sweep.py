@@ -10,7 +10,8 @@ from force_models.stokes import cosine, size
 from grace_l2 import InputError, load_config, read_field, run, simulate, sweep
 from grace_l2.config.loading import load_variants
 from grace_l2.config.studies import Evaluation
-from grace_l2.evaluation.ocean import gaussian_weights, land_fraction, ocean_wrms
+from grace_l2.evaluation.filters import gaussian_weights
+from grace_l2.evaluation.ocean import land_fraction, ocean_wrms
 from grace_l2.evaluation.water_height import LATITUDES, on_grid
 
 SWEEP = """
