@@ -33,4 +33,4 @@ def kinds(annotation: Any) -> set[Any]:
 def is_path(key: Key) -> bool:
     inside_sweep = {"sweep.variants": 3, "sweep.grid": 2}.get(".".join(key[:2]), 0)
     key = tuple(".".join(key[inside_sweep:]).split(".")) if inside_sweep else key
-    return Path in (type_at(key), *get_args(type_at(key)))
+    return Path in kinds(type_at(key))

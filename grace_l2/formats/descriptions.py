@@ -196,10 +196,11 @@ def of_events(path: Path) -> Description:
 
 
 def of_sp3(path: Path) -> Description:
-    orbits = read_sp3(path)
+    orbits = read_sp3(path, whole=False)
     time = np.unique(np.concatenate([[], *(rows[:, 0] for rows in orbits.values())]))
-    declared = read_start(path, 39)[32:].strip()
-    is_short = declared.isdigit() and (count := read_bytes(path).count(b"\n*")) < int(declared)
+    content = read_bytes(path)
+    count, declared = content.count(b"\n*"), content[32:39].strip()
+    is_short = declared.isdigit() and count < int(declared)
     return {
         "kind": "SP3",
         **_epochs(time),

@@ -31,6 +31,7 @@ def test_every_real_input_is_described(shared):
         "TiME22_ATM_002doodson.txt": ("Doodson table", 16, None),
         "SINEX.AIUB": ("SINEX", 0, "every SOLUTION block"),
         "normals_swarm1_2013-11.snx": ("SINEX", 21**2 - 4, None),
+        "GO_CONS_SST_PRD_2I_20130901T205944_20130903T025943_0001.IDF": ("SP3", 17, "the epochs after 17 of 10,800"),
         "COD15942.EPH": ("SP3", 96, None),
         "gracefo_1B_2023-06-01_RL04.ascii.LRI.tgz": ("bundle", 14, None),
     }
