@@ -2,6 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 
 .PHONY: install demo test lint docs bench bench-month bench-scaling bench-large bench-sweep compression real-day
+.PHONY: gps noise tide-aliasing tide-year best-month bench-report check-install
 
 install: .venv/installed
 
@@ -45,3 +46,24 @@ bench-large: install
 
 bench-sweep: install
 	$(BIN)/python -m benchmarks.sweep
+
+bench-report: install
+	$(BIN)/python -m benchmarks.report
+
+gps: install
+	$(BIN)/python -m benchmarks.gps
+
+noise: install
+	$(BIN)/python -m benchmarks.noise
+
+tide-aliasing: install
+	$(BIN)/python -m benchmarks.tide_aliasing
+
+tide-year: install
+	$(BIN)/python -m benchmarks.tide_year
+
+best-month: install
+	$(BIN)/python -m benchmarks.best_month
+
+check-install:
+	$(PYTHON) benchmarks/install.py

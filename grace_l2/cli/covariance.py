@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
+from grace_l2.cli.options import home
 from grace_l2.errors import InputError
 
 app = typer.Typer(help="Build or import the covariance of a background model's errors.", no_args_is_help=True)
@@ -18,7 +19,7 @@ Sines = enum.StrEnum("Sines", "negative_order")
 
 
 def _target(out: Path) -> Path:
-    if (out := out.expanduser()).exists():
+    if (out := home(out)).exists():
         raise InputError(f"{out} exists. Remove it, or choose another name.")
     return out
 
@@ -35,7 +36,7 @@ def tides(
     from grace_l2.stochastic.covariance_files import from_ensemble
 
     names = [wave.strip() for wave in waves.split(",")]
-    from_ensemble([model.expanduser() for model in models], _target(out), names, max_degree, penalty)
+    from_ensemble([home(model) for model in models], _target(out), names, max_degree, penalty)
     print(f"Use it with: inputs.tide_covariance = {str(out)!r}")
 
 
@@ -52,7 +53,7 @@ def import_tides(
     """From plain-text matrices. Nothing about their layout is guessed."""
     from grace_l2.stochastic.covariance_files import from_matrices
 
-    waves, paths = matrices[::3], [Path(name).expanduser() for name in matrices]
+    waves, paths = matrices[::3], [home(Path(name)) for name in matrices]
     if len(matrices) % 3 or len({wave.upper() for wave in waves}) < len(waves):
         raise InputError("Give each wave once, with two files, such as: M2 m2_in_phase.txt m2_quadrature.txt")
     layout: list[Any] = [ordering.value, unit.value, phase.value, (min_degree, max_degree)]
@@ -70,7 +71,7 @@ def aod(
     """From a series of errors of the de-aliasing model."""
     from grace_l2.stochastic.covariance_files import from_series
 
-    from_series(series.expanduser(), _target(out), full_degree, max_degree)
+    from_series(home(series), _target(out), full_degree, max_degree)
     print(f"Use it with: inputs.aod_covariance = {str(out)!r}")
 
 
@@ -83,5 +84,5 @@ def import_aod(
     """From the layout in which the covariance of AOe07 is published."""
     from grace_l2.stochastic.covariance_files import from_listed
 
-    from_listed([file.expanduser() for file in files], _target(out))
+    from_listed([home(file) for file in files], _target(out))
     print(f"Use it with: inputs.aod_covariance = {str(out)!r}")

@@ -11,7 +11,7 @@ import typer
 import grace_l2
 from grace_l2.cli import compare, covariance, fetch
 from grace_l2.cli.display import announce, display
-from grace_l2.cli.options import ConfigName, Out, Overrides, Overwrite, load
+from grace_l2.cli.options import ConfigName, Out, Overrides, Overwrite, home, load
 from grace_l2.errors import InputError, RunError
 from grace_l2.pipeline.team import world
 
@@ -33,7 +33,7 @@ class Stage(enum.StrEnum):
 @app.command()
 def demo(out: Out = Path("demo"), overrides: Overrides = None, overwrite: Overwrite = False) -> None:
     """Simulate ten days, recover their mass signal, and draw both."""
-    out = out.expanduser()
+    out = home(out)
     with display() as progress:
         settings = grace_l2.simulate(
             load("demo", overrides), out / "simulation", overwrite=overwrite, progress=progress
@@ -86,7 +86,7 @@ def run(
     with display() as progress:
         summaries = grace_l2.run(
             load(config, overrides),
-            out.expanduser(),
+            home(out),
             until=stage,
             overwrite=overwrite,
             threads=threads,
@@ -113,8 +113,8 @@ def solve(
     """Combine, weight, constrain and solve stored normal equations."""
     with display() as progress:
         summary = grace_l2.solve(
-            [path.expanduser() for path in normals],
-            out.expanduser(),
+            [home(path) for path in normals],
+            home(out),
             overrides or (),
             config=config,
             weights=weight or (),
@@ -129,7 +129,7 @@ def solve(
 def simulate(config: ConfigName, out: Out, overrides: Overrides = None, overwrite: Overwrite = False) -> None:
     """Write Level-1B and model files, truth.gfc, and a run.toml that processes them."""
     with display() as progress:
-        settings = grace_l2.simulate(load(config, overrides), out.expanduser(), overwrite=overwrite, progress=progress)
+        settings = grace_l2.simulate(load(config, overrides), home(out), overwrite=overwrite, progress=progress)
     announce(f"Process it with: grace-l2 run {settings} --out DIR")
 
 
@@ -137,7 +137,7 @@ def simulate(config: ConfigName, out: Out, overrides: Overrides = None, overwrit
 def sweep(config: ConfigName, out: Out, overrides: Overrides = None, overwrite: Overwrite = False) -> None:
     """Run the variants in the config's sweep section, and compare them in results.csv and report.html."""
     with display() as progress:
-        rows = grace_l2.sweep(config, out.expanduser(), overrides or (), overwrite=overwrite, progress=progress)
+        rows = grace_l2.sweep(config, home(out), overrides or (), overwrite=overwrite, progress=progress)
     width = max(len(row["variant"]) for row in rows)
     for row in rows:
         bad_days = f", bad days {row['bad_days']}" if row["bad_days"] else ""
@@ -155,7 +155,7 @@ def forces(
     """Write each force along an orbit to NAME.txt: GPS seconds, then x y z in GCRS."""
     from grace_l2.pipeline.force_listing import list_forces
 
-    sizes, warnings = list_forces(load(config, overrides), orbit.expanduser(), out.expanduser())
+    sizes, warnings = list_forces(load(config, overrides), home(orbit), home(out))
     for text in warnings:
         print(f"warning: {text}", file=sys.stderr)
     for name, size in sizes.items():
@@ -167,11 +167,13 @@ def info(file: Path, as_json: Annotated[bool, typer.Option("--json", help="Print
     """Describe any file that grace-l2 reads."""
     from grace_l2.formats.describe import describe
 
-    facts = describe(file.expanduser())
+    facts = describe(home(file))
     lines = (
         f"{key:<18}{' '.join(map(str, value)) if isinstance(value, list) else value}" for key, value in facts.items()
     )
     print(json.dumps(facts) if as_json else "\n".join(lines))
+    if facts.get("missing"):
+        print(f"warning: {file} is cut short: it lacks {facts['missing']}.", file=sys.stderr)
 
 
 for module in (compare, fetch):

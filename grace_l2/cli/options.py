@@ -1,5 +1,6 @@
 """The arguments that commands share."""
 
+import os
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -16,3 +17,8 @@ Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace finished r
 
 def load(config: str | Path, overrides: list[str] | None) -> Any:
     return world().first(lambda: grace_l2.load_config(config, overrides or ()))
+
+
+def home(path: Path) -> Path:
+    """With `~` spelled out. Unlike `Path.expanduser`, this leaves an unknown `~user` as it is."""
+    return Path(os.path.expanduser(path))  # noqa: PTH111

@@ -20,7 +20,7 @@ from grace_l2.config.studies import Evaluation, LeaveOneOut, Sweep
 
 class Inputs(Section):
     level1b: Path | None = None
-    """A folder of daily Level-1B files, searched with its subfolders."""
+    """A folder of Level-1B files and bundles, searched with its subfolders; or one bundle."""
     kinematic_orbits: Path | None = None
     """A folder of daily kinematic orbits: TU Graz, AIUB or SP3."""
     gps_orbits: Path | None = None

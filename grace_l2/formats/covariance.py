@@ -24,7 +24,8 @@ def write_covariance(path: Path, blocks: Mapping[str, Block], origin: str) -> No
         file["origin"] = origin.encode(errors="replace")
         for name, (parameters, covariance) in blocks.items():
             names = np.array([str(parameter).encode() for parameter in parameters])
-            file.create_group(f"blocks/{name}").update(parameters=names, covariance=covariance)
+            file[f"blocks/{name}/parameters"] = names
+            file.create_dataset(f"blocks/{name}/covariance", data=covariance, fletcher32=True)
 
 
 def covariance_blocks(path: Path) -> dict[str, tuple[Parameter, ...]]:

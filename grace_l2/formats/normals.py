@@ -27,7 +27,7 @@ class NormalsHeader:
 
 
 def write_normals(path: Path, groups: Mapping[str, NormalEquations], header: NormalsHeader) -> None:
-    """The groups have the same parameters."""
+    """The groups have the same parameters. Their numbers carry checksums, so a damaged file does not solve."""
     with hdf5.create(path, KIND, VERSION) as file:
         file["parameters"] = np.array([str(name).encode() for name in next(iter(groups.values())).parameters])
         stored = file.create_group("groups", track_order=True)
@@ -39,12 +39,12 @@ def write_normals(path: Path, groups: Mapping[str, NormalEquations], header: Nor
                 eliminated=normals.eliminated,
                 tile_size=normals.matrix.tile_size,
             )
-            group["right_hand_side"] = normals.right_hand_side
+            group.create_dataset("right_hand_side", data=normals.right_hand_side, fletcher32=True)
             for (i, j), tile in normals.matrix.tiles.items():
-                dataset = group.create_dataset(f"matrix/{j}_{i}", data=tile.T)
+                dataset = group.create_dataset(f"matrix/{j}_{i}", data=tile.T, chunks=tile.T.shape, fletcher32=True)
                 dataset.attrs.update(row=normals.matrix.spans[j].start, column=normals.matrix.spans[i].start)
         field = header.reference
-        file["reference"] = field.coefficients
+        file.create_dataset("reference", data=field.coefficients, fletcher32=True)
         file["reference"].attrs.update(gm=field.gm, radius=field.radius, tide_system=field.tide_system)
         file["days"] = np.array([day.isoformat() for day in header.days], "S10")
         file["provenance"] = json.dumps(header.provenance)

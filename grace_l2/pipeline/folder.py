@@ -19,7 +19,7 @@ from grace_l2.pipeline.publishing import PUBLISHED
 _VERSION = 1
 # The files of each stage. The summary is removed first and written last, so a folder that has one is whole.
 _FILES = {
-    "solution": (*PUBLISHED, "tide_corrections.txt", "noise_*.txt"),
+    "solution": (*PUBLISHED, "tide_corrections.txt", "noise_*.txt", "gps_residual_maps.*"),
     "normals": (
         "normals.h5",
         "work/sum_*.h5",
@@ -27,6 +27,7 @@ _FILES = {
         "work/normals_*.h5",
         "work/noise.json",
         "orbits/GRACE-?_*.sp3",
+        "kinematic/GRACE*_kinematicOrbit*.txt",
     ),
     "orbits": ("work/fit_*.h5",),
 }
@@ -99,7 +100,7 @@ class Folder:
             if stale and stamp.exists()
             else []
         )
-        self._remove(*(f"{part}.*{PARTIAL_SUFFIX}" for part in ("", "work/", "orbits/")))
+        self._remove(*(f"{part}.*{PARTIAL_SUFFIX}" for part in ("", "work/", "orbits/", "kinematic/")))
         if overwrite or stale:
             self._remove(*(pattern for stage in stale or ["solution"] for pattern in _FILES[stage]))
             write_file(stamp, json.dumps({"format_version": _VERSION, **provenance.keys}))

@@ -14,6 +14,7 @@ from grace_l2.formats.normals import NormalsHeader, read_groups, write_normals
 from grace_l2.formats.spectrum import write_spectrum
 from grace_l2.pipeline.adjustment import Adjustment, as_tides
 from grace_l2.pipeline.day_record import DayRecord
+from grace_l2.pipeline.gps_maps import write_gps_maps
 from grace_l2.pipeline.leave_one_out import remove_bad_days
 from grace_l2.pipeline.month import Month
 from grace_l2.pipeline.provenance import Provenance
@@ -118,6 +119,7 @@ class Products:
         summary.update(stage=stage, days=list(map(str, self._days)), max_degree=month.config.solution.max_degree)
         self._clock.seconds.update(self._day_seconds)
         with self._clock("writing"):
+            summary["files"] += write_gps_maps(month, self._records())
             means = month.background.aod1b.daily_means(self._days) if month.background.aod1b and self._solved else {}
         results = Results(summary, self._provenance, self._solved, means, self._records)
         return publish(month.folder.path, results, self._clock)

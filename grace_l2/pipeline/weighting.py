@@ -18,6 +18,9 @@ from orbit.vectors import Array
 
 Groups = dict[str, NormalEquations]
 
+# An estimated weight below this is no longer a matter of an ensemble that was too small.
+_LOOSEST_TIDE = 1e-3
+
 
 def _tide_covariances(config: Config, tides: TideCorrections) -> Iterator[tuple[str, list[Parameter], Array]]:
     if config.inputs.tide_covariance is None:
@@ -95,6 +98,11 @@ def weigh(groups: Groups, constraints: list[Constraint], config: Config, given: 
         components.append(listing(name, kind, weight, found.redundancy if found else None))
         if found and not found.settled:
             warnings.append(f"The estimated weight of {name} had not settled at {weight:.3g}.")
+        if found and name.startswith("tide ") and found.weight < _LOOSEST_TIDE:
+            warnings.append(
+                f"The corrections to {name} are {found.weight**-0.5:.0f} times what its covariance allows, so they "
+                "take up other errors and spoil the field. Model those errors, or fix the weight."
+            )
     return Weighted(normals, constraints, components, warnings)
 
 

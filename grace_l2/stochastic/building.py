@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from force_models.constants import EARTH_GM, EARTH_RADIUS
-from force_models.stokes import degree_of, size
+from force_models.stokes import degree_of, resize, size
 from force_models.tides import Tides
 from grace_l2.errors import InputError
 from grace_l2.formats.covariance import Block
@@ -25,7 +25,7 @@ def tide_covariance(
         raise InputError(f"An ensemble needs three tide models or more, but has {len(models)}. Name more.")
     blocks = {}
     for wave in waves:
-        samples = np.array([_sets(name, model, wave, max_degree) for name, model in models.items()])
+        samples = np.array([_sets(model, wave, max_degree) for model in models.values()])
         try:
             parts = [graphical_lasso(samples[:, side, 4:], penalty) for side in (0, 1)]
         except ValueError as error:
@@ -37,14 +37,20 @@ def tide_covariance(
     return blocks
 
 
-def _sets(name: str, model: Tides, wave: str, max_degree: int) -> Array:
-    number = DARWIN_NAMES.get(wave, wave)
-    if number not in model.waves:
-        raise InputError(f"{name} has no wave {wave}. Leave out the model, or the wave.")
-    sets = model.only([number]).sets.rescaled(EARTH_GM, EARTH_RADIUS)
-    if sets.max_degree < max_degree or not sets.coefficients[:, max_degree**2 : size(max_degree)].any():
-        raise InputError(f"{name}: wave {wave} does not reach degree {max_degree}. Leave it out, or lower the degree.")
-    return sets.coefficients[:, : size(max_degree)]
+def _sets(model: Tides, wave: str, max_degree: int) -> Array:
+    sets = model.only([DARWIN_NAMES.get(wave, wave)]).sets
+    return resize(sets.rescaled(EARTH_GM, EARTH_RADIUS).coefficients, max_degree)
+
+
+def require_waves(name: str, model: Tides, waves: Sequence[str], max_degree: int) -> None:
+    """A wave that stops early would count as one that is zero from there on."""
+    for wave in waves:
+        if DARWIN_NAMES.get(wave, wave) not in model.waves:
+            raise InputError(f"{name} has no wave {wave}. Leave out the model, or the wave.")
+        if not _sets(model, wave, max_degree)[:, max_degree**2 :].any():
+            raise InputError(
+                f"{name}: wave {wave} does not reach degree {max_degree}. Leave it out, or lower the degree."
+            )
 
 
 def wave_block(wave: str, of_sets: Array, phase: float = 0.0) -> Block:

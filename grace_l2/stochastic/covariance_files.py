@@ -18,7 +18,7 @@ from grace_l2.formats.mass_archive import MassArchive
 from grace_l2.formats.tide_models import read_tides
 from grace_l2.parameters.gravity import coefficient_names
 from grace_l2.parameters.tides import DARWIN_NAMES, wave_label
-from grace_l2.stochastic.building import series_covariance, tide_covariance, wave_block
+from grace_l2.stochastic.building import require_waves, series_covariance, tide_covariance, wave_block
 
 Unit = Literal["stokes", "m", "cm", "mm"]
 Phase = Literal["doodson", "warburg"]
@@ -29,7 +29,10 @@ def from_ensemble(models: Sequence[Path], out: Path, waves: Sequence[str], max_d
     if len({path.resolve() for path in models}) < len(models):
         raise InputError("The ensemble names a tide model twice. Remove one.")
     ensemble = {str(path): read_tides(path, max_degree) for path in models}
-    blocks = tide_covariance(ensemble, list(dict.fromkeys(map(wave_label, waves))), max_degree, penalty)
+    waves = list(dict.fromkeys(map(wave_label, waves)))
+    for name, model in ensemble.items():
+        require_waves(name, model, waves, max_degree)
+    blocks = tide_covariance(ensemble, waves, max_degree, penalty)
     write_covariance(out, blocks, f"Graphical lasso with penalty {penalty:g} of {', '.join(ensemble)}")
 
 

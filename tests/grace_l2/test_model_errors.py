@@ -1,0 +1,168 @@
+"""Tide parameters under their covariance, and errors of the de-aliasing model, in closed loop."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from conftest import PLAIN, first_hours
+
+from grace_l2 import InputError, load_config, read_normals, run, simulate, solve
+from grace_l2.formats.tide_models import read_tides
+from grace_l2.parameters.tides import TideCorrections
+from grace_l2.pipeline.adjustment import as_tides
+from grace_l2.pipeline.linearisation import Linearisation
+from grace_l2.pipeline.month import plan_months
+from grace_l2.pipeline.orbit_fit import FittedArc, OrbitFitter
+from grace_l2.pipeline.rows import arc_equations
+from grace_l2.pipeline.stopwatch import Stopwatch
+from grace_l2.preprocessing.arcs import make_arc
+from grace_l2.preprocessing.day import read_day
+from grace_l2.stochastic.estimates import NoiseEstimates
+from orbit.time import gps_seconds
+
+SMALL = ["solution.max_degree=12", "evaluation.max_degree=12", "simulation.world.model_degree=6", *PLAIN]
+SMALL += ["products.report=false", "products.tables=false", "parameters.bias.basis=constant"]
+TIDES = "tide_parameters={enabled=true, weight=1e-3}"
+
+
+@pytest.fixture(scope="module")
+def tides(tmp_path_factory):
+    """Runs settings on four half days whose only errors are the tides', which reach past the parameters' degree."""
+    folder = tmp_path_factory.mktemp("tides")
+    settings = [
+        *SMALL,
+        "period.days=4",
+        *first_hours(12, days=4),
+        "simulation.world.signal_scale=0",
+        "tide_parameters.max_degree=8",
+        "simulation.errors.max_degree=12",
+    ]
+    simulation = simulate(load_config("experiments/tide_aliasing", settings), folder / "simulation")
+
+    def process(name, *changes):
+        return folder / name, run(load_config(simulation, changes), folder / name, threads=1)[0]
+
+    process.simulation = simulation
+    return process
+
+
+def test_eight_waves_to_degree_30_and_a_field_to_96_are_the_papers_24717_unknowns():
+    names = TideCorrections(load_config("gfz_otvcm").tide_parameters.waves, 30).names
+    assert len(set(names)) + 97**2 - 4 == 24_717
+    assert {name.component for name in names if name.component.endswith("_7_0")} == {"c+_7_0", "s+_7_0"}
+
+
+def test_prograde_and_retrograde_coefficients_mean_what_they_do_in_fes2004(shared):
+    path = shared / "data/ocean_tides/fes2004_Cnm-Snm.dat"
+    rows = (line.split() for line in path.read_text(errors="replace").splitlines())
+    listed = {
+        f"{kind}_{row[2]}_{row[3]}": 1e-11 * float(value)
+        for row in rows
+        if row[:1] == ["255.555"]
+        for kind, value in zip(("c+", "s+", "c-", "s-"), row[4:], strict=True)
+    }
+    corrections = TideCorrections(("M2",), 6)
+    sets = corrections.as_sets(np.array([listed[name.component] for name in corrections.names]))
+    np.testing.assert_allclose(sets, read_tides(path, 6).only(["255.555"]).sets.band(2, None).coefficients, atol=1e-20)
+
+
+@pytest.mark.parametrize(("compress", "tolerance"), [("false", 2e-4), ("true", 2e-2)])
+def test_tide_partials_match_finite_differences(tides, tmp_path, compress, tolerance):
+    config = load_config(
+        tides.simulation, [TIDES, f"solution.compress={compress}", "forces.ocean_tides.admittance=true"]
+    )
+    (month,), _ = plan_months(config, tmp_path)
+    (date, files), estimation = next(iter(month.days.items())), month.estimation
+    span = gps_seconds(date), gps_seconds(date) + 2 * 3600
+    arc = make_arc(read_day(files, config), span, [], month.background.frames, config)
+    fit = OrbitFitter(month.background.force_model(*span), {}, config, Stopwatch()).fit(arc)
+
+    def equations(values):
+        extra = replace(estimation.waves, sets=as_tides(estimation.unknowns.tides, values, estimation.field).sets)
+        tables = month.background.force_model(*span, [extra]).tabulate(fit.orbits)
+        moved = FittedArc.at(Linearisation(arc, fit.orbits, tables, {}, config), fit.values)
+        return arc_equations(moved, estimation, NoiseEstimates(), Stopwatch())
+
+    step = np.random.default_rng(0).normal(0, 1e-10, len(estimation.unknowns.names))
+    step[: len(estimation.unknowns.gravity.names)] = 0
+    here, there = equations(0 * step), equations(step)
+    residual = here.arc.fit.series[0].residual - there.arc.fit.series[0].residual
+    numeric = here.arc.projections[0] @ residual / here.arc.fit.series[0].sigma
+    assert np.abs(here.times(step)[here.arc.rows[0]] - numeric).max() < tolerance * np.abs(numeric).max()
+
+
+def test_the_covariance_halves_tidal_aliasing_though_the_truth_is_not_in_the_ensemble(tides, measured):
+    without, with_vcm = (tides(*variant)[1]["ocean_wrms_m"] for variant in (["without"], ["with", TIDES]))
+    measured("ocean RMS without and with", (without, with_vcm))
+    assert with_vcm < 0.5 * without
+
+
+def test_a_heavy_weight_holds_one_wave_and_all_weights_give_the_solution_without_tides(tides, tmp_path):
+    (folder, _), (_, without) = tides("with", TIDES), tides("without")
+
+    def solved(name, *changes):
+        return solve(folder, tmp_path / name, changes)
+
+    free, held = solved("free"), solved("s2", "tide_parameters.weights.s2=1e8")["tides"]
+    assert held["S2"] < 1e-3 * free["tides"]["S2"]
+    assert held["M2"] == pytest.approx(free["tides"]["M2"], rel=0.3)
+    for name, change in {"held": "tide_parameters.weight=1e12", "off": "tide_parameters.enabled=false"}.items():
+        assert solved(name, change)["ocean_wrms_m"] == pytest.approx(without["ocean_wrms_m"], rel=1e-3)
+
+
+def test_spans_with_fields_of_their_own_give_a_better_tide_model_that_a_run_reads(tides, tmp_path):
+    parts = [tides(f"part_{day}", TIDES, f"period.start=2008-07-0{day}", "period.days=2")[0] for day in (1, 3)]
+    solve(parts, tmp_path / "model", tides=True)
+    ensemble = tides.simulation.parent / "models/tide_ensemble"
+    truth = read_tides(ensemble / "truth.txt", 8)
+    before, after = (
+        read_tides(path, 8).only(truth.waves) for path in (ensemble / "model_1.txt", tmp_path / "model/ocean_tides")
+    )
+    errors = [
+        replace(m, sets=replace(m.sets, coefficients=m.sets.coefficients - truth.sets.coefficients))
+        for m in (before, after)
+    ]
+    assert np.linalg.norm(errors[1].water_amplitudes()) < 0.9 * np.linalg.norm(errors[0].water_amplitudes())
+
+    improved = tides("improved", f"inputs.ocean_tides={tmp_path / 'model/ocean_tides'}", "period.days=1")[1]
+    assert improved["arcs"][0]["range_rate_rms_m_s"] < 0.5 * tides("without")[1]["arcs"][0]["range_rate_rms_m_s"]
+    with pytest.raises(InputError, match="not the tide model that the runs corrected"):
+        solve(parts, tmp_path / "other", [f"inputs.ocean_tides={ensemble / 'truth.txt'}"], tides=True)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ("tide_parameters.max_degree=9", r"tide_covariance.h5: the covariance of M2 .* does not reach degree 9"),
+        ("tide_parameters.waves=['M2', '075.555']", r"tide_covariance.h5: the covariance of 075.555 is missing"),
+        ("tide_parameters.waves=['M2', '255.555']", "names a wave twice"),
+        ("tide_parameters.weights.X9=2", "'X9' is not a tidal wave"),
+        ("forces.ocean_tides.waves=['255.555']", "has no wave S2 to correct"),
+        ("aod_errors.enabled=true", "needs inputs.aod_covariance"),
+    ],
+)
+def test_what_does_not_fit_is_refused_before_any_work(tides, tmp_path, change, message):
+    with pytest.raises(InputError, match=message):
+        run(load_config(tides.simulation, [TIDES, change]), tmp_path / "out")
+    assert not (tmp_path / "out").exists()
+
+
+def test_the_aod_covariance_lowers_the_errors_and_brings_the_formal_ones_near_them(tmp_path, measured):
+    settings = [
+        "period.start=2008-07-01",
+        "period.days=3",
+        "simulation.errors={aod=3, max_degree=12}",
+        *first_hours(12),
+    ]
+    settings += ["observations.range_rate.sigma_m_s=3e-8", "aod_errors={max_degree=12, interval_s=10800}"]
+    simulation = simulate(load_config("standard", [*SMALL, *settings]), tmp_path / "simulation")
+    without, with_aod = (
+        run(load_config(simulation, [f"aod_errors.enabled={on}"]), tmp_path / on, threads=1)[0]
+        for on in ("false", "true")
+    )
+    measured("without and with", [(s["sigma0"], s["closed_loop"]) for s in (without, with_aod)])
+    assert with_aod["closed_loop"]["error_rms_m"] < 0.7 * without["closed_loop"]["error_rms_m"]
+    assert with_aod["sigma0"] == pytest.approx(1, abs=0.05)
+    # The errors last from one arc into the next, which no model of single arcs can know.
+    assert with_aod["closed_loop"]["error_over_sigma_rms"] < 1.5 < 10 < without["closed_loop"]["error_over_sigma_rms"]
+    assert len(read_normals(tmp_path / "true/normals.h5").parameters) == 13**2 - 4
