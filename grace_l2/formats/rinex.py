@@ -86,6 +86,8 @@ def read_rinex(path: Path) -> GpsRecords:
         raise InputError(f"{path} is cut short in its header, or is not a RINEX observation file. Get it again.")
     header = decode(content[:start])
     version, types = _layout(path, header)
+    if (last := content.rpartition(b"\n")[2]) and 0 < (len(last) - 3 * (version == 3)) % _FIELD < 14:
+        raise InputError(f"{path} ends inside a value. Download it again.")
     lines = _Lines(content[start:].splitlines(), header.count("\n"))
     try:
         epochs = list((_epochs_2 if version == 2 else _epochs_3)(lines, len(types)))
@@ -108,7 +110,7 @@ def read_rinex(path: Path) -> GpsRecords:
     lock = fields["lock"][:, chosen[2:]]
     civil = [types[column] for column in chosen[:2] if types[column] in _CIVIL_CODES]
     note = f"{path.name} lacks a P code, so {' and '.join(civil)} is used, without its bias against the GPS clocks."
-    last = _labelled(header, "TIME OF LAST OBS")
+    end = _labelled(header, "TIME OF LAST OBS")
     records = GpsRecords(
         _marker(header),
         time,
@@ -118,7 +120,7 @@ def read_rinex(path: Path) -> GpsRecords:
         values[:, 2:] * WAVELENGTHS,
         (lock & 1).any(axis=1) | (power_failure != 0),  # a blank, like an even digit, has an even code
         (note,) * bool(civil),
-        _last_epoch(path, last[0]) if last else None,
+        _last_epoch(path, end[0]) if end else None,
     )
     return records.checked(path)
 

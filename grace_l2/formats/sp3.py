@@ -46,7 +46,7 @@ def read_sp3_with_clocks(path: Path, whole: bool = True) -> dict[str, Array]:
                 time += {"UTC": float(gps_minus_utc(np.array(time))), "TAI": -TAI_MINUS_GPS}.get(system, 0.0)
             elif line.startswith(("P", "V")):
                 vector = [float(line[at : at + 14]) for at in (4, 18, 32)]
-                if not math.isfinite(time + sum(vector)) or len(line) < 46:
+                if not (math.isfinite(time) and sum(map(abs, vector)) < 1e7) or len(line) < 46:
                     raise ValueError
                 if line[0] == "P":
                     row = [time, *(1e3 * x for x in vector), np.nan, np.nan, np.nan, _clock(line), line[78:79] == "M"]
