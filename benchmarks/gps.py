@@ -1,4 +1,4 @@
-"""`make gps`: a real orbit from GPS, and a simulated month of `gfz_rl06` from code, phase and range-rate."""
+"""`make gps`: a real orbit from GPS, residual maps, and a month of `gfz_rl06` from code, phase and range-rate."""
 
 import datetime
 import json
@@ -92,6 +92,20 @@ def month() -> None:
     print(json.dumps(run.summary["closed_loop"]))
 
 
+def residual_maps() -> None:
+    """Five days of one satellite whose antenna has a pattern of 1 cm."""
+    settings = "period.days=5", "simulation.noise.position_m=0", "simulation.gps.pattern_m=0.01"
+    config, applied = simulated("gps_orbit", *settings), []
+    for step in range(3):
+        options = "--until", "orbits", "--threads", 1, "--set", "gps.satellite=A", *applied
+        run = fresh_run(config, f"gps_maps_{step}", *options)
+        phase = np.mean([arc["gps"]["A"]["phase_rms_m"] for arc in run.summary["arcs"]])
+        error = np.mean(orbit_errors(config.parent, run.folder))
+        print(f"after {step} round(s) of maps: phase {1e3 * phase:.2f} mm, orbit {1e3 * error:.1f} mm", flush=True)
+        applied = ["--set", f"inputs.gps_residual_maps={json.dumps(str(run.folder / 'gps_residual_maps.h5'))}"]
+
+
 if __name__ == "__main__":
     real_day()
+    residual_maps()
     month()

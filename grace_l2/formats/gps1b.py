@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from grace_l2.errors import InputError
 from grace_l2.formats.files import read_bytes, write_file
 from grace_l2.formats.gps_records import GpsRecords
-from grace_l2.formats.level1b import product_of, split_header
+from grace_l2.formats.level1b import dialect_of, product_of, split_header
 from grace_l2.formats.level1b_writer import classic_header, time_tag
 from grace_l2.formats.limits import LARGEST_SERIES
 from grace_l2.formats.table import Table
@@ -42,7 +42,7 @@ def read_gps1b(path: Path) -> GpsRecords:
     header, start = parts
     if (product := product_of(path, header)) != "GPS1B":
         raise InputError(f"{path} holds {product or 'an unnamed product'}, not GPS1B. Replace it.")
-    is_binary = re.search(r"^FILE FORMAT[^:]*:\s*0", header, re.M)
+    is_binary = dialect_of(header, content[start : start + 1000]) == "binary"
     heads, following = (_binary_body if is_binary else _text_body)(path, content, start)
 
     present = (heads["mask"][:, None] >> np.arange(6)) & 1 == 1

@@ -114,7 +114,8 @@ def project(series: Sequence[Series], edges: Array, band: Band | None) -> list[P
 def _decorrelating(sampling: Array, shared: SharedErrors, edges: Array, bandwidth: float, power: float) -> Projection:
     """Each block also keeps the rows that tell of the shared errors, which are then eliminated among the kept rows."""
     time, mixture = sampling[:, 0], sampling[:, 1:]
-    spans, bases = _blocks(time, edges), []
+    spans, bases, is_wide = _blocks(time, edges), [], bandwidth * (edges[1] - edges[0]) > _MERGE_BELOW_CYCLES
+    power *= 1e-2 if is_wide else 1  # all rests on this series then, and whitening raises what leaks from its bases
     for span in spans:
         partials = shared.partials[span].toarray()
         partials, basis = partials[:, partials.any(axis=0)], np.zeros((0, 0))
@@ -124,7 +125,7 @@ def _decorrelating(sampling: Array, shared: SharedErrors, edges: Array, bandwidt
         bases.append(basis)
     blocks = sparse.block_diag(bases, format="csr")
     shared = SharedErrors(blocks @ shared.partials, shared.normal)
-    if bandwidth * (edges[1] - edges[0]) > _MERGE_BELOW_CYCLES:
+    if is_wide:
         return Projection(spans, bases, shared=shared)
     # No two arcs share this basis, so it is made of plain waves, which is cheaper than finding the best one.
     period = _LONGEST_PERIOD * edges[-1]

@@ -2,6 +2,7 @@
 
 import datetime
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -113,14 +114,14 @@ def _fit(month: Month, arc: Arc, clock: Stopwatch) -> tuple[FittedArc, list[Left
 
     editing = fitter(whole=True)
     fit, edited = edit(editing, arc)
-    final = reweighted(fit, config)
+    final, editing_orbits = reweighted(fit, config), fit.orbits if arc.receptions else None
     if background.differs_for_editing:
         fit = fitter(whole=False).fit(final or fit.arc, fit.as_start(same_forces=False))
     elif final:
         fit = editing.fit(final, fit.as_start())
     if fit.position_rms > config.arcs.max_position_rms_m:
         raise ConvergenceError(f"its orbit fit leaves {fit.position_rms:.3g} m in the positions")
-    return fit, edited
+    return replace(fit, editing_orbits=editing_orbits), edited
 
 
 def _explain(error: Exception) -> str:
@@ -171,7 +172,7 @@ def _write_orbits(month: Month, fit: FittedArc, provenance: Provenance) -> None:
     time = fit.arc.time
     rows = time % _ORBIT_SAMPLING == 0
     comments = [f"grace-l2 {VERSION}; summary.json has the config and inputs of key", provenance.keys["normals"]]
-    for satellite, orbit in zip(fit.arc.satellites, fit.orbits, strict=True):
+    for satellite, orbit in zip(fit.arc.satellites, fit.best_orbits, strict=True):
         velocity = orbit.environment.to_itrs(orbit.ground_velocity_gcrs)
         path = month.folder.path / "orbits" / f"GRACE-{satellite}_{calendar(time[0]):%Y-%m-%d_%H%M%S}.sp3"
         write_sp3(path, satellite, time[rows], orbit.position_itrs[rows], velocity[rows], comments)

@@ -27,7 +27,7 @@ def gps_results(fit: FittedArc) -> tuple[dict[str, Any], dict[str, Columns], lis
     for satellite, observed in _by_satellite(fit).items():
         ranges, entry = observed.ranges, dict[str, Any]()
         for kind, residual, sigma in zip(
-            ("code", "phase"), observed.range_residuals(fit.orbits), observed.sigmas, strict=True
+            ("code", "phase"), observed.range_residuals(fit.best_orbits), observed.sigmas, strict=True
         ):
             entry |= {f"{kind}_rms_m": float(np.sqrt(np.mean(residual**2))), f"{kind}_sigma_m": float(sigma)}
             sky = {"azimuth_deg": ranges.azimuth_deg, "elevation_deg": ranges.elevation_deg}

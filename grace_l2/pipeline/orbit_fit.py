@@ -33,11 +33,14 @@ class Start:
 
 @dataclass(frozen=True)
 class FittedArc:
+    """`editing_orbits` are kept with GPS: they have the time-variable field, and GPS at its own weight."""
+
     linearisation: Linearisation
     values: Array
     orbits: list[Track]
     series: list[Series]
     iterations: int
+    editing_orbits: list[Track] | None = None
 
     @classmethod
     def at(cls, linear: Linearisation, values: Array, iterations: int = 0) -> Self:
@@ -48,6 +51,10 @@ class FittedArc:
         linear = self.linearisation
         values = dict(zip(linear.names, self.values, strict=True))
         return Start(linear.tracks, linear.tables if same_forces else None, values, self.iterations)
+
+    @property
+    def best_orbits(self) -> list[Track]:
+        return self.editing_orbits or self.orbits
 
     @property
     def arc(self) -> Arc:

@@ -35,6 +35,7 @@ def write_fit(path: Path, fit: FittedArc, edited: list[LeftOut]) -> None:
             group.update(vars(table), velocity=track.velocity_gcrs)
             if isinstance(positions, CodeAndPhase):
                 group.update(scales=positions.scales, left_out=json.dumps(positions.left_out))
+                group["editing_orbit"] = fit.best_orbits[s].position_gcrs, fit.best_orbits[s].velocity_gcrs
                 file.create_group(f"ranges/{s}").update(vars(positions.ranges))
             else:
                 group.update(time=positions.time, sigma=positions.sigma)
@@ -43,7 +44,7 @@ def write_fit(path: Path, fit: FittedArc, edited: list[LeftOut]) -> None:
 def read_fit(path: Path, arc: Arc, forces: Mapping[str, Force], config: Config) -> tuple[FittedArc, list[LeftOut]]:
     """`arc` is as it was before editing."""
     with hdf5.opened(path, _KIND, _VERSION) as file:
-        tracks, tables = [], []
+        tracks, tables, editing_orbits = [], [], []
         positions: list[Positions | CodeAndPhase] = []
         for s, (track, observed) in enumerate(zip(arc.tracks, arc.positions, strict=True)):
             stored = {name: dataset[()] for name, dataset in file[str(s)].items()}
@@ -53,6 +54,8 @@ def read_fit(path: Path, arc: Arc, forces: Mapping[str, Force], config: Config) 
                 positions.append(replace(observed[np.isin(observed.time, stored["time"])], sigma=stored["sigma"]))
             else:
                 ranges = Ranges(**{name: dataset[()] for name, dataset in file[f"ranges/{s}"].items()})
+                position, velocity = stored["editing_orbit"]
+                editing_orbits.append(replace(track, position_gcrs=position, velocity_gcrs=velocity))
                 left_out = json.loads(stored["left_out"])
                 positions.append(CodeAndPhase(s, ranges, config.gps, tuple(stored["scales"]), left_out=left_out))
         ranging = [
@@ -62,4 +65,5 @@ def read_fit(path: Path, arc: Arc, forces: Mapping[str, Force], config: Config) 
         ]
         linear = Linearisation(replace(arc, positions=positions, ranging=ranging), tracks, tables, forces, config)
         edited = [LeftOut(*span) for span in json.loads(file["edited"][()])]
-        return FittedArc.at(linear, file["values"][:], int(file["iterations"][()])), edited
+        fit = FittedArc.at(linear, file["values"][:], int(file["iterations"][()]))
+        return replace(fit, editing_orbits=editing_orbits or None), edited

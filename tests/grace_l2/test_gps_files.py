@@ -81,7 +81,11 @@ def contents(sample, real_day):
         "rinex 3": (read_rinex, "a.rnx", RINEX_3.encode()),
         "clocks": (read_clock_rinex, "a.clk", CLOCKS.encode()),
         "antex": (read_antex, "a.atx", antex),
-        "sp3": (read_gps_orbits, "a.sp3", (real_day / "COD15942.EPH").read_bytes()[:7800].rpartition(b"*")[0] + b"EOF\n"),
+        "sp3": (
+            read_gps_orbits,
+            "a.sp3",
+            (real_day / "COD15942.EPH").read_bytes()[:7800].rpartition(b"*")[0] + b"EOF\n",
+        ),
     }
 
 

@@ -17,7 +17,9 @@ from orbit import Track
 
 
 def test_the_orbit_from_rinex_alone_agrees_with_the_precise_one(shared, tmp_path, measured):
-    run(load_config("gps_orbit", [*real_settings(shared), "products.report=false"]), tmp_path, until="orbits", threads=1)
+    run(
+        load_config("gps_orbit", [*real_settings(shared), "products.report=false"]), tmp_path, until="orbits", threads=1
+    )
     differences, summary = orbit_differences(shared, tmp_path), json.loads((tmp_path / "summary.json").read_text())
     distance = np.sqrt(np.mean(np.sum(differences**2, axis=1)))
     measured("3-D RMS, m", distance)
@@ -43,7 +45,10 @@ def test_real_phases_confirm_the_small_terms_and_their_signs(shared, frames, mon
         ranges = replace(model.model_ranges(tracking, receiver, orbit)[rows], passes=edited.passes)
         return CodeAndPhase(0, ranges, config.gps).estimated_sigmas([orbit])[1]
 
-    found = {"whole model": phase_sigma(), "antenna 3 cm higher": phase_sigma(receiver=model.Receiver(np.array([0, 0, -0.444])))}
+    found = {
+        "whole model": phase_sigma(),
+        "antenna 3 cm higher": phase_sigma(receiver=model.Receiver(np.array([0, 0, -0.444]))),
+    }
     for term in ("wind_up", "_transmitter_patterns"):
         with monkeypatch.context() as patch:
             patch.setattr(model, term, lambda *_: 0.0)
