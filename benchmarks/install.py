@@ -69,7 +69,7 @@ def main() -> None:
             require(any(home.rglob("*.nbi")), "the compiled kernels were not kept in the home folder")
             site.demo("The same with a read-only home folder", *AS_A_USER, HOME=site.venv, **no_mpi)
         site.pip("uninstall", "--yes", "grace-l2")
-        site.pip("install", f"grace-l2[mpi] @ git+{ROOT.as_uri()}")
+        site.pip("install", f"git+{ROOT.as_uri()}", "mpich")
         site.demo("Git URL, two ranks", site.venv / "bin/mpiexec", "-n", "2", HOME=home)
 
 
