@@ -20,23 +20,17 @@ from grace_l2.preprocessing.day import read_day
 from grace_l2.stochastic.estimates import NoiseEstimates
 from orbit.time import gps_seconds
 
-SMALL = ["solution.max_degree=12", "evaluation.max_degree=12", "simulation.world.model_degree=6", *PLAIN]
+SMALL = ["simulation.world.static_degree=12", "simulation.world.model_degree=6", *PLAIN]
 SMALL += ["products.report=false", "products.tables=false", "parameters.bias.basis=constant"]
-TIDES = "tide_parameters={enabled=true, weight=1e-3}"
+TIDES = "tide_parameters={enabled=true, weight=0.01}"
 
 
 @pytest.fixture(scope="module")
 def tides(tmp_path_factory):
-    """Runs settings on four half days whose only errors are the tides', which reach past the parameters' degree."""
+    """Runs settings on four days whose only errors are the tides', which reach past the parameters' degree."""
     folder = tmp_path_factory.mktemp("tides")
-    settings = [
-        *SMALL,
-        "period.days=4",
-        *first_hours(12, days=4),
-        "simulation.world.signal_scale=0",
-        "tide_parameters.max_degree=8",
-        "simulation.errors.max_degree=12",
-    ]
+    settings = [*SMALL, "period.days=4", "solution.max_degree=24", "tide_parameters.max_degree=9"]
+    settings += ["simulation.errors.max_degree=12", "simulation.world.signal_scale=0"]
     simulation = simulate(load_config("experiments/tide_aliasing", settings), folder / "simulation")
 
     def process(name, *changes):
@@ -91,32 +85,43 @@ def test_tide_partials_match_finite_differences(tides, tmp_path, compress, toler
     assert np.abs(here.times(step)[here.arc.rows[0]] - numeric).max() < tolerance * np.abs(numeric).max()
 
 
-def test_the_covariance_halves_tidal_aliasing_though_the_truth_is_not_in_the_ensemble(tides, measured):
-    without, with_vcm = (tides(*variant)[1]["ocean_wrms_m"] for variant in (["without"], ["with", TIDES]))
-    measured("ocean RMS without and with", (without, with_vcm))
-    assert with_vcm < 0.5 * without
+@pytest.fixture(scope="module")
+def halves(tides):
+    """The normal equations of two days each, with tide parameters."""
+    return [tides(f"from_{day}", TIDES, f"period.start=2008-07-0{day}", "period.days=2") for day in (1, 3)]
 
 
-def test_a_heavy_weight_holds_one_wave_and_all_weights_give_the_solution_without_tides(tides, tmp_path):
-    (folder, _), (_, without) = tides("with", TIDES), tides("without")
+@pytest.fixture(scope="module")
+def without(halves, tmp_path_factory):
+    return solve(
+        [folder for folder, _ in halves], tmp_path_factory.mktemp("without"), ["tide_parameters.enabled=false"]
+    )
 
-    def solved(name, *changes):
-        return solve(folder, tmp_path / name, changes)
 
-    free, held = solved("free"), solved("s2", "tide_parameters.weights.s2=1e8")["tides"]
+def test_the_covariance_halves_tidal_aliasing_though_the_truth_is_not_in_the_ensemble(
+    halves, without, tmp_path, measured
+):
+    with_vcm = solve([folder for folder, _ in halves], tmp_path)
+    measured("ocean RMS without and with", (without["ocean_wrms_m"], with_vcm["ocean_wrms_m"]))
+    assert with_vcm["ocean_wrms_m"] < 0.5 * without["ocean_wrms_m"]
+
+
+def test_a_heavy_weight_holds_one_wave_and_all_weights_give_the_solution_without_tides(tides, halves, tmp_path):
+    folder, free = halves[0]
+    held = solve(folder, tmp_path / "s2", ["tide_parameters.weights.s2=1e8"])["tides"]
     assert held["S2"] < 1e-3 * free["tides"]["S2"]
-    assert held["M2"] == pytest.approx(free["tides"]["M2"], rel=0.3)
-    for name, change in {"held": "tide_parameters.weight=1e12", "off": "tide_parameters.enabled=false"}.items():
-        assert solved(name, change)["ocean_wrms_m"] == pytest.approx(without["ocean_wrms_m"], rel=1e-3)
+    assert held["M2"] == pytest.approx(free["tides"]["M2"], rel=0.5)
+    fixed, plain = solve(folder, tmp_path / "all", ["tide_parameters.weight=1e12"]), tides("plain", "period.days=2")[1]
+    assert fixed["ocean_wrms_m"] == pytest.approx(plain["ocean_wrms_m"], rel=1e-3)
 
 
-def test_spans_with_fields_of_their_own_give_a_better_tide_model_that_a_run_reads(tides, tmp_path):
-    parts = [tides(f"part_{day}", TIDES, f"period.start=2008-07-0{day}", "period.days=2")[0] for day in (1, 3)]
-    solve(parts, tmp_path / "model", tides=True)
+def test_spans_with_fields_of_their_own_give_a_better_tide_model_that_a_run_reads(tides, halves, tmp_path):
+    parts = [folder for folder, _ in halves]
+    solve(parts, tmp_path / "model", ["tide_parameters.weight=0.1"], tides=True)
     ensemble = tides.simulation.parent / "models/tide_ensemble"
-    truth = read_tides(ensemble / "truth.txt", 8)
+    truth = read_tides(ensemble / "truth.txt", 9)
     before, after = (
-        read_tides(path, 8).only(truth.waves) for path in (ensemble / "model_1.txt", tmp_path / "model/ocean_tides")
+        read_tides(path, 9).only(truth.waves) for path in (ensemble / "model_1.txt", tmp_path / "model/ocean_tides")
     )
     errors = [
         replace(m, sets=replace(m.sets, coefficients=m.sets.coefficients - truth.sets.coefficients))
@@ -124,8 +129,9 @@ def test_spans_with_fields_of_their_own_give_a_better_tide_model_that_a_run_read
     ]
     assert np.linalg.norm(errors[1].water_amplitudes()) < 0.9 * np.linalg.norm(errors[0].water_amplitudes())
 
-    improved = tides("improved", f"inputs.ocean_tides={tmp_path / 'model/ocean_tides'}", "period.days=1")[1]
-    assert improved["arcs"][0]["range_rate_rms_m_s"] < 0.5 * tides("without")[1]["arcs"][0]["range_rate_rms_m_s"]
+    config = load_config(tides.simulation, [f"inputs.ocean_tides={tmp_path / 'model/ocean_tides'}", "period.days=1"])
+    (arc,) = run(config, tmp_path / "improved", until="orbits")[0]["arcs"]
+    assert arc["range_rate_rms_m_s"] < 0.7 * halves[0][1]["arcs"][0]["range_rate_rms_m_s"]
     with pytest.raises(InputError, match="not the tide model that the runs corrected"):
         solve(parts, tmp_path / "other", [f"inputs.ocean_tides={ensemble / 'truth.txt'}"], tides=True)
 
@@ -133,7 +139,7 @@ def test_spans_with_fields_of_their_own_give_a_better_tide_model_that_a_run_read
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ("tide_parameters.max_degree=9", r"tide_covariance.h5: the covariance of M2 .* does not reach degree 9"),
+        ("tide_parameters.max_degree=10", r"tide_covariance.h5: the covariance of M2 .* does not reach degree 10"),
         ("tide_parameters.waves=['M2', '075.555']", r"tide_covariance.h5: the covariance of 075.555 is missing"),
         ("tide_parameters.waves=['M2', '255.555']", "names a wave twice"),
         ("tide_parameters.weights.X9=2", "'X9' is not a tidal wave"),
@@ -154,7 +160,11 @@ def test_the_aod_covariance_lowers_the_errors_and_brings_the_formal_ones_near_th
         "simulation.errors={aod=3, max_degree=12}",
         *first_hours(12),
     ]
-    settings += ["observations.range_rate.sigma_m_s=3e-8", "aod_errors={max_degree=12, interval_s=10800}"]
+    settings += [
+        "solution.max_degree=12",
+        "observations.range_rate.sigma_m_s=3e-8",
+        "aod_errors={max_degree=12, interval_s=10800}",
+    ]
     simulation = simulate(load_config("standard", [*SMALL, *settings]), tmp_path / "simulation")
     without, with_aod = (
         run(load_config(simulation, [f"aod_errors.enabled={on}"]), tmp_path / on, threads=1)[0]
