@@ -68,11 +68,16 @@ def slips_missed(simulation: Path, out: Path) -> tuple[int, int]:
 
 
 def real_day() -> None:
-    variants = {"as it is": [], "sigma 5e-9": ["parameters.accelerations.sigma=5e-9"]}
-    variants |= {"sigma 1e-7": ["parameters.accelerations.sigma=1e-7"]}
-    for name, changes in variants.items():
+    variants = {
+        "as it is": [],
+        "accelerations of 5e-9": ["parameters.accelerations.sigma=5e-9"],
+        "accelerations of 1e-7": ["parameters.accelerations.sigma=1e-7"],
+        "code sigma of 4 m": ["gps.code_sigma_m=4"],
+        "its own maps": [f"inputs.gps_residual_maps={json.dumps(str(OUT / 'gps_orbit_0/gps_residual_maps.h5'))}"],
+    }
+    for i, (name, changes) in enumerate(variants.items()):
         settings = [word for setting in (*real_settings(SHARED), *changes) for word in ("--set", setting)]
-        run = fresh_run(Path("gps_orbit"), "gps_orbit", "--until", "orbits", "--threads", 1, *settings)
+        run = fresh_run(Path("gps_orbit"), f"gps_orbit_{i}", "--until", "orbits", "--threads", 1, *settings)
         differences, gps = 100 * orbit_differences(SHARED, run.folder), run.summary["arcs"][0]["gps"]["B"]
         rms = np.sqrt(np.mean(differences**2, axis=0))
         print(f"{name}: {np.linalg.norm(rms):.1f} cm in 3-D; RMS {rms.round(1)}, mean {differences.mean(0).round(1)}")

@@ -49,7 +49,7 @@ class Gps(Section):
 class SimulatedGps(Section):
     enabled: bool = False
     """Write GPS1B, VGN1B, and the orbits, clocks and antennas of a constellation, and let the run fit them.
-    `gps.enabled = true` does so too."""
+    A config that fits GPS does so anyway."""
     phase_noise_m: NonNegative = 0.003
     """White noise of the ionosphere-free phase."""
     code_noise_m: NonNegative = 0.4

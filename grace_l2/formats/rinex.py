@@ -144,7 +144,7 @@ def _layout(path: Path, header: str) -> tuple[int, list[str]]:
     version = header[:9].strip()[:1]
     if version not in ("2", "3", "4"):
         raise InputError(f"{path} is RINEX {header[:9].strip()}. Convert it to version 2 or 3.")
-    if any(line[48:51].strip() not in ("", "GPS") for line in _labelled(header, "TIME OF FIRST OBS")):
+    if any(line[43:].strip() not in ("", "GPS") for line in _labelled(header, "TIME OF FIRST OBS")):
         raise InputError(f"{path} is not in GPS time. Convert it.")
     if any(line.startswith("G") and line[1:6].strip() != "1" for line in _labelled(header, "SYS / SCALE FACTOR")):
         raise InputError(f"{path} has scaled observations. Convert it to a file without scale factors.")

@@ -117,9 +117,10 @@ def _joined(day: datetime.date, paths: Sequence[Path], kind: Kind) -> Samples:
     """Where files overlap, the day's own has the word."""
     start, parts = gps_seconds(day), [kind.read(path) for path in paths]
     for path, (time, _) in zip(paths, parts, strict=True):
-        named = _day_in_name(path)
-        if named and np.count_nonzero((time >= gps_seconds(named)) & (time < gps_seconds(named) + DAY)) < 3:
-            raise InputError(f"{path} is named for {named}, but has no GPS satellite on that day. Replace it.")
+        if named := _day_in_name(path):
+            hours = (time - gps_seconds(named)) / 3600
+            if not (np.any(np.abs(hours) < 1) and np.any(np.abs(hours - 24) < 1)):
+                raise InputError(f"{path} is named for {named}, but does not span that day. Download it again.")
     time, first = np.unique(np.concatenate([time for time, _ in parts]), return_index=True)
     near = (time >= start - _MARGIN) & (time <= start + DAY + _MARGIN)
     return time[near], np.concatenate([values for _, values in parts])[first[near]]

@@ -24,10 +24,11 @@ def _cells(azimuth_deg: Array, elevation_deg: Array) -> Index:
     return np.ravel_multi_index(index, _SHAPE, mode=("wrap", "clip"))
 
 
-def cell_sums(azimuth_deg: Array, elevation_deg: Array, code: Array, phase: Array) -> Array:
-    """For each cell, the sums of the code and of the phase residuals, and their count."""
-    cells = _cells(azimuth_deg, elevation_deg)
-    return np.reshape([np.bincount(cells, values, np.prod(_SHAPE)) for values in (code, phase, None)], (3, *_SHAPE))
+def cell_sums(table: Mapping[str, Array]) -> Array:
+    """For each cell, the sums of a table's weighted residuals, of its weights, and of its rows."""
+    cells, terms = _cells(table["azimuth_deg"], table["elevation_deg"]), table["weight"] * table["residual_m"]
+    sums = [np.bincount(cells, values, np.prod(_SHAPE)) for values in (terms, table["weight"], None)]
+    return np.reshape(sums, (3, *_SHAPE))
 
 
 @dataclass(frozen=True)
@@ -39,10 +40,11 @@ class ResidualMap:
     count: Array
 
     @classmethod
-    def of(cls, sums: Array, applied: "ResidualMap | None" = None) -> Self:
-        """From the total of `cell_sums`. A map that was `applied` to those residuals is part of the result."""
-        code, phase = sums[:2] / (sums[2] + _PRIOR_COUNT) + ([applied.code_m, applied.phase_m] if applied else 0)
-        return cls(code, phase, sums[2])
+    def of(cls, code: Array, phase: Array, applied: "ResidualMap | None" = None) -> Self:
+        """From the totals of `cell_sums`. A map that was `applied` to those residuals is part of the result."""
+        means = np.array([sums[0] / (sums[1] + _PRIOR_COUNT) for sums in (code, phase)])
+        code_m, phase_m = means + ([applied.code_m, applied.phase_m] if applied else 0)
+        return cls(code_m, phase_m, code[2])
 
     def at(self, azimuth_deg: Array, elevation_deg: Array) -> tuple[Array, Array]:
         cells = _cells(azimuth_deg, elevation_deg)

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 
+import numpy as np
+
 from grace_l2.formats.files import write_file
 from grace_l2.gps.archive import uses_gps
 from grace_l2.gps.residual_maps import ResidualMap, cell_sums, read_residual_maps, write_residual_maps
@@ -19,11 +21,13 @@ def write_gps_maps(month: Month, records: Iterable[DayRecord]) -> list[str]:
         return []
     for record in records:
         for satellite in sorted({satellite for arc in record.arcs for satellite in arc.gps}):
-            code, phase = (record.residuals[f"{kind}_{satellite}"] for kind in ("code", "phase"))
-            day = cell_sums(code["azimuth_deg"], code["elevation_deg"], code["residual_m"], phase["residual_m"])
+            day = np.array([cell_sums(record.residuals[f"{kind}_{satellite}"]) for kind in ("code", "phase")])
             sums[satellite] = sums.get(satellite, 0) + day
     applied = read_residual_maps(config.inputs.gps_residual_maps) if config.inputs.gps_residual_maps else {}
-    maps = {satellite: ResidualMap.of(sums[satellite], applied.get(satellite)) for satellite in sorted(sums)}
+    maps = {
+        satellite: ResidualMap.of(code, phase, applied.get(satellite))
+        for satellite, (code, phase) in sorted(sums.items())
+    }
     write_residual_maps(month.folder.path / _MAPS, maps)
     if not config.products.report:
         return [_MAPS]

@@ -26,12 +26,12 @@ def gps_results(fit: FittedArc) -> tuple[dict[str, Any], dict[str, Columns], lis
     tables: dict[str, dict[str, Any]] = {}
     for satellite, observed in _by_satellite(fit).items():
         ranges, entry = observed.ranges, dict[str, Any]()
-        for kind, residual, sigma in zip(
-            ("code", "phase"), observed.range_residuals(fit.best_orbits), observed.sigmas, strict=True
-        ):
+        sky = {"azimuth_deg": ranges.azimuth_deg, "elevation_deg": ranges.elevation_deg}
+        kinds = ("code", "phase"), observed.range_residuals(fit.best_orbits), observed.sigmas, observed.dilutions
+        for kind, residual, sigma, dilution in zip(*kinds, strict=True):
             entry |= {f"{kind}_rms_m": float(np.sqrt(np.mean(residual**2))), f"{kind}_sigma_m": float(sigma)}
-            sky = {"azimuth_deg": ranges.azimuth_deg, "elevation_deg": ranges.elevation_deg}
-            tables[f"{kind}_{satellite}"] = {"time": ranges.time, "prn": ranges.prn, **sky, "residual_m": residual}
+            table = {"time": ranges.time, "prn": ranges.prn, **sky, "residual_m": residual, "weight": dilution**-2}
+            tables[f"{kind}_{satellite}"] = table
         first = np.unique(ranges.passes, return_index=True)[1]
         tables[f"phase_{satellite}"]["new_ambiguity"] = np.isin(np.arange(len(ranges.time)), first)
         summary[satellite] = entry | {

@@ -14,6 +14,7 @@ from grace_l2.formats.gps1b import write_gps1b
 from grace_l2.formats.gps_records import FREQUENCIES, IONOSPHERE_FREE, PRNS, WAVELENGTHS, GpsRecords
 from grace_l2.formats.level1b import Level1B
 from grace_l2.formats.level1b_writer import write_level1b
+from grace_l2.gps.archive import uses_gps
 from grace_l2.gps.constellation import nominal_yaw
 from grace_l2.gps.day import NOMINAL_OFFSETS
 from grace_l2.gps.groups import Index
@@ -31,7 +32,7 @@ _CODE_OUTLIER, _PHASE_OUTLIER = 20.0, 0.2  # m
 
 
 def writes_gps(config: Config) -> bool:
-    return config.simulation.gps.enabled or config.gps.enabled is True
+    return config.simulation.gps.enabled or uses_gps(config)
 
 
 def gps_paths(level1b: Path) -> dict[str, Path]:

@@ -53,6 +53,8 @@ def write_simulation(config: Config, out: Path, overwrite: bool, progress: Progr
             paths["kinematic_orbits"] = out / "level1b" / "kinematic"
         if writes_gps(config):
             paths |= gps_paths(paths["level1b"])
+            if config.inputs.gps_orbits or config.inputs.gps_clocks or config.inputs.antex:
+                progress.warn("The simulation has a GPS constellation of its own, in place of the one in inputs.")
         if announced := mishaps.announced(instruments.satellites[0]):
             paths["sequence_of_events"] = out / "level1b" / "sequence_of_events.txt"
             write_events(paths["sequence_of_events"], announced)

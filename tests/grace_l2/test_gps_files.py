@@ -209,7 +209,7 @@ def test_orbit_files_are_found_by_name_or_content_and_must_be_of_their_day(real_
     shutil.copy(real_day / "COD15941.EPH", tmp_path / "COD0OPSFIN_20102090000_01D_15M_ORB.SP3")
     files = ProductFolder(tmp_path, ORBITS).around(DAY)
     assert files[0].name == "orbits.sp3" and len(files) == 2
-    with pytest.raises(InputError, match="SP3 is named for 2010-07-28, but has no GPS satellite on that day"):
+    with pytest.raises(InputError, match="SP3 is named for 2010-07-28, but does not span that day"):
         read_constellation(DAY, files, [], [], frames)
     shutil.copy(real_day / "COD15942.EPH", tmp_path / "igs15942.sp3")
     with pytest.raises(InputError, match="cover the same day"):
