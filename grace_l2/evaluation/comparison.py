@@ -16,7 +16,7 @@ from grace_l2.evaluation.climatology import Climatology
 from grace_l2.evaluation.corrections import LowDegrees, gad_of, read_gad
 from grace_l2.evaluation.filters import Decorrelation, describe_smoothing, smoothed
 from grace_l2.evaluation.members import Member
-from grace_l2.evaluation.ocean import ocean_rms_of_grid
+from grace_l2.evaluation.ocean import ocean_rms_of_grid, ocean_wrms
 from grace_l2.evaluation.water_height import on_grid, water_height
 from grace_l2.formats.gia import read_gia
 from grace_l2.formats.normals import read_normals
@@ -82,6 +82,8 @@ class Compared:
         self.series = [self._series(name, group) for name, group in members.items()]
         self._subtract_reference()
         self._correct()
+        if options.ddk and not options.ddk_weight:
+            self._check_decorrelation()
         self.warnings = list(dict.fromkeys(self.warnings))
 
     @cached_property
@@ -118,6 +120,16 @@ class Compared:
         ddk = Decorrelation.of(normals.matrix, places, self.max_degree, options.gaussian_radius_km, options.ddk_weight)
         self.filter_name = f"DDK-type filter of weight {ddk.weight:.2g}"
         return ddk
+
+    def _check_decorrelation(self) -> None:
+        """The filter passes what its normal matrix trusts, and one from white noise trusts the resonant orders."""
+        for series in self.series:
+            gaussian = [ocean_wrms(one, self.options) for one in (() if series.residuals is None else series.residuals)]
+            if gaussian and np.linalg.norm(self.ocean_wrms[series.name]) > 1.5 * np.linalg.norm(gaussian):
+                self.warnings.append(
+                    f"The DDK-type filter leaves far more noise in {series.name} than a Gaussian as strong, so its "
+                    "normal matrix does not describe these errors. Use another, or the Gaussian."
+                )
 
     def _series(self, name: str, members: list[Member]) -> Series:
         epochs = [member.epoch if member.days else self._epoch for member in members]

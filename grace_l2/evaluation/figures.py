@@ -80,7 +80,7 @@ def colour_limits(grid: Array, signed: bool = True) -> tuple[float, float]:
 def log_limits(*sets: Array) -> tuple[float, float]:
     sizes = np.abs(np.concatenate(sets))
     low, high = np.quantile(sizes[sizes > 0], [0.03, 0.995]) if sizes.any() else (1.0, 10.0)
-    return float(min(low, high / 10)), float(high)
+    return float(np.clip(low, high / 3000, high / 10)), float(high)
 
 
 def maps(images: Sequence[Image], columns: int = 1) -> bytes:
@@ -118,7 +118,7 @@ def triangles(images: Sequence[Image]) -> bytes:
 
 
 def charts(shown: Sequence[Chart], columns: int = 1, height: float = 2.6) -> bytes:
-    figure, panels = _panels(len(shown), min(columns, len(shown)), height, left=0.85, right=0.15)
+    figure, panels = _panels(len(shown), min(columns, len(shown)), height, left=0.85, right=0.25)
     times = [curve.x for chart in shown if chart.x_label == "time" for curve in chart.curves]
     for axes, chart in zip(panels, shown, strict=True):
         is_time = chart.x_label == "time"
@@ -183,17 +183,19 @@ def _panels(count: int, columns: int, height: float, left: float, right: float) 
 def _label(axes: Axes, title: str, x_label: str, y_label: str) -> None:
     """Fixed places spare Matplotlib the measuring of every tick label."""
     width, height = axes.bbox.width / _DPI, axes.bbox.height / _DPI
-    axes.set_title(_text(title), size=10, loc="left", y=1.0)
+    axes.set_title(_text(title, int((width + 1) / 0.078)), size=10, loc="left", y=1.0)
     axes.set_xlabel(x_label, size=9)
     axes.set_ylabel(y_label, size=9)
     axes.xaxis.set_label_coords(0.5, -0.3 / height)
     axes.yaxis.set_label_coords(-(0.42 if axes.images else 0.62) / width, 0.5)
 
 
-def _text(text: str) -> str:
+def _text(text: str, longest: int = 60) -> str:
     """Users' text, which must not be taken for mathematics or run off the figure."""
     plain = "".join(c if c.isprintable() else "?" for c in text)
-    return (plain if len(plain) <= 64 else f"{plain[:24]}…{plain[-39:]}").replace("$", r"\$")
+    return (plain if len(plain) <= longest else f"{plain[: longest // 3]}…{plain[-2 * longest // 3 :]}").replace(
+        "$", r"\$"
+    )
 
 
 def _draw(axes: Axes, values: Array, extent: tuple[float, float, float, float], colours: str, norm: Normalize) -> Any:
@@ -248,6 +250,8 @@ def _scale(axes: Axes, chart: Chart) -> None:
             _logarithmic(getattr(axes, f"{name}axis"), high / low)
         return
     axes.ticklabel_format(axis="y", useOffset=False)
+    if np.abs(axes.get_ylim()).max() >= 1e5:
+        axes.yaxis.set_major_formatter("{x:.2g}")
     if chart.from_zero:
         axes.set_ylim(0, 1.25 * max(np.nanmax(curve.y) for curve in chart.curves) or 1)
 

@@ -3,7 +3,6 @@
 import csv
 import datetime
 import io
-import math
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -17,6 +16,8 @@ from orbit.vectors import Array
 _REQUIRED = ("station", "latitude_deg", "longitude_deg", "time")
 # The columns that may hold the values, and metres of fresh water per unit at standard gravity.
 _VALUES = {"water_height_m": 1.0, "pressure_pa": 1 / 9806.65}
+# Pressures may be absolute, and so as high as at the bottom of any sea.
+_DEEPEST_M = 12_000.0
 
 Place = tuple[float, float, float]
 
@@ -45,16 +46,17 @@ def read_stations(path: Path) -> list[Station]:
         if len(given) != 1 or any(columns.count(name) != 1 for name in _REQUIRED):
             raise InputError(f"{path} needs the columns {', '.join(_REQUIRED)}, and one of {' and '.join(_VALUES)}.")
         for cells in reader:
-            if not "".join(cells).strip() or cells[0].startswith("#"):
+            if not "".join(cells).strip() or (cells[0].startswith("# ") or (cells[0][:1] == "#" and len(cells) == 1)):
                 continue
             if len(cells) < len(columns) or "".join(cells[len(columns) :]).strip():
                 raise ValueError(f"it has {len(cells)} cells for {len(columns)} columns")
             row = dict(zip(columns, map(str.strip, cells), strict=False))
             if places.setdefault(row["station"], place := _place(row)) != place:
                 raise ValueError(f"{row['station']} was somewhere else before")
-            if math.isinf(value := float(row[given[0]] or "nan")):
-                raise ValueError("its value is infinite")
-            samples.setdefault(row["station"], []).append((_time(row["time"]), value * _VALUES[given[0]]))
+            height = float(row[given[0]] or "nan") * _VALUES[given[0]]
+            if height < -_DEEPEST_M / 100 or height > _DEEPEST_M:
+                raise ValueError(f"{row[given[0]]} is impossible; a gap is an empty cell or NaN")
+            samples.setdefault(row["station"], []).append((_time(row["time"]), height))
     except (ValueError, OverflowError, csv.Error) as error:
         raise InputError(
             f"{path}, line {skipped + reader.line_num:,}: {error}. Mend it; numbers need a decimal point, "

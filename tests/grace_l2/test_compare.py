@@ -18,10 +18,12 @@ from grace_l2.evaluation.water_height import cap_mean, order_amplitudes, water_h
 from grace_l2.formats.field_days import read_field_days
 from grace_l2.formats.gia import read_gia
 from grace_l2.formats.icgem import write_icgem
+from grace_l2.formats.normals import NormalsHeader, write_normals
 from grace_l2.formats.stations import read_stations
 from grace_l2.formats.technical_notes import read_technical_note
+from grace_l2.parameters.gravity import coefficient_names
 from grace_l2.pipeline.comparing import compare
-from neq import TiledMatrix
+from neq import NormalEquations, TiledMatrix
 from orbit.time import DAY, YEAR, gps_seconds
 
 TN11, TN13, TN14 = "TN-11_C20_SLR.txt", "TN-13_GEOC_CSR_RL0602.txt", "TN-14_C30_C20_SLR_GSFC.txt"
@@ -146,6 +148,17 @@ def test_sinex_normal_equations_serve_as_a_filter(shared, level2):
     assert strong["files"][0]["water_height_rms_m"] < 0.5 * weak["files"][0]["water_height_rms_m"]
 
 
+def test_a_filter_that_trusts_the_noisy_coefficients_gives_a_warning(tmp_path):
+    trusted = np.arange(4, size(4)) >= 16
+    normals = NormalEquations(coefficient_names(2, 4), TiledMatrix.from_dense(np.diag(1 + 1e9 * trusted)), np.zeros(21))
+    write_normals(tmp_path / "n.h5", {"all": normals}, NormalsHeader(Stokes(np.zeros(25), 1.0, 1.0), (), {}))
+    noisy = write_field(tmp_path / "noisy.gfc", np.append(np.zeros(4), 1e-10 * trusted))
+    summary = compare(
+        noisy, reference=write_field(tmp_path / "true.gfc"), ddk=tmp_path / "n.h5", gaussian_radius_km=2500
+    )
+    assert "does not describe these errors" in summary["warnings"][0]
+
+
 def test_stations_score_by_the_paper_s_formula_and_names_stay_text(year, tmp_path):
     """Twice the signal, with a trend: the correlation is 1, and 1 − (1/2)² of the variance is explained."""
     import xarray
@@ -254,6 +267,7 @@ def test_a_damaged_note_or_gia_model_is_refused(level2, tmp_path, name):
         (STATIONS, "no row"),
         (STATIONS + "a,0,0,01/02/2008,1\n", "line 2: .*01/02/2008"),
         (STATIONS + "a,0,0,2008-01-01,1,5\n", "6 cells for 5"),
+        (STATIONS + "#1,0,0,2008-01-01,-9999\n", "-9999 is impossible"),
         (STATIONS + "a,nan,0,2008-01-01,1\n", "not valid"),
         (STATIONS + "a,0,0,2008-01-01,1\na,1,0,2008-01-02,1\n", "line 3: a was somewhere else"),
     ],
