@@ -1,7 +1,7 @@
 """How a run's report shows its arcs: residuals, calibration and screening."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
@@ -131,10 +131,19 @@ def _time_of(basis: str, start: float, end: float) -> float | None:
 
 
 def screening_parts(summary: Summary) -> Iterator[Part]:
+    ranges = Counter[str]()
+    for entry in (entry for arc in summary["arcs"] for entry in arc.get("gps", {}).values()):
+        ranges.update(entry["left_out"])
+    if summary["left_out"]:
+        yield from _span_parts(summary)
+    elif summary["arcs"] and not ranges:
+        yield "Nothing was left out."
+    if ranges:
+        yield Table(["Reason", "GPS observations left out"], ranges.most_common())
+
+
+def _span_parts(summary: Summary) -> Iterator[Part]:
     spans = summary["left_out"]
-    if not spans:
-        yield from ["Nothing was left out."] * bool(summary["arcs"])
-        return
     rows, reasons = {"Arcs": [*map(ends_of, summary["arcs"])]}, defaultdict(list)
     for span in spans:
         rows.setdefault(f"Left out: {span['data'].replace('_', '-')} data", []).append(ends_of(span))

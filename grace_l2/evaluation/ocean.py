@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 
 from force_models.constants import EARTH_RADIUS
 from grace_l2.config.studies import Evaluation
-from grace_l2.evaluation.filters import gaussian_weights, smoothed  # noqa: F401
+from grace_l2.evaluation.filters import smoothed
 from grace_l2.evaluation.water_height import LATITUDES, LONGITUDES, directions, on_grid, water_height
 from orbit.vectors import Array
 

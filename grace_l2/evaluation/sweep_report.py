@@ -68,7 +68,7 @@ def sweep_page(variants: Mapping[str, Variant], radius: float, title: str) -> Pa
             Picture(degree_amplitude_plot({name: v.residual for name, v in variants.items()}, radius), "Unfiltered."),
             Picture(
                 figures.maps(on_one_scale(maps), columns=2),
-                f"On one scale, with {smoothing}.{which}",
+                f"On one scale; {smoothing}.{which}",
             ),
             Picture(
                 triangle_plot({name: variants[name].residual for name in chosen}, radius),

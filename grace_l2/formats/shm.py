@@ -27,7 +27,7 @@ def read_shm(path: Path, max_degree: int | None = None) -> GravityField:
     radius = header_number(path, header, "the radius", r"(?:^EARTH\s+\S+|mean_equator_radius[\s\S]*?value\s*:)")
     require_constants(path, gm, radius)
     declared = header_degree(path, header, "the degree", r"(?:^SHM|^\s*degree\s*:)")
-    order = re.search(r"(?:^SHM\s+\d+\s|^\s*order\s*:)\s*(\d+)", header, re.M)
+    order = re.search(r"(?:^SHM\s+\d+\s|^\s*order\s*:)\s*(\d{1,9})", header, re.M)
     if re.search(r"(?:^\s*normalization\s*:|^SHM).*un-?normali", header, re.I | re.M):
         raise InputError(f"{path} holds unnormalised coefficients. Normalise them, or give them as an ICGEM file.")
     flag = re.search(r"(?:permanent_tide_flag\s*:|^SHM.*?)\W*(inclusive|exclusive)", header, re.I | re.M)

@@ -14,7 +14,7 @@ from force_models.constants import EARTH_GM, EARTH_RADIUS
 from force_models.gravity_field import tide_system_from_c20
 from force_models.stokes import HIGHEST_DEGREE, Integers, Stokes, cosine, sine, size
 from grace_l2.errors import InputError
-from grace_l2.formats.files import decode, read_bytes, reading
+from grace_l2.formats.files import decode, read_bytes, read_start
 from grace_l2.formats.icgem import header_constants, header_keyword, header_tide_system
 from grace_l2.formats.limits import LARGEST_MATRIX
 from grace_l2.formats.normals import NormalsHeader
@@ -26,7 +26,7 @@ from orbit.vectors import Array
 MATRIX, VECTOR = "SOLUTION/NORMAL_EQUATION_MATRIX", "SOLUTION/NORMAL_EQUATION_VECTOR"
 # Index, type, degree, point code, order, epoch, unit, constraint code, value.
 _RECORD = re.compile(
-    r"\s*(\d+)\s+([CS])N\s+(\d+)\s+(?:[^\d\s]+\s+)?(\d+)\s+\d+:\d+:\d+\s+(?:\S+\s+)?([012])\s*"
+    r"\s*(\d{1,9})\s+([CS])N\s+(\d{1,9})\s+(?:[^\d\s]+\s+)?(\d{1,9})\s+\d+:\d+:\d+\s+(?:\S+\s+)?([012])\s*"
     r"([-+]?(?:\d+\.\d*|\.\d+)[ed][-+]?\d\d)(?!\S)",
     re.I,
 )
@@ -66,13 +66,7 @@ class _File:
 
 
 def is_sinex(path: Path) -> bool:
-    """By its first bytes. A packed file is unpacked for that."""
-    if path.is_file():
-        with reading(path), path.open("rb") as file:
-            start = file.read(8)
-        if start.startswith((b"%=SNX", b"\x89HDF")):
-            return start.startswith(b"%=SNX")
-    return re.match(rb"\s*(%=SNX|\+FILE/REFERENCE)", read_bytes(path, LARGEST_MATRIX)) is not None
+    return re.match(rb"\s*(%=SNX|\+FILE/REFERENCE)", read_start(path)) is not None
 
 
 def read_sinex(path: Path) -> tuple[NormalEquations, NormalsHeader]:

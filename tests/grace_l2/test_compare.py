@@ -8,7 +8,7 @@ import pytest
 
 from force_models.constants import EARTH_GM, EARTH_RADIUS
 from force_models.stokes import Stokes, cosine, layout, size
-from grace_l2 import InputError, read_field, read_normals
+from grace_l2 import InputError, compare, read_field, read_normals
 from grace_l2.config.studies import Comparison
 from grace_l2.evaluation.climatology import Climatology, annual_cycle
 from grace_l2.evaluation.comparison import Compared
@@ -22,7 +22,6 @@ from grace_l2.formats.normals import NormalsHeader, write_normals
 from grace_l2.formats.stations import read_stations
 from grace_l2.formats.technical_notes import read_technical_note
 from grace_l2.parameters.gravity import coefficient_names
-from grace_l2.pipeline.comparing import compare
 from neq import NormalEquations, TiledMatrix
 from orbit.time import DAY, YEAR, gps_seconds
 

@@ -3,8 +3,7 @@ import csv
 import numpy as np
 import pytest
 
-from grace_l2 import InputError, load_config
-from grace_l2.pipeline.orbit_test import orbit_test
+from grace_l2 import InputError, load_config, orbit_test
 
 SP3 = "data/orbits/GFZOP_RSO_L65_G_20240219_100000_20240220_000000_v03.sp3"
 GGM05S, JGM3 = "data/static/GGM05S.gfc", "reference/icgem/JGM3.gfc"

@@ -82,6 +82,8 @@ def test_screening_noise_factors_and_tides_are_shown_when_present(summary):
     summary["arcs"][0]["noise_factors"] = {"range_rate": 1.2}
     summary["tides"] = {"255.555": 0.01}
     assert list(arc_parts.screening_parts(summary))[1].rows == [["all", "a gap of … s", 2, 60.0]]
+    summary["arcs"][0]["gps"] = {name: {"left_out": {"too low": 3}} for name in "AB"}
+    assert list(arc_parts.screening_parts(summary))[-1].rows == [("too low", 6)]
     parts = [*report.variance_parts(summary), *report.tide_parts(summary)]
     assert [type(part) for part in parts] == [str, Table, Picture, Picture]
 
