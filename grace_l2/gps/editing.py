@@ -14,6 +14,7 @@ from orbit.vectors import Array
 
 _MOST_ROUNDS = 30
 _SLIP_SIGMAS = 5.0
+_MOST_AMBIGUITIES = 3000  # a day has about 500, and their cost grows with the cube
 # An outlier drags its epoch and its pass along, so a round removes only what is this near to the worst residual.
 _NEAR_THE_WORST = 0.3
 
@@ -26,12 +27,15 @@ def cleaned(observed: CodeAndPhase, orbit: Track, judge_phase: bool) -> CodeAndP
     wrong_code = (
         np.abs(code - medians(renumbered(ranges.time), code)) > 2 * settings.code_threshold_m * observed.dilutions[0]
     )
-    kept = replace(ranges, passes=passes)[~spikes & ~wrong_code]
+    lone = np.bincount(passes)[passes] == 1  # its ambiguity would take up all of its phase
+    if 2 * lone.sum() > len(lone) or len(np.unique(passes[~lone])) > _MOST_AMBIGUITIES:
+        raise ConvergenceError(f"its GPS phase breaks {passes.max():,} times in {len(passes):,} observations")
+    kept = replace(ranges, passes=passes)[~spikes & ~wrong_code & ~lone]
     for _ in range(_MOST_ROUNDS):
         if 2 * len(kept.time) < len(ranges.time):
             break
-        left_out = {**observed.left_out, "residual too large": len(ranges.time) - len(kept.time)}
-        edited = replace(observed, ranges=kept, slips=slips, left_out=left_out)
+        counts = {"pass of one epoch": int(lone.sum()), "residual too large": int(np.sum(~lone)) - len(kept.time)}
+        edited = replace(observed, ranges=kept, slips=slips, left_out={**observed.left_out, **counts})
         if not judge_phase:
             return edited
         sizes = np.abs(edited.range_residuals([orbit])) / edited.dilutions

@@ -199,6 +199,13 @@ def test_without_gnv1b_the_code_gives_the_first_orbit_and_a_gap_splits_the_arc(s
     assert max(orbit_errors(simulation.parent, tmp_path / "out")) < 0.01
 
 
+def test_a_phase_that_breaks_at_every_epoch_fails_its_arc(copy, tmp_path):
+    records = read_gps1b(copy / f"GPS1B_{DATE}_B_02.dat")
+    write_gps1b(copy, replace(records, lost_lock=np.ones(len(records.time), bool)))
+    with pytest.raises(InputError, match="its GPS phase breaks"):
+        summary_of(copy / "../run.toml", tmp_path / "out", *SHORT, *ALONE)
+
+
 def test_residual_maps_find_an_antenna_pattern_and_take_it_out(simulation, tmp_path):
     """A map that is not in the data puts its negative into the residuals, and each round undoes a part of it."""
     pattern = 0.01 * receiver_pattern(
