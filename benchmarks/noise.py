@@ -46,6 +46,21 @@ def whiteness(residuals: np.ndarray) -> tuple[float, float]:
     return float(np.sqrt(np.mean(residuals**2))), float(np.sqrt(len(residuals) * np.mean(np.square(correlations))))
 
 
+def low_degrees(folder: Path) -> None:
+    """The lowest band has 117 correlated coefficients, so one draw of noise moves its RMS by a tenth. This pools more."""
+    draws = []
+    for seed in range(2, 10):
+        small = f"simulation.seed={seed}", "period.days=2", "solution.max_degree=20", "simulation.world.model_degree=4"
+        config = load_config(simulated("experiments/coloured_noise", *small), ["products.report=false"])
+        run(config, folder / f"seed_{seed}", overwrite=True)
+        draws.append(errors_over_sigmas(config, folder / f"seed_{seed}"))
+    for band in draws[0]:
+        ratios = np.array([draw[band] for draw in draws])
+        print(
+            f"Degrees {band}, eight more seeds: {np.sqrt(np.mean(ratios**2)):.3f}; each:", ratios.round(2), flush=True
+        )
+
+
 def main() -> None:
     simulation, folder = simulated("experiments/coloured_noise"), OUT / "noise"
     config = load_config(simulation)
@@ -55,6 +70,8 @@ def main() -> None:
         print(
             f"{name}: {len(residuals):,} whitened residuals; RMS and autocorrelation", whiteness(residuals), flush=True
         )
+
+    low_degrees(folder)
 
     settings = [f"noise.{name}.scale={factor}" for name, factor in WRONG.items()]
     (summary,) = run(

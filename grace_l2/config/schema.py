@@ -17,6 +17,8 @@ from grace_l2.config.simulation import Simulation
 from grace_l2.config.stochastic import AodErrors, Spectra, TideParameters, VarianceComponents
 from grace_l2.config.studies import Evaluation, LeaveOneOut, Sweep
 
+_GROUPS = ("range_rate", "laser", "positions", "gps")
+
 
 class Inputs(Section):
     level1b: Path | None = None
@@ -145,6 +147,8 @@ class Config(Section):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        if unknown := set(self.weights) - set(_GROUPS):
+            raise ValueError(f"weights.{min(unknown)} is no observation group; those are {', '.join(_GROUPS)}")
         if self.tide_parameters.enabled and not self.forces.ocean_tides.enabled:
             raise ValueError("tide_parameters corrects the ocean tide model: switch that on, or these off")
         for name in self.forces.custom:

@@ -18,7 +18,7 @@ from grace_l2.parameters.unknowns import Unknowns
 from grace_l2.pipeline.adjustment import Adjustment, as_tides
 from grace_l2.pipeline.folder import Folder, locked
 from grace_l2.pipeline.progress import Progress
-from grace_l2.pipeline.provenance import SOLVING_KEYS, Provenance, take
+from grace_l2.pipeline.provenance import SOLVING_KEYS, Provenance, flattened, is_under
 from grace_l2.pipeline.publishing import Results, Summary, publish
 from grace_l2.pipeline.rows import ALL_GROUPS
 from grace_l2.pipeline.stopwatch import Stopwatch
@@ -174,15 +174,10 @@ class Combination:
 
 
 def _require_changeable(before: Config, after: Config) -> None:
-    old, new = before.model_dump(mode="json"), after.model_dump(mode="json")
-    for key in _CHANGEABLE:
-        take(old, key), take(new, key)
-    path = []
-    while isinstance(old, dict) and isinstance(new, dict) and old != new:
-        path.append(next(key for key in (*new, *old) if old.get(key) != new.get(key)))
-        old, new = old.get(path[-1]), new.get(path[-1])  # type: ignore[assignment]
-    if path:
-        raise InputError(f"{'.'.join(path)} acts before the normal equations are formed. Change it in a new run.")
+    old, new = (flattened(config.model_dump(mode="json")) for config in (before, after))
+    for key in (*new, *old):
+        if old.get(key) != new.get(key) and not is_under(key, _CHANGEABLE):
+            raise InputError(f"{key} acts before the normal equations are formed. Change it in a new run.")
 
 
 def combine(combination: Combination, out: Path, tides: bool, overwrite: bool, progress: Progress) -> Summary:

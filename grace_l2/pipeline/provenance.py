@@ -12,6 +12,9 @@ from typing import Any
 from grace_l2.config.schema import Config
 
 VERSION = version("grace-l2")
+# Raise this when a release changes what the same config and inputs give. Until then, stored work stays valid.
+_RESULTS_VERSION = 1
+
 _CONSTRAINING = ("constraints", "tide_parameters.weight", "tide_parameters.weights")
 # The settings that act only once the normal equations are there.
 SOLVING_KEYS = (
@@ -19,14 +22,18 @@ SOLVING_KEYS = (
     *("weights", "variance_components.groups", "variance_components.constraints", "solution.also_degrees"),
     *("products", "evaluation", "leave_one_out"),
 )
+# The sections whose other settings act once the orbits are fitted.
+_SUMMING_KEYS = ("solution", "noise", "aod_errors", "tide_parameters", "variance_components")
 
 
-def take(settings: dict[str, Any], key: str) -> Any:
-    """Remove a dotted key from a tree, and return its value."""
-    *sections, name = key.split(".")
-    for section in sections:
-        settings = settings[section]
-    return settings.pop(name)
+def flattened(tree: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    """By dotted key."""
+    parts = (flattened(v, f"{prefix}{k}.") if isinstance(v, dict) else {prefix + k: v} for k, v in tree.items())
+    return {key: value for part in parts for key, value in part.items()}
+
+
+def is_under(key: str, sections: Sequence[str]) -> bool:
+    return any(f"{key}.".startswith(f"{section}.") for section in sections)
 
 
 @dataclass(frozen=True)
@@ -48,25 +55,35 @@ class Provenance:
 
     @cached_property
     def keys(self) -> dict[str, str]:
-        """For each stage, a key that changes with anything that reaches it. Moving the inputs changes none."""
+        """For each stage, a key that changes with anything that reaches it.
+
+        Moving the inputs changes none. Nor does a later release's new setting, since defaults are left out.
+        """
         config, inputs = self.config, self.config.inputs
-        settings = config.model_dump(mode="json", exclude={"simulation", "sweep", "fetch", "period", "inputs"})
+        unrelated = {"simulation", "sweep", "fetch", "period", "inputs"}
+        settings = flattened(config.model_dump(mode="json", exclude=unrelated, exclude_defaults=True))
         checksums = dict(self.checksums)
+        for name, spectrum in config.noise:
+            if spectrum.table:
+                settings[f"noise.{name}.table"] = self.checksums.get(str(spectrum.table))
+                checksums.pop(str(spectrum.table), None)
+        later = {
+            "truth": "evaluation.truth",
+            "tide_covariance": "constraints.tides",
+            "aod_covariance": "aod_errors.file",
+        }
+        for name, key in later.items():
+            if (path := str(getattr(inputs, name))) in self.checksums:
+                settings[f"{key}.sha256"] = self.checksums[path]
+                if path not in (str(inputs.static_field), str(inputs.time_variable_field)):
+                    checksums.pop(path, None)
 
-        def contents(*paths: object) -> list[str | None]:
-            """Those that later stages alone read. A file that has two roles counts for the earlier."""
-            early = inputs.static_field, inputs.time_variable_field
-            return [self.checksums.get(str(p)) if p in early else checksums.pop(str(p), None) for p in paths]
-
-        solving = [take(settings, key) for key in SOLVING_KEYS] + contents(inputs.tide_covariance, inputs.truth)
-        tables = [take(settings, f"noise.{name}.table") for name, _ in config.noise]
-        summing = [
-            settings.pop(name) for name in ("solution", "noise", "aod_errors", "tide_parameters", "variance_components")
-        ]
-        summing += [config.leave_one_out.enabled, config.keeps_groups, contents(inputs.aod_covariance, *tables)]
-        if config.noise_rounds:  # the noise is estimated from a solution
-            summing += [solving[SOLVING_KEYS.index(key)] for key in _CONSTRAINING] + solving[-2:-1]
-        named = sorted(inputs.model_dump(exclude_none=True, exclude={"truth", "tide_covariance", "aod_covariance"}))
-        fitting = [VERSION, settings, named, list(map(str, self.days)), list(checksums.values())]
-        stages = {"orbits": [fitting], "normals": [fitting, summing], "solution": [fitting, summing, solving]}
+        # The noise is estimated from a solution, so then its constraints reach the normal equations.
+        solving = [key for key in SOLVING_KEYS if not (config.noise_rounds and key in _CONSTRAINING)]
+        summing = {key: value for key, value in settings.items() if not is_under(key, solving)}
+        fitting = {key: value for key, value in summing.items() if not is_under(key, (*_SUMMING_KEYS, *_CONSTRAINING))}
+        named = sorted(inputs.model_dump(exclude_none=True, exclude=set(later)))
+        data = [_RESULTS_VERSION, named, list(map(str, self.days)), list(checksums.values())]
+        kept = [config.leave_one_out.enabled, config.keeps_groups]
+        stages = {"orbits": [data, fitting], "normals": [data, summing, kept], "solution": [data, settings, kept]}
         return {stage: hashlib.sha256(json.dumps(parts).encode()).hexdigest() for stage, parts in stages.items()}

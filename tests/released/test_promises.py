@@ -1,0 +1,68 @@
+"""What a release has promised: its interface, and that the files it stored still open."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from released.interface import promised
+
+import neq
+from grace_l2 import Progress, load_config, read_field, read_normals, run, solve
+from grace_l2.formats.covariance import read_covariance
+from grace_l2.gps.residual_maps import read_residual_maps
+from grace_l2.parameters.tides import wave_parameters
+
+HERE = Path(__file__).parent
+
+
+@pytest.fixture(params=["version_1"])
+def stored(request, tmp_path):
+    return shutil.copytree(HERE / request.param, tmp_path / "stored")
+
+
+def assert_same_field(folder, stored):
+    found, expected = (read_field(path / "solution.gfc") for path in (folder, stored / "finished"))
+    assert np.all(
+        np.abs(found.constant.coefficients - expected.constant.coefficients) <= 0.01 * expected.sigmas + 1e-18
+    )
+
+
+def test_no_name_flag_key_or_default_is_gone_and_none_is_added_by_accident():
+    pinned, now = set((HERE / "interface.txt").read_text().splitlines()), set(promised())
+    assert pinned - now == set(), "this breaks programs written against a release"
+    assert now - pinned == set(), "if these are to stay for good, add them to interface.txt"
+
+
+def test_stored_normal_equations_solve_under_their_stored_config(stored, tmp_path):
+    summary, before = (
+        solve(stored / "finished", tmp_path / "out"),
+        json.loads((stored / "finished/summary.json").read_text()),
+    )
+    assert_same_field(tmp_path / "out", stored)
+    assert (summary["days"], summary["sigma0"]) == (before["days"], pytest.approx(before["sigma0"]))
+
+
+def test_a_stored_config_resumes_its_killed_run_from_checkpoint_fits_and_noise(stored):
+    lines, progress = [], Progress()
+    progress.say = progress.step = lines.append
+    run(load_config(stored / "run.toml"), stored / "killed", threads=1, progress=progress)
+    assert [line[:10] for line in lines] == ["Resuming: ", "2008-07-02", "Solving fo"]
+    assert_same_field(stored / "killed", stored)
+
+
+def test_a_stored_field_covariance_goes_with_its_formal_errors(stored):
+    names = read_normals(stored / "finished/normals.h5").parameters
+    covariance = read_covariance(stored / "finished/covariance.h5", "field", names)
+    np.testing.assert_allclose(
+        covariance.diagonal() ** 0.5, read_field(stored / "finished/solution.gfc").sigmas[4:], rtol=1e-3
+    )
+    assert names[0] == neq.Parameter("earth", "potential", "c_2_0")
+
+
+def test_a_stored_tide_covariance_and_stored_residual_maps_hold_what_was_written(stored):
+    covariance = read_covariance(stored / "tides.h5", "M2", wave_parameters("M2", 2))
+    np.testing.assert_array_equal(covariance, 1e-22 * (np.eye(10) + 0.5))
+    code, phase = read_residual_maps(stored / "gps_residual_maps.h5")["A"].at(np.array([12.0]), np.array([47.0]))
+    assert (code[0], phase[0]) == pytest.approx((0.1, 0.001))
