@@ -47,7 +47,7 @@ def whiteness(residuals: np.ndarray) -> tuple[float, float]:
 
 
 def low_degrees(folder: Path) -> None:
-    """The lowest band has 117 correlated coefficients, so one draw of noise moves its RMS by a tenth. This pools more."""
+    """The lowest band has 117 correlated coefficients, so its RMS scatters by a tenth. This pools more draws."""
     draws = []
     for seed in range(2, 10):
         small = f"simulation.seed={seed}", "period.days=2", "solution.max_degree=20", "simulation.world.model_degree=4"

@@ -57,13 +57,11 @@ def solve(
     each file keeps its own gravity field and the result is a tide model. Under `mpiexec` only rank 0 works.
     """
     team = _ready("grace_l2.pipeline.combination", None)
-    from grace_l2.pipeline.combination import Combination, combine
+    from grace_l2.pipeline.combination import Combination
 
     def work() -> dict[str, Any]:
         paths = [Path(path) for path in ([normals] if isinstance(normals, str | Path) else normals)]
-        return combine(
-            Combination(paths, weights, config, overrides), Path(out), tides, overwrite, progress or Progress()
-        )
+        return Combination(paths, weights, config, overrides, tides).solve(Path(out), overwrite, progress or Progress())
 
     try:
         with threadpool_limits(team.lone_threads):

@@ -54,10 +54,10 @@ def import_tides(
     from grace_l2.stochastic.covariance_files import from_matrices
 
     waves, paths = matrices[::3], [home(Path(name)) for name in matrices]
-    if len(matrices) % 3 or len({wave.upper() for wave in waves}) < len(waves):
-        raise InputError("Give each wave once, with two files, such as: M2 m2_in_phase.txt m2_quadrature.txt")
+    if len(matrices) % 3:
+        raise InputError("Give each wave with two files, such as: M2 m2_in_phase.txt m2_quadrature.txt")
     layout: list[Any] = [ordering.value, unit.value, phase.value, (min_degree, max_degree)]
-    from_matrices(dict(zip(waves, zip(paths[1::3], paths[2::3], strict=True), strict=True)), _target(out), *layout)
+    from_matrices(list(zip(waves, paths[1::3], paths[2::3], strict=True)), _target(out), *layout)
     print(f"Use it with: inputs.tide_covariance = {str(out)!r}")
 
 

@@ -142,7 +142,10 @@ class Config(Section):
     @property
     def noise_rounds(self) -> int:
         """How often the noise is estimated from the residuals."""
-        wanted = self.variance_components.noise != "fixed" or any(spectrum.estimate for _, spectrum in self.noise)
+        groups = (*self.observations.ranging, "positions")
+        wanted = self.variance_components.noise != "fixed" or any(
+            s.estimate for name, s in self.noise if name in groups
+        )
         return self.variance_components.rounds * wanted
 
     @model_validator(mode="after")
@@ -151,6 +154,10 @@ class Config(Section):
             raise ValueError(f"weights.{min(unknown)} is no observation group; those are {', '.join(_GROUPS)}")
         if self.tide_parameters.enabled and not self.forces.ocean_tides.enabled:
             raise ValueError("tide_parameters corrects the ocean tide model: switch that on, or these off")
+        if self.tide_parameters.enabled and self.tide_parameters.max_degree > (
+            self.forces.ocean_tides.max_degree or 720
+        ):
+            raise ValueError("tide_parameters.max_degree is above forces.ocean_tides.max_degree: lower it")
         for name in self.forces.custom:
             if name in Forces.model_fields or not name.isidentifier():
                 raise ValueError(f"forces.custom.{name} needs a name of its own, of letters, digits and underscores")

@@ -41,6 +41,8 @@ class Spectrum(Section):
         for model, key in (("analytic", "amplitude"), ("table", "table")):
             if (self.model == model) != (getattr(self, key) is not None):
                 raise ValueError(f'model = "{model}" and {key} go together: set both or neither')
+        if self.scale != 1 and self.model is None:
+            raise ValueError("scale needs a model; for white noise, change the sigma in observations")
         return self
 
 

@@ -30,5 +30,8 @@ def read_spectrum(path: Path, column: int) -> Array:
 
 
 def write_spectrum(path: Path, frequency: Array, density: Array, unit: str) -> None:
+    note = (
+        "# Estimated only within the band of the solution, to about degree / 5600 Hz; above that it is the assumed one."
+    )
     lines = [f"{f:.6e} {value:.6e}\n" for f, value in zip(frequency, density, strict=True)]
-    write_file(path, f"# frequency (Hz), amplitude spectral density ({unit} per root Hz)\n{''.join(lines)}")
+    write_file(path, f"# frequency (Hz), amplitude spectral density ({unit} per root Hz)\n{note}\n{''.join(lines)}")

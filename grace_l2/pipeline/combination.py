@@ -14,6 +14,7 @@ from grace_l2.formats.files import checksum
 from grace_l2.formats.normals import NormalsHeader, write_normals
 from grace_l2.formats.tide_models import read_tides, tide_files
 from grace_l2.formats.tide_writer import write_tide_model
+from grace_l2.parameters.tides import TideCorrections
 from grace_l2.parameters.unknowns import Unknowns
 from grace_l2.pipeline.adjustment import Adjustment, as_tides
 from grace_l2.pipeline.folder import Folder, locked
@@ -22,7 +23,7 @@ from grace_l2.pipeline.provenance import SOLVING_KEYS, Provenance, flattened, is
 from grace_l2.pipeline.publishing import Results, Summary, publish
 from grace_l2.pipeline.rows import ALL_GROUPS
 from grace_l2.pipeline.stopwatch import Stopwatch
-from grace_l2.pipeline.stored import StoredNormals, add_to, common_reference
+from grace_l2.pipeline.stored import FIELD_MODELS, StoredNormals, add_to, common_reference
 from grace_l2.pipeline.tides import note_tides
 from grace_l2.pipeline.weighting import Groups, check_weighting, require_known_groups, tide_constraints, weigh
 from neq import SingularSystemError, solve
@@ -32,16 +33,24 @@ _CHANGEABLE = (
     *(key for key in SOLVING_KEYS if key != "leave_one_out"),
     *("solution.min_degree", "solution.max_degree"),
     *(f"tide_parameters.{name}" for name in ("enabled", "waves", "max_degree")),
-    *(f"inputs.{name}" for name in ("tide_covariance", "truth", "ocean_tides")),
+    *(f"inputs.{name}" for name in ("tide_covariance", "truth")),
     *("simulation", "sweep", "fetch"),
 )
 
 
 class Combination:
-    """Files with their weights, under the first file's config as `source` and `overrides` amend it."""
+    """Files with their weights, under the first file's config as `source` and `overrides` amend it.
+
+    With `tides`, the result is a tide model.
+    """
 
     def __init__(
-        self, paths: Sequence[Path], weights: Sequence[float], source: str | Path | None, overrides: Sequence[str]
+        self,
+        paths: Sequence[Path],
+        weights: Sequence[float],
+        source: str | Path | None,
+        overrides: Sequence[str],
+        tides: bool,
     ) -> None:
         if not paths or len({path.resolve() for path in paths}) < len(paths):
             raise InputError("solve needs one file of normal equations or more, each of them once.")
@@ -50,7 +59,7 @@ class Combination:
         self._files = [StoredNormals(path / "normals.h5" if path.is_dir() else path) for path in paths]
         self._weights, first = list(weights) or [1.0] * len(paths), self._files[0]
         self.config = amend_config(first.config, str(first.path), source, overrides)
-        _require_changeable(amend_config(first.config, str(first.path), None, ()), self.config)
+        _require_changeable(amend_config(first.config, str(first.path), None, ()), self.config, tides)
         self._reference, self._shift = common_reference(self._files)
         self._unknowns = Unknowns.of(self.config, self._reference)
         present = {name for file in self._files for name in file.parameters}
@@ -58,12 +67,13 @@ class Combination:
             raise InputError(
                 f"The normal equations do not hold {absent}. Set solution and tide_parameters to what their run had."
             )
-        if self._unknowns.tides and any(
-            file.model("ocean_tides") != first.model("ocean_tides") for file in self._files
-        ):
-            raise InputError("The files correct different ocean tide models. Set tide_parameters.enabled = false.")
-        self.paths = [file.path for file in self._files]
-        self._inputs = [*self.paths, *check_weighting(self.config, self._unknowns)]
+        if self._unknowns.tides and not all(first.shares("ocean_tides", file) for file in self._files):
+            raise InputError("The files rest on different ocean tide models. Set tide_parameters.enabled = false.")
+        if tides and self._unknowns.tides is None:
+            raise InputError("--tides needs normal equations from a run with tide_parameters.enabled = true.")
+        self._background = self._background_tides() if tides else None
+        self._inputs = [*(file.path for file in self._files), *check_weighting(self.config, self._unknowns)]
+        self._inputs += tide_files(self._background) if self._background else []
         self._days = Counter(day for file in self._files for day in file.header.days)
         self._summary: Summary = {"format_version": 1, "stage": "solution", "sigma0": None, "arcs": [], "left_out": []}
         self._summary |= {"days": list(map(str, sorted(self._days))), "files": [], "warnings": list(self._warnings())}
@@ -76,6 +86,8 @@ class Combination:
                 yield f"{file.path} holds all days of its run, also those that leave_one_out found bad."
             if unused := len(set(file.parameters) - set(self._unknowns.names)):
                 yield f"{unused:,} parameters of {file.path} are held at their a priori values."
+            if lacking := len(set(self._unknowns.names) - set(file.parameters)):
+                yield f"{file.path} lacks {lacking:,} of the parameters, so their signal in its data biases the others."
         if twice := sum(count > 1 for count in self._days.values()):
             yield f"{twice} day(s) are in several files. Observations that these share count several times."
 
@@ -87,42 +99,50 @@ class Combination:
             raise InputError(f"{file.path} has no groups that weights could act on. Give each file a --weight instead.")
         return groups
 
-    def solve_field(self, out: Path, progress: Progress) -> Summary:
+    def solve(self, out: Path, overwrite: bool, progress: Progress) -> Summary:
+        with locked(out):
+            Folder(out).claim_for_solving(self._inputs, overwrite)
+            if self._unknowns.tides and self._background:
+                summary = self._solve_tides(self._unknowns.tides, self._background, out, progress)
+            else:
+                summary = self._solve_field(out, progress)
+        for text in summary["warnings"]:
+            progress.warn(text)
+        return summary
+
+    def _solve_field(self, out: Path, progress: Progress) -> Summary:
         """One field for all files."""
         config, clock, names, summary = self.config, Stopwatch(), self._unknowns.names, self._summary
         groups: Groups = {}
         weights = {}
+        # Only a weight that is to be estimated needs each file's equations apart.
+        is_apart = config.variance_components.groups and len(self._files) > 1
         with clock("reading"):
             for number, (file, weight) in enumerate(zip(self._files, self._weights, strict=True), start=1):
                 for group, normals in self._groups(file, self._shift).items():
-                    # Only a weight that is to be estimated needs each file's equations apart.
-                    is_apart = config.variance_components.groups and len(self._files) > 1
                     name = f"{group} of file {number}" if is_apart else group
                     add_to(groups, name, normals, weight if not is_apart else 1, names)
                     weights[name] = config.weights.get(group, 1.0) * (weight if is_apart else 1)
-        provenance = self._provenance()
+        progress.say(f"Solving for {len(names):,} coefficients.")
+        provenance, adjustment = self._provenance(), Adjustment(config, self._unknowns, "The normal equations")
+        with clock("solution"):
+            weighted = adjustment.weigh(groups, weights)
         if len(self._files) > 1:
             with clock("writing"):
-                header = NormalsHeader(self._reference, tuple(sorted(self._days)), self._stored(provenance))
-                write_normals(Folder(out).normals, groups, header)
+                header = NormalsHeader(self._reference, tuple(sorted(self._days)), self._stored(provenance, is_apart))
+                write_normals(Folder(out).normals, {ALL_GROUPS: weighted.normals} if is_apart else groups, header)
                 summary["files"].append("normals.h5")
-        progress.say(f"Solving for {len(names):,} coefficients.")
+        groups.clear()
         with clock("solution"):
-            adjustment = Adjustment(config, self._unknowns, "The normal equations")
-            weighted = adjustment.weigh(groups, weights)
-            groups.clear()
             solution, solved = adjustment.solve(weighted, self._reference)
         summary.update(variance_components=weighted.components, warnings=summary["warnings"] + weighted.warnings)
         if self._unknowns.tides:
             note_tides(out, summary, as_tides(self._unknowns.tides, solution.values, self._reference))
         return publish(out, Results(summary, provenance, solved), clock)
 
-    def solve_tides(self, out: Path, progress: Progress) -> Summary:
+    def _solve_tides(self, tides: TideCorrections, background: Path, out: Path, progress: Progress) -> Summary:
         """One tide model for all files, each of which keeps a field of its own (Hauk et al. 2023, section 5)."""
-        config, clock, summary, tides = self.config, Stopwatch(), self._summary, self._unknowns.tides
-        if tides is None:
-            raise InputError("--tides needs normal equations from a run with tide_parameters.enabled = true.")
-        background, groups = self._background_tides(), Groups()
+        config, clock, summary, groups = self.config, Stopwatch(), self._summary, Groups()
         progress.begin("Eliminating the fields", len(self._files))
         for number, (file, weight) in enumerate(zip(self._files, self._weights, strict=True), start=1):
             month = Groups()
@@ -156,34 +176,26 @@ class Combination:
         return publish(out, Results(summary, self._provenance()), clock)
 
     def _background_tides(self) -> Path:
-        path = self.config.inputs.ocean_tides
-        used = [set(file.header.provenance.get("sha256", {}).values()) for file in self._files]
-        if path is None or not {checksum(part) for part in tide_files(path)} <= set.intersection(*used):
+        path, used = self.config.inputs.ocean_tides, set(self._files[0].checksums("ocean_tides").values())
+        if path is None or not {checksum(part) for part in tide_files(path)} <= used:
             raise InputError(f"{path} is not the tide model that the runs corrected. Set inputs.ocean_tides to that.")
-        self._inputs += tide_files(path)
         return path
 
     def _provenance(self) -> Provenance:
         return Provenance(self.config, sorted(self._days), {str(path): checksum(path) for path in self._inputs})
 
-    def _stored(self, provenance: Provenance) -> dict[str, Any]:
-        """For the combined file. It keeps the checksums of the background, by which a later combination knows it."""
+    def _stored(self, provenance: Provenance, is_weighted: bool) -> dict[str, Any]:
+        """For the combined file. A later combination knows its background by the checksums that it keeps."""
         stored = provenance.as_dict()
-        inherited = {} if self._shift else self._files[0].header.provenance.get("sha256", {})
-        return stored | {"sha256": inherited | stored["sha256"]}
+        for model in ("ocean_tides", *(() if self._shift else FIELD_MODELS)):
+            stored["sha256"] = self._files[0].checksums(model) | stored["sha256"]
+        if is_weighted:
+            stored["config"]["weights"], stored["config"]["variance_components"]["groups"] = {}, False
+        return stored
 
 
-def _require_changeable(before: Config, after: Config) -> None:
+def _require_changeable(before: Config, after: Config, tides: bool) -> None:
     old, new = (flattened(config.model_dump(mode="json")) for config in (before, after))
     for key in (*new, *old):
-        if old.get(key) != new.get(key) and not is_under(key, _CHANGEABLE):
+        if old.get(key) != new.get(key) and not is_under(key, (*_CHANGEABLE, *["inputs.ocean_tides"] * tides)):
             raise InputError(f"{key} acts before the normal equations are formed. Change it in a new run.")
-
-
-def combine(combination: Combination, out: Path, tides: bool, overwrite: bool, progress: Progress) -> Summary:
-    with locked(out):
-        Folder(out).claim_for_solving(combination.paths, overwrite)
-        summary = (combination.solve_tides if tides else combination.solve_field)(out, progress)
-    for text in summary["warnings"]:
-        progress.warn(text)
-    return summary

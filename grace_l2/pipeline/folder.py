@@ -4,7 +4,7 @@ import datetime
 import errno
 import fcntl
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -19,7 +19,13 @@ from grace_l2.pipeline.publishing import PUBLISHED
 _VERSION = 1
 # The files of each stage. The summary is removed first and written last, so a folder that has one is whole.
 _FILES = {
-    "solution": (*PUBLISHED, "tide_corrections.txt", "noise_*.txt", "gps_residual_maps.*"),
+    "solution": (
+        *PUBLISHED,
+        "tide_corrections.txt",
+        *(f"noise_{name}.txt" for name in ("range_rate", "laser", "positions")),
+        "gps_residual_maps.h5",
+        "gps_residual_maps.png",
+    ),
     "normals": (
         "normals.h5",
         "work/sum_*.h5",
@@ -89,12 +95,16 @@ class Folder:
     def claim(self, provenance: Provenance, overwrite: bool) -> list[str]:
         """Leave only what this config and these inputs would have made. Returns lines for the log."""
         stale, stamp = self._stale_stages(provenance), self.path / "work" / "keys.json"
+        doomed = self._matching(*(pattern for stage in stale or ["solution"] * overwrite for pattern in _FILES[stage]))
+        self._protect(doomed, map(Path, provenance.checksums))
         finished = any(path.exists() for path in (self.summary, self.normals, self.path / "solution.gfc"))
         if stale and finished and not overwrite:
             raise InputError(
                 f"{self.path} holds results of another config, other inputs or another version. "
                 "Choose another folder, or pass --overwrite."
             )
+        if doomed and not (stamp.exists() or overwrite):
+            raise InputError(f"A run would replace {doomed[0]}. Choose another folder, or pass --overwrite.")
         lines = (
             [f"The config or the inputs have changed: starting again at the {stale[-1]}."]
             if stale and stamp.exists()
@@ -102,20 +112,25 @@ class Folder:
         )
         self._remove(*(f"{part}.*{PARTIAL_SUFFIX}" for part in ("", "work/", "orbits/", "kinematic/")))
         if overwrite or stale:
-            self._remove(*(pattern for stage in stale or ["solution"] for pattern in _FILES[stage]))
+            for path in doomed:
+                path.unlink()
             write_file(stamp, json.dumps({"format_version": _VERSION, **provenance.keys}))
         return lines
 
     def claim_for_solving(self, inputs: Sequence[Path], overwrite: bool) -> None:
         """Clear what an earlier `solve` wrote."""
-        if (self.path / "work").exists() or any(
-            path.resolve().parent == self.path.resolve() for path in inputs if path.name == self.normals.name
-        ):
-            raise InputError(f"{self.path} holds a run, or the normal equations to solve. Choose another folder.")
-        patterns = (*_FILES["solution"], "normals.h5", "ocean_tides/*")
-        if not overwrite and any(any(self.path.glob(pattern)) for pattern in patterns):
+        if (self.path / "work").exists():
+            raise InputError(f"{self.path} holds a run. Choose another folder.")
+        patterns = (*_FILES["solution"], "normals.h5", "ocean_tides/model_001*", "ocean_tides/model_*")
+        self._protect(doomed := self._matching(*patterns), inputs)
+        if doomed and not overwrite:
             raise InputError(f"{self.path} holds results. Choose another folder, or pass --overwrite.")
-        self._remove(*patterns[:-1])
+        self._remove(*patterns)
+
+    def _protect(self, doomed: Sequence[Path], inputs: Iterable[Path]) -> None:
+        """What one run wrote may serve the next, but not in the same folder."""
+        if both := {path.resolve() for path in doomed} & {path.resolve() for path in inputs if doomed}:
+            raise InputError(f"{min(both)} is an input, but would be replaced. Choose another folder for --out.")
 
     def borrow(self, provenance: Provenance, finished: Sequence["Folder"]) -> None:
         """Share the files of the stages that a finished run has in common with this one."""
@@ -144,10 +159,12 @@ class Folder:
     def remove_checkpoints(self) -> None:
         self._remove("work/sum_*.h5")
 
+    def _matching(self, *patterns: str) -> list[Path]:
+        return list(dict.fromkeys(path for pattern in patterns for path in self.path.glob(pattern)))
+
     def _remove(self, *patterns: str) -> None:
-        for pattern in patterns:
-            for path in self.path.glob(pattern):
-                path.unlink()
+        for path in self._matching(*patterns):
+            path.unlink()
 
 
 def _read_json(path: Path) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 import datetime
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -73,7 +73,9 @@ class Products:
             weighted, reference = adjustment.weigh(groups, config.weights), self._reference()
             groups.clear()
             solution, self._solved = adjustment.solve(weighted, reference)
-            self._recover_calibration(solution)
+            self._recover_calibration(
+                solution, [one["weight"] for one in weighted.components if one["kind"] == "group"]
+            )
         summary["warnings"] += weighted.warnings
         summary["variance_components"] = weighted.components
         with self._clock("writing"):
@@ -84,6 +86,7 @@ class Products:
     def _note_noise(self) -> None:
         summary, noise, folder = self._summary, self._month.estimation.noise, self._month.folder
         estimates = NoiseEstimates.read(folder.noise)
+        summary["warnings"] += estimates.warnings()
         for name, factor in estimates.month.items():
             summary["variance_components"].append(listing(name, "noise", 1 / factor, estimates.redundancies[name]))
         for arc in summary["arcs"] if estimates.arcs else ():
@@ -107,9 +110,15 @@ class Products:
                 summary["left_out"].append(LeftOut(gps_seconds(day), gps_seconds(day) + DAY, reason).as_dict())
                 summary["warnings"].append(f"{day} is left out: {reason}.")
 
-    def _recover_calibration(self, solution: Solution) -> None:
+    def _recover_calibration(self, solution: Solution, weights: list[float]) -> None:
+        """The arcs were eliminated before their groups were weighted. The least weight errs on the safe side."""
+        if max(weights) > 2 * min(weights):
+            self._summary["warnings"].append(
+                "Biases and scales were fitted before the groups were weighted anew, so their errors are upper bounds."
+            )
         recoveries = (r for day in self._days for r in DayRecord.read(self._month.folder.day(day)).recoveries)
         for arc, recovery in zip(self._summary["arcs"], recoveries, strict=True):
+            recovery = replace(recovery, variances=recovery.variances / min(weights))
             estimates = zip(recovery.parameters, *recovery.given(solution), strict=True)
             arc["calibration"] = {str(name): {"value": value, "sigma": sigma} for name, value, sigma in estimates}
 

@@ -1,11 +1,13 @@
 """From a fitted arc to white rows that hold only the month's unknowns."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
 from force_models.stokes import size
+from grace_l2.errors import InputError
 from grace_l2.observations.compression import Band
 from grace_l2.pipeline.columns import FieldColumns, TideColumns
 from grace_l2.pipeline.design import CompressedArc, compress
@@ -37,6 +39,16 @@ class ArcEquations:
     @property
     def start(self) -> str:
         return calendar(self.arc.edges[0]).isoformat()
+
+    def whitening(self, factors: Mapping[str, float]) -> Whitening:
+        try:
+            return Whitening(self.sources, factors, len(self.design))
+        except np.linalg.LinAlgError:
+            names = ", ".join(dict.fromkeys(source.name for source in self.sources if source.covariance))
+            raise InputError(
+                f"The covariance of the arc from {self.start} is singular: its sources of noise ({names}) span too "
+                "many orders of magnitude. Check their units and scales."
+            ) from None
 
     def times(self, corrections: Array) -> Array:
         return self.design @ (corrections if self.expansion is None else self.expansion @ corrections)
@@ -72,7 +84,7 @@ def arc_rows(
     arc, is_white = equations.arc, estimation.noise.is_white
     if not is_white:
         with clock("whitening"):
-            whitening = Whitening(equations.sources, estimates.factors(equations.start), len(arc.residual))
+            whitening = equations.whitening(estimates.factors(equations.start))
             for values in (equations.design, arc.local, arc.residual[:, None]):
                 whitening.apply(values)
     with clock("elimination"):

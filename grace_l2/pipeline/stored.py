@@ -16,6 +16,8 @@ from grace_l2.pipeline.rows import ALL_GROUPS
 from grace_l2.pipeline.weighting import Groups
 from neq import NormalEquations, Parameter
 
+FIELD_MODELS = ("static_field", "time_variable_field")
+
 
 class StoredNormals:
     """An HDF5 or SINEX file. `config` is that of the run that made it; SINEX has only its degrees."""
@@ -33,10 +35,21 @@ class StoredNormals:
                 raise InputError(f"{path} is a working file of a run. Finish the run, and use its normals.h5.")
             self.config = self.header.provenance["config"]
 
-    def model(self, name: str) -> tuple[Any, str | None]:
-        """The settings of a background model, and the checksum of its file if it is one."""
-        path = self.config.get("inputs", {}).get(name)
-        return self.config.get("forces", {}).get(name), self.header.provenance.get("sha256", {}).get(path)
+    def checksums(self, model: str) -> dict[str, str]:
+        """Of the files of a background model, which may be a folder, or a list of the files beside it."""
+        named = self.config.get("inputs", {}).get(model)
+        if named is None:
+            return {}
+        folder = Path(named).parent if named.endswith("fileList.txt") else Path(named)
+        stored = self.header.provenance.get("sha256", {})
+        return {path: digest for path, digest in stored.items() if path == named or Path(path).parent == folder}
+
+    def shares(self, model: str, other: "StoredNormals") -> bool:
+        """Whether both are known to rest on the same model. Only the time-variable field may be absent."""
+        settings = [file.config.get("forces", {}).get(model) for file in (self, other)]
+        digests = [sorted(file.checksums(model).values()) for file in (self, other)]
+        is_known = bool(digests[0]) or model == "time_variable_field"
+        return self is other or (is_known and settings[0] == settings[1] and digests[0] == digests[1])
 
     def groups(self, wanted: Sequence[Parameter], reference: Stokes, shift: bool) -> Groups:
         """For corrections in the constants of `reference`, and with `shift` to it and not to the file's own."""
@@ -69,13 +82,12 @@ def common_reference(files: Sequence[StoredNormals]) -> tuple[Stokes, bool]:
     all their days. Any other files are brought to the reference of the first that reaches each degree.
     """
     first, top = files[0].header.reference, max(file.header.reference.max_degree for file in files)
-    models = [[file.model(name) for name in ("static_field", "time_variable_field")] for file in files]
-    is_shared = "forces" in files[0].config and all(one == models[0] for one in models)
+    is_shared = all(files[0].shares(model, file) for file in files for model in FIELD_MODELS)
     total, weights = np.zeros((2, size(top)))
     for file in files:
         coefficients = _like(file.header.reference, first).coefficients
         own = slice(0, len(coefficients))
-        weight = len(file.header.days) if is_shared else weights[own] == 0
+        weight = max(len(file.header.days), 1) if is_shared else weights[own] == 0
         total[own] += weight * (coefficients - resize(first.coefficients, top)[own])
         weights[own] += weight
     return replace(first, coefficients=resize(first.coefficients, top) + total / weights), not is_shared

@@ -1,6 +1,6 @@
 """`grace-l2 covariance`: from users' files to the covariance files that a run takes."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Literal
 
@@ -37,25 +37,26 @@ def from_ensemble(models: Sequence[Path], out: Path, waves: Sequence[str], max_d
 
 
 def from_matrices(
-    files: Mapping[str, tuple[Path, Path]],
+    files: Sequence[tuple[str, Path, Path]],
     out: Path,
     ordering: Ordering,
     unit: Unit,
     phase: Phase,
     degrees: tuple[int, int],
 ) -> None:
-    """`files` has the in-phase and the quadrature matrix of each wave."""
+    """`files` has each wave with its in-phase and its quadrature matrix."""
     scale = 1.0 if unit == "stokes" else _METRES[unit] * np.tile(stokes_per_metre(degrees[1])[4:], 2)
     blocks = {}
-    for name, pair in files.items():
-        wave = wave_label(name)
+    for name, *pair in files:
+        if (wave := wave_label(name)) in blocks:
+            raise InputError(f"Wave {wave} is given twice. Remove one.")
         try:
             angle = doodson_warburg_phase(DARWIN_NAMES.get(wave, wave)) if phase == "warburg" else 0.0
         except ValueError as error:
             raise InputError(f"{pair[0]}: {error}. Convert it to the plain Doodson argument.") from None
         of_sets = block_diag(*(read_plain_matrix(path, ordering, *degrees) for path in pair))
         blocks[wave] = wave_block(wave, of_sets * np.outer(scale, scale), angle)
-    named = ", ".join(str(path) for pair in files.values() for path in pair)
+    named = ", ".join(str(path) for _, *pair in files for path in pair)
     write_covariance(out, blocks, f"{named}; ordering {ordering}, unit {unit}, phase {phase}")
 
 

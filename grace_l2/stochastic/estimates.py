@@ -1,6 +1,7 @@
 """What the residuals have told of the noise so far."""
 
 import json
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Self
@@ -13,6 +14,7 @@ from grace_l2.stochastic.spectra import Density
 from orbit.vectors import Array
 
 _VERSION = 1
+_LEAST_REDUNDANCY, _SETTLED = 10, 2.0
 # Hz. An estimated spectrum is the assumed one times factors at these knots, linear in log f between them.
 KNOTS = np.geomspace(2e-5, 0.05, 35)
 
@@ -30,6 +32,17 @@ class NoiseEstimates:
     arcs: dict[str, dict[str, float]] = field(default_factory=dict)
     spectra: dict[str, list[float]] = field(default_factory=dict)
     redundancies: dict[str, float] = field(default_factory=dict)
+    month_before: dict[str, float] = field(default_factory=dict)
+
+    def warnings(self) -> Iterator[str]:
+        for name, factor in self.month.items():
+            if self.redundancies[name] < _LEAST_REDUNDANCY:
+                yield f"The data hardly tell the noise of {name}, so its estimate is not to be trusted. Fix the noise."
+            elif not 1 / _SETTLED < (change := factor / self.month_before.get(name, 1.0)) < _SETTLED:
+                yield (
+                    f"The last round changed the variance of {name} by a factor of {change:.3g}. "
+                    "Raise variance_components.rounds."
+                )
 
     def factors(self, arc: str) -> dict[str, float]:
         return self.month | self.arcs.get(arc, {})

@@ -17,13 +17,12 @@ from grace_l2.stochastic.estimates import KNOTS, NoiseEstimates, between_knots
 from grace_l2.stochastic.model import NoiseModel, sampled
 from grace_l2.stochastic.stationary import square_sums_by_frequency
 from neq.elimination import LocalSystem
-from neq.noise import Whitening
 from neq.variance import probes
 from orbit.vectors import Array
 
 PROBES = 32
 _MOST_ITERATIONS, _SETTLED = 20, 0.01
-# Degrees of freedom given to the factor as it is, so that one which the data hardly see stays put.
+# Degrees of freedom given to the factor as it is, so that one which the data hardly see moves slowly.
 _INERTIA = 1.0
 # Keeps the weights of a simulation without noise in bounds.
 _SMALLEST_FACTOR = 1e-6
@@ -75,7 +74,7 @@ def _share_left(taken: Any, whole: Any) -> Any:
 def _weighted_residuals(equations: ArcEquations, effects: Array, factors: Mapping[str, float]) -> Array:
     """u of each column of `effects`, and of random residuals, after the arc parameters have taken their part."""
     arc = equations.arc
-    whitening = Whitening(equations.sources, factors, len(effects))
+    whitening = equations.whitening(factors)
     local, columns = arc.local.copy(), effects.copy()
     whitening.apply(local)
     whitening.apply(columns)
@@ -124,4 +123,4 @@ def pooled(before: NoiseEstimates, findings: Sequence[ArcFindings], by_arc: bool
         square_sums, expected = np.sum([arc.bands[name] for arc in findings if name in arc.bands], axis=0)
         spectra[name] = (before.spectra.get(name, 1.0) * (square_sums + _INERTIA) / (expected + _INERTIA)).tolist()
     arcs = {arc.start: arc.factors for arc in findings} if by_arc else {}
-    return NoiseEstimates(before.rounds + 1, month, arcs, spectra, dict(redundancies))
+    return NoiseEstimates(before.rounds + 1, month, arcs, spectra, dict(redundancies), before.month)

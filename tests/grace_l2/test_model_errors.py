@@ -132,6 +132,16 @@ def test_spans_with_fields_of_their_own_give_a_better_tide_model_that_a_run_read
     config = load_config(tides.simulation, [f"inputs.ocean_tides={tmp_path / 'model/ocean_tides'}", "period.days=1"])
     (arc,) = run(config, tmp_path / "improved", until="orbits")[0]["arcs"]
     assert arc["range_rate_rms_m_s"] < 0.7 * halves[0][1]["arcs"][0]["range_rate_rms_m_s"]
+    other = tides(
+        "on_folder",
+        TIDES,
+        f"inputs.ocean_tides={tmp_path / 'model/ocean_tides'}",
+        "period.days=1",
+        "solution.max_degree=4",
+        *first_hours(4),
+    )[0]
+    with pytest.raises(InputError, match="rest on different ocean tide models"):
+        solve([other, parts[1]], tmp_path / "mixed")
     with pytest.raises(InputError, match="not the tide model that the runs corrected"):
         solve(parts, tmp_path / "other", [f"inputs.ocean_tides={ensemble / 'truth.txt'}"], tides=True)
 
@@ -144,6 +154,8 @@ def test_spans_with_fields_of_their_own_give_a_better_tide_model_that_a_run_read
         ("tide_parameters.waves=['M2', '255.555']", "names a wave twice"),
         ("tide_parameters.weights.X9=2", "'X9' is not a tidal wave"),
         ("forces.ocean_tides.waves=['255.555']", "has no wave S2 to correct"),
+        ("forces.ocean_tides.max_degree=4", "is above forces.ocean_tides.max_degree"),
+        ("weights.rangerate=3", "is no observation group"),
         ("aod_errors.enabled=true", "needs inputs.aod_covariance"),
     ],
 )

@@ -80,7 +80,8 @@ def test_files_with_other_references_and_constants_combine_to_the_same_field(sma
     summary = solve([small_run, tmp_path / "other.h5"], tmp_path / "both", QUIET, weights=[1, 3])
     np.testing.assert_allclose(coefficients(tmp_path / "both"), coefficients(small_run), atol=1e-14)
     assert "3 day(s) are in several files" in summary["warnings"][0]
-    solve(tmp_path / "both", tmp_path / "again")
+    solve([tmp_path / "other.h5", small_run], tmp_path / "reversed", [*QUIET, "variance_components.groups=true"])
+    solve([tmp_path / "both", tmp_path / "reversed"], tmp_path / "again")  # sums on two references are shifted again
     np.testing.assert_allclose(coefficients(tmp_path / "again"), coefficients(small_run), atol=1e-14)
 
 
@@ -106,3 +107,36 @@ def test_solve_replaces_no_result_unasked_and_never_a_run(small_run, tmp_path):
     with pytest.raises(InputError, match="holds a run"):
         solve(small_run, small_run, overwrite=True)
     assert solve(small_run, tmp_path, [*QUIET, "solution.max_degree=8"], overwrite=True)["max_degree"] == 8
+
+
+def test_a_file_of_lower_degree_is_named(small_run, tmp_path):
+    header, groups = read_normals_header(small_run / "normals.h5"), read_groups(small_run / "normals.h5")
+    write_normals(
+        tmp_path / "low.h5", {name: one.selected(one.parameters[:77]) for name, one in groups.items()}, header
+    )
+    assert (
+        "low.h5 lacks 88 of the parameters"
+        in solve([small_run, tmp_path / "low.h5"], tmp_path / "out", QUIET)["warnings"][0]
+    )
+
+
+def test_a_common_weight_leaves_the_errors_of_biases_and_scales_alone(small_simulation, tmp_path):
+    settings, sigmas = ["period.days=1", "solution.max_degree=4", *first_hours(4), *QUIET], []
+    for weight in (1, 100):
+        config = load_config(small_simulation, [*settings, f"weights={{range_rate={weight}, positions={weight}}}"])
+        (arc,) = run(config, tmp_path, overwrite=True, threads=1)[0]["arcs"]
+        sigmas.append([one["sigma"] for one in arc["calibration"].values()])
+    np.testing.assert_allclose(*sigmas, rtol=1e-6)
+
+
+def test_a_run_replaces_no_input_and_no_file_of_the_users(small_simulation, tmp_path):
+    (table := tmp_path / "noise_range_rate.txt").write_text("1e-4 1e-7\n1e-1 1e-7\n")
+    with pytest.raises(InputError, match=r"noise_range_rate\.txt is an input"):
+        run(
+            load_config(small_simulation, ["noise.range_rate.model=table", f"noise.range_rate.table={table}"]),
+            tmp_path,
+            overwrite=True,
+        )
+    with pytest.raises(InputError, match=r"would replace .*noise_range_rate\.txt"):
+        run(load_config(small_simulation), tmp_path)
+    assert table.exists()

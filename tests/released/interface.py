@@ -31,7 +31,7 @@ def _python():
             assert row, f"docs/python.md does not list {full}"
             yield from _arguments(full, value) if inspect.isfunction(value) else [full]
             for member in re.findall(r"[`(, ](\w+)(?=[`(,)])", row[0]) if inspect.isclass(value) else ():
-                if inspect.isroutine(method := getattr(value, member, None)) and member != name:
+                if inspect.isroutine(method := getattr(value, member, None)) and callable(method):
                     yield from _arguments(f"{full}.{member}", method)
                 elif hasattr(value, member) or member in getattr(value, "__annotations__", ()):
                     yield f"{full}.{member}"

@@ -5,18 +5,21 @@ Run it into a new folder when a format's version rises. The files of earlier rel
 
 import datetime
 import gzip
+import os
 import shutil
 import sys
 import tempfile
+import tomllib
 from pathlib import Path
 
 import numpy as np
 
-from grace_l2 import compare, load_config, run, simulate
+from grace_l2 import Config, compare, load_config, run, simulate
 from grace_l2.formats.covariance import write_covariance
 from grace_l2.formats.level1b import read_level1b
 from grace_l2.formats.level1b_writer import write_level1b
-from grace_l2.gps.residual_maps import ResidualMap, cell_sums, write_residual_maps
+from grace_l2.formats.spk import installed_de421
+from grace_l2.gps.residual_maps import ResidualMap, write_residual_maps
 from grace_l2.parameters.tides import wave_parameters
 from grace_l2.pipeline.progress import Progress
 
@@ -30,6 +33,7 @@ days = 2
 level1b = "level1b"
 static_field = "static_field.gfc"
 eop = "eop.txt"
+ephemeris = "de421.bsp"
 
 [forces]
 accelerometer.enabled = false
@@ -89,8 +93,7 @@ def write_inputs(folder):
         world = load_config(folder / "run.toml", ["simulation.world.static_degree=4"])
         inputs = world.inputs.model_copy(update={"level1b": None, "static_field": None})
         made = simulate(world.model_copy(update={"inputs": inputs}), scratch).parent
-        lines = (made / "models/static_field.gfc").read_text()
-        (folder / "static_field.gfc").write_text(lines)
+        shutil.copy(made / "models/static_field.gfc", folder)
         for path in (*made.glob("level1b/GNV*"), *made.glob("level1b/KBR*")):
             data = read_level1b(path)
             short = write_level1b(folder / "level1b", data[(data.time % 30 == 0) & (data.time <= data.time[0] + 2400)])
@@ -100,8 +103,11 @@ def write_inputs(folder):
 
 def main(folder):
     folder.mkdir()
+    os.chdir(folder)  # so that the files record relative paths alone
+    folder = Path()
+    (folder / "de421.bsp").symlink_to(installed_de421())
     write_inputs(folder)
-    config = load_config(folder / "run.toml")
+    config = Config.model_validate(tomllib.loads(CONFIG))
     try:
         run(config, folder / "killed", threads=1, progress=Killed())
     except KeyboardInterrupt:
@@ -110,11 +116,16 @@ def main(folder):
     for name in ("work", "orbits"):
         shutil.rmtree(folder / "finished" / name)
     compare(folder / "finished", folder / "compared", reference=folder / "static_field.gfc", grids=False)
-    for path in (*folder.rglob(".lock"), *folder.glob("compared/*.csv"), folder / "compared/report.html"):
+    for path in (
+        folder / "de421.bsp",
+        *folder.rglob(".lock"),
+        *folder.glob("compared/*.csv"),
+        folder / "compared/report.html",
+    ):
         path.unlink()
     write_covariance(folder / "tides.h5", {"M2": (wave_parameters("M2", 2), 1e-22 * (np.eye(10) + 0.5))}, "Generated")
-    sums = cell_sums(*np.array([[12.0], [47.0], [1.1], [0.011]]))
-    write_residual_maps(folder / "gps_residual_maps.h5", {"A": ResidualMap.of(sums)})
+    cells = np.arange(72 * 18.0).reshape(72, 18)
+    write_residual_maps(folder / "gps_residual_maps.h5", {"A": ResidualMap(1e-3 * cells, 1e-6 * cells, cells)})
 
 
 if __name__ == "__main__":

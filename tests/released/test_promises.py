@@ -11,6 +11,7 @@ from released.interface import promised
 import neq
 from grace_l2 import Progress, load_config, read_field, read_normals, run, solve
 from grace_l2.formats.covariance import read_covariance
+from grace_l2.formats.spk import installed_de421
 from grace_l2.gps.residual_maps import read_residual_maps
 from grace_l2.parameters.tides import wave_parameters
 
@@ -19,7 +20,9 @@ HERE = Path(__file__).parent
 
 @pytest.fixture(params=["version_1"])
 def stored(request, tmp_path):
-    return shutil.copytree(HERE / request.param, tmp_path / "stored")
+    folder = shutil.copytree(HERE / request.param, tmp_path / "stored")
+    (folder / "de421.bsp").symlink_to(installed_de421())
+    return folder
 
 
 def assert_same_field(folder, stored):
@@ -65,4 +68,4 @@ def test_a_stored_tide_covariance_and_stored_residual_maps_hold_what_was_written
     covariance = read_covariance(stored / "tides.h5", "M2", wave_parameters("M2", 2))
     np.testing.assert_array_equal(covariance, 1e-22 * (np.eye(10) + 0.5))
     code, phase = read_residual_maps(stored / "gps_residual_maps.h5")["A"].at(np.array([12.0]), np.array([47.0]))
-    assert (code[0], phase[0]) == pytest.approx((0.1, 0.001))
+    assert (code[0], phase[0]) == pytest.approx((45e-3, 45e-6))
