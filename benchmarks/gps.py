@@ -7,6 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.setup import OUT, SHARED, fresh_run, simulated
+from grace_l2 import load_config
+from grace_l2.evaluation.closed_loop import degree_amplitudes, difference
+from grace_l2.formats.fields import read_field
 from grace_l2.formats.level1b import read_level1b
 from grace_l2.formats.sp3 import read_sp3
 from grace_l2.observations.positions import orbit_axes
@@ -67,6 +70,16 @@ def slips_missed(simulation: Path, out: Path) -> tuple[int, int]:
     return missed, inside
 
 
+def error_over_signal(config: Path, out: Path) -> np.ndarray:
+    """From degree 2 on."""
+    inputs = load_config(config).inputs
+    solution, truth, static = (
+        read_field(p).constant for p in (out / "solution.gfc", inputs.truth, inputs.static_field)
+    )
+    error, signal = (degree_amplitudes(difference(truth, other, solution.max_degree)) for other in (solution, static))
+    return error[2:] / signal[2:]
+
+
 def real_day() -> None:
     variants = {
         "as it is": [],
@@ -95,6 +108,7 @@ def month() -> None:
     print(f"orbit errors: {errors.min():.1f} to {errors.max():.1f} mm")
     print("slips missed: {} of {}".format(*slips_missed(config.parent, run.folder)))
     print(json.dumps(run.summary["closed_loop"]))
+    print("error over signal by degree:", error_over_signal(config, run.folder).round(2))
 
 
 def residual_maps() -> None:

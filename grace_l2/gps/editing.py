@@ -24,19 +24,18 @@ def cleaned(observed: CodeAndPhase, orbit: Track, judge_phase: bool) -> CodeAndP
     ranges, settings = observed.ranges, observed.settings
     code, phase = ranges.moved_to(orbit)
     passes, spikes, slips = _split_passes(ranges, phase, settings.sampling_s, settings.slip_threshold_m)
-    wrong_code = (
-        np.abs(code - medians(renumbered(ranges.time), code)) > 2 * settings.code_threshold_m * observed.dilutions[0]
-    )
+    code_size = np.abs(code - medians(renumbered(ranges.time), code)) / observed.dilutions[0]
+    wrong_code = code_size > 2 * settings.code_threshold_m  # so wrong that it would spoil the first fit
     lone = np.bincount(passes)[passes] == 1  # its ambiguity would take up all of its phase
     if 2 * lone.sum() > len(lone) or len(np.unique(passes[~lone])) > _MOST_AMBIGUITIES:
         raise ConvergenceError(f"its GPS phase breaks {passes.max():,} times in {len(passes):,} observations")
     kept = replace(ranges, passes=passes)[~spikes & ~wrong_code & ~lone]
-    for _ in range(_MOST_ROUNDS):
+    for rounds_left in reversed(range(_MOST_ROUNDS)):
         if 2 * len(kept.time) < len(ranges.time):
             break
         counts = {"pass of one epoch": int(lone.sum()), "residual too large": int(np.sum(~lone)) - len(kept.time)}
         edited = replace(observed, ranges=kept, slips=slips, left_out={**observed.left_out, **counts})
-        if not judge_phase:
+        if not (judge_phase and rounds_left):
             return edited
         sizes = np.abs(edited.range_residuals([orbit])) / edited.dilutions
         limits = np.maximum(settings.edit_sigmas * edited.estimated_sigmas([orbit]), observed.sigmas)

@@ -50,9 +50,7 @@ def _edit(fitter: OrbitFitter, arc: Arc, start: Start) -> tuple[CodeAndPhase, Fi
         fit = fitter.fit(replace(arc, positions=[observed]), replace(fit.as_start(), iterations=0))
         with fitter.clock("gps"):
             before, observed = observed, cleaned(whole, fit.orbits[0], judge_phase=True)
-        if (
-            abs(len(before.ranges.time) - len(observed.ranges.time)) < _SETTLED * high.sum()
-            and before.slips == observed.slips
-        ):
+        change = abs(len(before.ranges.time) - len(observed.ranges.time)) / len(whole.ranges.time)
+        if change < _SETTLED and before.slips == observed.slips:
             break
     return observed, fit

@@ -24,7 +24,7 @@ from grace_l2.simulation.constellation import SimulatedConstellation
 from orbit.attitude import attitude_at, quaternions_of
 from orbit.time import DAY, calendar
 from orbit.track import Track
-from orbit.vectors import Array, dot, norm, rotate, unit
+from orbit.vectors import Array, Vectors, dot, norm, rotate, unit
 
 _SAMPLING, _HORIZON_DEG = 10, 7.0
 _LARGEST_SLIP = 5  # cycles
@@ -68,40 +68,53 @@ def write_reception(
     time, passes, antenna, attitude = epochs[epoch], np.cumsum(rises) - 1, antenna[epoch], attitude[epoch]
 
     sun = orbit.environment.ephemeris.state("sun", epochs)[epoch, :3]
-    offsets, distance = np.array([one.offset for one in constellation.antennas])[index], np.full(len(time), 2.2e7)
+    received = time - constellation.origin - clock[epoch]
+    ranges, patterns, sight, axes = _signals(constellation, epochs[0], index, received, antenna, sun)
+    ranges += SPEED_OF_LIGHT * clock[epoch]
+
+    azimuth, elevation = look_angles(sight, attitude)
+    unknown = settings.pattern_m * receiver_pattern(azimuth, elevation)
+    slant = (3 + 2.5 * dot(unit(antenna), unit(sun))[:, 0]) / np.sin(np.radians(elevation + 15))
+    ionosphere = np.outer(slant, (FREQUENCIES[0] / FREQUENCIES) ** 2)
+    ambiguities = random.integers(-1000, 1000, (passes[-1] + 1, 2))
+    cycles = ambiguities[passes] + wind_up(-sight, axes, attitude, passes)[:, None]
+    code_noise, phase_noise = random.normal(size=(2, len(time), 2)) / np.linalg.norm(IONOSPHERE_FREE)
+    code = (ranges + 30 * unknown)[:, None] + ionosphere + settings.code_noise_m * code_noise
+    phase = (ranges + unknown + patterns)[:, None] - ionosphere + WAVELENGTHS * cycles
+    phase += settings.phase_noise_m * phase_noise
+
+    records = GpsRecords(satellite, time, np.zeros(len(time)), index + 1, code, phase, rises)
+    faults = _add_faults(records, passes, settings.slips_per_day, settings.outliers_per_day, random)
+    write_gps1b(folder, records[np.lexsort((index, time))])
+    write_file(folder / "gps" / f"faults_{day}_{satellite}.csv", "\n".join(["time,prn,kind,l1,l2", *faults, ""]))
+
+
+def _signals(
+    constellation: SimulatedConstellation,
+    midnight: float,
+    index: Index,
+    received: Array,
+    antenna: Vectors,
+    sun: Vectors,
+) -> tuple[Array, Array, Vectors, Array]:
+    """What a perfect clock would measure; and the transmitter's phase pattern, its direction and its axes."""
+    offsets, distance = np.array([one.offset for one in constellation.antennas])[index], np.full(len(index), 2.2e7)
     for _ in range(3):
-        sent = time - constellation.origin - clock[epoch] - distance / SPEED_OF_LIGHT
+        sent = received - distance / SPEED_OF_LIGHT
         source, speed = constellation.states(sent, index)
         axes = nominal_yaw(source, sun)
         path = source + rotate(axes, offsets) - antenna
         distance = norm(path)[:, 0]
     radii, sight = (norm(source) + norm(antenna))[:, 0], unit(path)
     ranges = distance + 2 * EARTH_GM / SPEED_OF_LIGHT**2 * np.log((radii + distance) / (radii - distance))
-    ranges += SPEED_OF_LIGHT * clock[epoch] + 2 * dot(source, speed)[:, 0] / SPEED_OF_LIGHT
-    nodes, clocks = constellation.clocks(epochs[0])
-    nadir, patterns = np.degrees(np.arccos(-dot(sight, axes[:, :, 2])[:, 0])), np.zeros(len(time))
+    ranges += 2 * dot(source, speed)[:, 0] / SPEED_OF_LIGHT
+    nodes, clocks = constellation.clocks(midnight)
+    nadir, patterns = np.degrees(np.arccos(-dot(sight, axes[:, :, 2])[:, 0])), np.zeros(len(index))
     for i, one in enumerate(constellation.antennas):
         rows = index == i
         ranges[rows] -= SPEED_OF_LIGHT * np.interp(sent[rows], nodes - constellation.origin, clocks[:, i])
-        patterns[rows] = one.variation(nadir[rows], nadir[rows])
-
-    azimuth, elevation = look_angles(sight, attitude)
-    unknown = settings.pattern_m * receiver_pattern(azimuth, elevation)
-    slant = (3 + 2.5 * dot(unit(antenna), unit(sun))[:, 0]) / np.sin(np.radians(elevation + 15))
-    ionosphere = np.outer(slant, (FREQUENCIES[0] / FREQUENCIES) ** 2)
-    cycles = (
-        random.integers(-1000, 1000, (passes[-1] + 1, 2))[passes] + wind_up(-sight, axes, attitude, passes)[:, None]
-    )
-    noise = random.normal(size=(2, len(time), 2)) / np.linalg.norm(IONOSPHERE_FREE)
-    code = (ranges + 30 * unknown)[:, None] + ionosphere + settings.code_noise_m * noise[0]
-    phase = (
-        (ranges + unknown + patterns)[:, None] - ionosphere + WAVELENGTHS * cycles + settings.phase_noise_m * noise[1]
-    )
-
-    records = GpsRecords(satellite, time, np.zeros(len(time)), index + 1, code, phase, rises)
-    faults = _add_faults(records, passes, settings.slips_per_day, settings.outliers_per_day, random)
-    write_gps1b(folder, records[np.lexsort((index, time))])
-    write_file(folder / "gps" / f"faults_{day}_{satellite}.csv", "\n".join(["time,prn,kind,l1,l2", *faults, ""]))
+        patterns[rows] = np.interp(nadir[rows], one.angles_deg, one.pattern[0])
+    return ranges, patterns, sight, axes
 
 
 def _add_faults(
