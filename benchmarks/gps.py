@@ -8,7 +8,7 @@ import numpy as np
 
 from benchmarks.setup import OUT, SHARED, fresh_run, simulated
 from grace_l2 import load_config
-from grace_l2.evaluation.closed_loop import degree_amplitudes, difference
+from grace_l2.evaluation.water_height import degree_amplitudes, difference
 from grace_l2.formats.fields import read_field
 from grace_l2.formats.level1b import read_level1b
 from grace_l2.formats.sp3 import read_sp3
