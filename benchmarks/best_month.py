@@ -10,7 +10,7 @@ from benchmarks.setup import fresh_run, simulated
 def main() -> None:
     simulation = simulated("experiments/best_month")
     settings = tomllib.loads(simulation.read_text())
-    for recipe in ("gfz_rl06", "best"):
+    for recipe in ("best", "gfz_rl06"):
         config = simulation.with_name(f"{recipe}.toml")
         own = {"period": settings["period"], "inputs": settings["inputs"], "gps": {"enabled": False}}
         config.write_text(tomli_w.dumps({"extends": recipe, **own}))

@@ -20,6 +20,9 @@ that names it, or with `--set` to the working folder. `NAME` in a heading is a n
 | `standard` | Every force, a full scale matrix and cubic biases per arc, degree 60 |
 | `no_accelerometer` | Days without accelerometer data; a constrained solution |
 | `gfz_rl04`, `gfz_rl05a`, `gfz_rl06`, `gfz_rl06_single_acc`, `aiub_g3p` | [The published strategies](recipes.md) |
+| `gfz_otvcm`, `best` | [A noise model, and errors of the background models](error_studies.md#the-recipe-best) |
+| `gps_orbit` | [A reduced-dynamic orbit from GPS](gps.md) |
+| `orbit_test` | [`grace-l2 orbit-test`](compare.md#orbit-test) |
 | `costg` | `grace-l2 forces` with the conventions of the COST-G benchmark |
 | `demo`, `benchmark_month` | The closed loops of `make demo` and `make bench` |
 
