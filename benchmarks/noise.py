@@ -74,9 +74,8 @@ def main() -> None:
     low_degrees(folder)
 
     settings = [f"noise.{name}.scale={factor}" for name, factor in WRONG.items()]
-    (summary,) = run(
-        load_config(simulation, [*settings, "variance_components.noise=month"]), folder / "vce", overwrite=True
-    )
+    settings += ["variance_components.noise=month", "variance_components.rounds=3"]
+    (summary,) = run(load_config(simulation, settings), folder / "vce", overwrite=True)
     for component in summary["variance_components"]:
         if component["kind"] == "noise":
             variance = (component["sigma_factor"] * WRONG.get(component["name"], WRONG["accelerometer_xz"])) ** 2

@@ -38,7 +38,9 @@ def pytest_configure(config):
 
 def pytest_collection_modifyitems(items):
     """The longest files go first, so that no worker is left alone with one at the end."""
-    longest = ["test_closed_loop", "test_cluster", "test_noise", "test_tide_parameters", "test_recipes", "test_sweep"]
+    longest = [
+        f"test_{name}" for name in ("closed_loop", "cluster", "noise", "model_errors", "recipes", "sweep", "gps")
+    ]
     items.sort(key=lambda item: longest.index(item.path.stem) if item.path.stem in longest else len(longest))
 
 

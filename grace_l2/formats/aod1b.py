@@ -12,7 +12,7 @@ from force_models.stokes import HIGHEST_DEGREE, Stokes, unpack
 from grace_l2.errors import InputError
 from grace_l2.formats.files import read_bytes, write_file
 from grace_l2.formats.icgem import require_constants
-from grace_l2.formats.level1b import split_header
+from grace_l2.formats.level1b_header import split_header
 from grace_l2.formats.level1b_writer import classic_header, time_tag
 from grace_l2.formats.limits import LARGEST_SERIES
 from grace_l2.formats.table import Table, header_number

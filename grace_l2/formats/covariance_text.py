@@ -10,7 +10,7 @@ from force_models.stokes import HIGHEST_DEGREE, Integers, Stokes, cosine, layout
 from grace_l2.errors import InputError
 from grace_l2.formats.covariance import require_covariance
 from grace_l2.formats.files import read_bytes
-from grace_l2.formats.level1b import split_header
+from grace_l2.formats.level1b_header import split_header
 from grace_l2.formats.limits import LARGEST_MATRIX
 from grace_l2.formats.table import Table, header_number
 from orbit.vectors import Array

@@ -12,7 +12,7 @@ from grace_l2.formats.bundles import is_bundle
 from grace_l2.formats.clock_rinex import is_clock_rinex
 from grace_l2.formats.descriptions import Description
 from grace_l2.formats.files import read_start
-from grace_l2.formats.level1b import product_of, split_header
+from grace_l2.formats.level1b_header import product_of, split_header
 from grace_l2.formats.rinex import is_rinex
 from grace_l2.formats.table import header_end
 from grace_l2.formats.technical_notes import is_technical_note

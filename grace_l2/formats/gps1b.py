@@ -1,6 +1,5 @@
 """GPS1B: code and phase in records whose length follows from a mask."""
 
-import re
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +8,7 @@ from numpy.typing import NDArray
 from grace_l2.errors import InputError
 from grace_l2.formats.files import read_bytes, write_file
 from grace_l2.formats.gps_records import GpsRecords
-from grace_l2.formats.level1b import dialect_of, product_of, split_header
+from grace_l2.formats.level1b_header import read_header
 from grace_l2.formats.level1b_writer import classic_header, time_tag
 from grace_l2.formats.limits import LARGEST_SERIES
 from grace_l2.formats.table import Table
@@ -36,14 +35,10 @@ _Body = tuple[NDArray[np.void], Array]
 def read_gps1b(path: Path) -> GpsRecords:
     """The P codes, and on L1 the phase of C/A, which is less noisy than that of P1."""
     content = read_bytes(path, LARGEST_SERIES)
-    parts = split_header(content)
-    if parts is None:
-        raise InputError(f"{path} has no end of header, so it is cut short or not GPS1B. Download it again.")
-    header, start = parts
-    if (product := product_of(path, header)) != "GPS1B":
-        raise InputError(f"{path} holds {product or 'an unnamed product'}, not GPS1B. Replace it.")
-    is_binary = dialect_of(header, content[start : start + 1000]) == "binary"
-    heads, following = (_binary_body if is_binary else _text_body)(path, content, start)
+    header = read_header(path, content)
+    if header.product != "GPS1B":
+        raise InputError(f"{path} holds {header.product or 'an unnamed product'}, not GPS1B. Replace it.")
+    heads, following = (_binary_body if header.dialect == "binary" else _text_body)(path, content, header.start)
 
     present = (heads["mask"][:, None] >> np.arange(6)) & 1 == 1
     values = np.take_along_axis(following, np.maximum(present.cumsum(axis=1) - 1, 0), axis=1)
@@ -57,8 +52,6 @@ def read_gps1b(path: Path) -> GpsRecords:
     l1_phase = _CA_PHASE if present[:, _CA_PHASE].any() else _P1_PHASE
     others = heads["antenna"] != _NAVIGATION_ANTENNA
     notes = [f"{path.name}: {others.sum():,} records are not of the main antenna and are left out."] * int(others.any())
-    count = re.search(r"(?:NUMBER OF DATA RECORDS|num_records)\s*:\s*(\d+)", header)
-    end = re.search(r"(?:TIME LAST OBS[^:\n]*|stop_time_epoch_secs)\s*:\s*(\d+)", header)
     carry = np.round(heads["micro"] / 1e6)
     records = GpsRecords(
         heads["satellite"][:1].tobytes().decode("latin-1").upper(),
@@ -69,7 +62,7 @@ def read_gps1b(path: Path) -> GpsRecords:
         values[:, [l1_phase, _P2_PHASE]],
         heads["flags"] & _LOST_LOCK != 0,
         tuple(notes),
-        float(end[1]) if end and count and len(heads) < int(count[1]) else None,
+        header.last_epoch if len(heads) < (header.records or 0) else None,
     )
     return records[~others].checked(path)
 

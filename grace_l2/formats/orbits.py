@@ -10,7 +10,8 @@ from scipy.interpolate import make_interp_spline
 from grace_l2.errors import InputError
 from grace_l2.formats.files import read_bytes
 from grace_l2.formats.groops_text import FIRST_LINE, read_groops_text
-from grace_l2.formats.level1b import read_level1b, split_header
+from grace_l2.formats.level1b import read_level1b
+from grace_l2.formats.level1b_header import split_header
 from grace_l2.formats.sp3 import read_sp3
 from grace_l2.formats.table import Table
 from orbit.vectors import Array, Vectors

@@ -34,7 +34,6 @@ class Month:
 def plan_months(config: Config, out: Path) -> tuple[list[Month], list[str]]:
     """The months that have data, and warnings. Raises `InputError` for a missing file or a model that ends early."""
     archive = Level1BArchive(config)
-    _protect_inputs(config, out)
     period = period_of(config, archive)
     solutions = {name: {day: _files(archive, day, config) for day in days} for name, days in period.solutions().items()}
     with_data = {name: [day for day in days if isinstance(days[day], DayFiles)] for name, days in solutions.items()}
@@ -56,18 +55,6 @@ def plan_months(config: Config, out: Path) -> tuple[list[Month], list[str]]:
         inputs = list(dict.fromkeys([*inputs, *estimation.files]))
         months.append(Month(config, background, estimation, Folder(out / name), days, events, inputs))
     return months, warnings
-
-
-def _protect_inputs(config: Config, out: Path) -> None:
-    """What one run wrote may serve the next, but not in the same folder, where it would be replaced."""
-    for key, name in (("gps_residual_maps", "gps_residual_maps.h5"), ("kinematic_orbits", "kinematic")):
-        path = getattr(config.inputs, key)
-        if (
-            path
-            and path.resolve() in (own.resolve() for own in (out / name, *out.glob(f"*/{name}")))
-            and (path.parent / "work").is_dir()
-        ):
-            raise InputError(f"inputs.{key} is {path}, which this run would replace. Choose another folder for --out.")
 
 
 def period_of(config: Config, archive: Level1BArchive) -> Period:

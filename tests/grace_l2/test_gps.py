@@ -221,7 +221,7 @@ def test_residual_maps_find_an_antenna_pattern_and_take_it_out(simulation, tmp_p
     assert rms[0] > 5e-3 and rms[1] < 3.5e-3 and np.std(found.phase_m[seen]) < 0.55 * np.std(pattern[seen])
     assert np.std(found.code_m[seen]) < 0.55 * np.std(30 * pattern[seen])
     assert (tmp_path / "first/gps_residual_maps.png").read_bytes().startswith(b"\x89PNG")
-    with pytest.raises(InputError, match="which this run would replace"):
+    with pytest.raises(InputError, match="is an input, but would be replaced"):
         run(load_config(simulation, settings), tmp_path / "first", overwrite=True)
 
 
