@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
+BENCHMARKS := bench-month bench-scaling bench-sweep bench-report
+STUDIES := compression real-day gps noise tide-aliasing tide-year best-month
 
-.PHONY: install demo test lint docs bench bench-month bench-scaling bench-large bench-sweep compression real-day
-.PHONY: gps noise tide-aliasing tide-year best-month bench-report check-install
+.PHONY: install demo test lint docs bench bench-large check-install $(BENCHMARKS) $(STUDIES)
 
 install: .venv/installed
 
@@ -29,41 +30,11 @@ docs: install
 bench: install
 	$(BIN)/python -m benchmarks.day
 
-bench-month: install
-	$(BIN)/python -m benchmarks.month
-
-bench-scaling: install
-	$(BIN)/python -m benchmarks.scaling
-
-compression: install
-	$(BIN)/python -m benchmarks.compression
-
-real-day: install
-	$(BIN)/python -m benchmarks.real_day
-
 bench-large: install
 	$(BIN)/mpiexec -n 2 $(BIN)/python -m benchmarks.large_system
 
-bench-sweep: install
-	$(BIN)/python -m benchmarks.sweep
-
-bench-report: install
-	$(BIN)/python -m benchmarks.report
-
-gps: install
-	$(BIN)/python -m benchmarks.gps
-
-noise: install
-	$(BIN)/python -m benchmarks.noise
-
-tide-aliasing: install
-	$(BIN)/python -m benchmarks.tide_aliasing
-
-tide-year: install
-	$(BIN)/python -m benchmarks.tide_year
-
-best-month: install
-	$(BIN)/python -m benchmarks.best_month
+$(BENCHMARKS) $(STUDIES): install
+	$(BIN)/python -m benchmarks.$(subst -,_,$(@:bench-%=%))
 
 check-install:
 	$(PYTHON) benchmarks/install.py
