@@ -12,7 +12,7 @@ from typing import Any, Literal, Self
 
 import numpy as np
 from contourpy import contour_generator
-from matplotlib import dates, ticker
+from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
@@ -20,7 +20,8 @@ from matplotlib.figure import Figure
 from force_models.stokes import degree_of, layout
 from grace_l2.evaluation.ocean import land_fraction
 from grace_l2.evaluation.page import digits
-from orbit.time import DAY, calendar
+from grace_l2.evaluation.time_axis import date_number, dates_label, set_time_axis
+from orbit.time import DAY
 from orbit.vectors import Array
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Markers and dashes differ as well.
@@ -124,13 +125,13 @@ def charts(shown: Sequence[Chart], columns: int = 1, height: float = 2.6) -> byt
         is_time = chart.x_label == "time"
         handles = [_plot(axes, curve, is_time, bool(chart.log)) for curve in chart.curves]
         if is_time:
-            _time_axis(axes, np.concatenate(times), ticks=(9, 6, 4)[min(columns, len(shown)) - 1])
+            set_time_axis(axes, np.concatenate(times), ticks=(9, 6, 4)[min(columns, len(shown)) - 1])
         elif "x" not in chart.log:
             axes.xaxis.set_major_locator(ticker.MaxNLocator(8, integer=True, steps=[1, 2, 5, 10]))
         _scale(axes, chart)
         if chart.mark:
             axes.axvline(chart.mark, color="0.3", linewidth=1, linestyle=":")
-        _label(axes, chart.title, _dates_label(axes) if is_time else chart.x_label, chart.y_label)
+        _label(axes, chart.title, dates_label(axes) if is_time else chart.x_label, chart.y_label)
         axes.grid(alpha=0.25)
         named = [
             (handle, _text(curve.label)) for handle, curve in zip(handles, chart.curves, strict=True) if curve.label
@@ -157,11 +158,11 @@ def timeline(spans: Mapping[str, Sequence[tuple[float, float]]]) -> bytes:
     figure, (axes,) = _panels(1, 1, 0.3 * len(spans) + 0.1, left=2.3, right=0.3)
     times = np.concatenate([np.ravel(row) for row in spans.values()])
     for i, row in enumerate(spans.values()):
-        pieces = [(_date_number(start), max(stop - start, np.ptp(times) / 700) / DAY) for start, stop in row]
+        pieces = [(date_number(start), max(stop - start, np.ptp(times) / 700) / DAY) for start, stop in row]
         axes.broken_barh(pieces, (i - 0.35, 0.7), color=_COLOURS[min(i, 1)], linewidth=0)
     axes.set(yticks=range(len(spans)), yticklabels=map(_text, spans), ylim=(len(spans) - 0.5, -0.5))
-    _time_axis(axes, times, ticks=8)
-    _label(axes, "", _dates_label(axes), "")
+    set_time_axis(axes, times, ticks=8)
+    _label(axes, "", dates_label(axes), "")
     return _png(figure)
 
 
@@ -211,7 +212,7 @@ def _colour_bar(axes: Axes, drawn: Any, label: str, extend: str) -> Axes:
 
 
 def _plot(axes: Axes, curve: Curve, is_time: bool, is_log: bool) -> Any:
-    x, y = _date_number(curve.x) if is_time else curve.x, np.where(curve.y > 0, curve.y, np.nan) if is_log else curve.y
+    x, y = date_number(curve.x) if is_time else curve.x, np.where(curve.y > 0, curve.y, np.nan) if is_log else curve.y
     colour = _COLOURS[curve.group % len(_COLOURS)]
     looks: dict[str, dict[str, Any]] = {
         "line": {"linewidth": 1.4, "linestyle": ("-", "-.", ":")[curve.group // len(_COLOURS) % 3]},
@@ -262,55 +263,6 @@ def _logarithmic(axis: Any, ratio: float) -> None:
     axis.set_major_locator(ticker.LogLocator(subs=steps, numticks=12))
     axis.set_major_formatter("{x:g}")
     axis.set_minor_locator(ticker.NullLocator())
-
-
-def _date_number(time: Any) -> Any:
-    return dates.date2num(calendar(0)) + time / DAY
-
-
-def _time_axis(axes: Axes, time: Array, ticks: int) -> None:
-    """GPS time has no zone, so a zone in the user's Matplotlib settings must not act."""
-    margin = 0.04 * np.ptp(time) or DAY / 2
-    axes.set_xlim(_date_number(time.min() - margin), _date_number(time.max() + margin))
-    locator = dates.AutoDateLocator("UTC", minticks=2, maxticks=ticks)
-    formats = ["%Y", "%b", "%d", "%H:%M", "%H:%M", "%H:%M:%S"]
-    axes.xaxis.set_major_locator(_shrink_gaps(axes, np.unique(_date_number(time)), ticks) or locator)
-    firsts = ["", "%Y", "%d %b", "%d %b", "%H:%M", "%H:%M"]
-    axes.xaxis.set_major_formatter(
-        dates.ConciseDateFormatter(locator, "UTC", formats, zero_formats=firsts, show_offset=False)
-    )
-
-
-def _shrink_gaps(axes: Axes, days: Array, ticks: int) -> ticker.Locator | None:
-    """Years without data would squeeze the rest, so they become narrow grey bands. Returns the ticks for that."""
-    after = np.flatnonzero(np.diff(days) > max(400, np.ptp(days) / 4))
-    if not len(after):
-        return None
-    starts, stops = days[np.append(0, after + 1)] - 30, days[np.append(after, -1)] + 30
-    edges, lengths = np.column_stack([starts, stops]).ravel(), stops - starts
-    places = np.cumsum(np.column_stack([np.full(len(lengths), 0.05 * lengths.sum()), lengths]))
-    axes.set_xscale(
-        "function", functions=(lambda x: np.interp(x, edges, places), lambda x: np.interp(x, places, edges))
-    )
-    axes.set_xlim(edges[0], edges[-1])
-    for stop, start in zip(stops, starts[1:], strict=False):
-        axes.axvspan(stop, start, color="0.85", linewidth=0)
-    step = next((months for months in (3, 6, 12, 24) if lengths.sum() / (30 * months) <= ticks + 1), 48)
-    months = np.arange(*(np.array(dates.num2date(day, "UTC").date(), "M8[M]") + 1 for day in edges[[0, -1]]))
-    marks = dates.date2num(months[months.astype(int) % step == 0])
-    return ticker.FixedLocator(
-        marks[(np.searchsorted(edges, marks) % 2 == 1) & (np.searchsorted(edges, marks + 40) % 2 == 1)].tolist()
-    )
-
-
-def _dates_label(axes: Axes) -> str:
-    low, high = axes.get_xlim()
-    middle = dates.num2date((low + high) / 2, "UTC")
-    if axes.get_xscale() == "function":
-        return "Date (grey: years without data)"
-    if high - low > 60:
-        return "Date" if high - low > 400 else f"Date, around {middle:%Y}"
-    return f"Day of {middle:%B %Y}" if high - low > 2 else f"GPS time, {middle:%Y-%m-%d}"
 
 
 @cache
