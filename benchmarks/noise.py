@@ -74,7 +74,7 @@ def main() -> None:
     low_degrees(folder)
 
     settings = [f"noise.{name}.scale={factor}" for name, factor in WRONG.items()]
-    settings += ["variance_components.noise=month", "variance_components.rounds=3"]
+    settings += ["variance_components.noise=month"]
     (summary,) = run(load_config(simulation, settings), folder / "vce", overwrite=True)
     for component in summary["variance_components"]:
         if component["kind"] == "noise":

@@ -98,5 +98,5 @@ class VarianceComponents(Section):
     """When solving, estimate a weight for each constraint and each tidal wave."""
     noise: Literal["fixed", "month", "arc"] = "fixed"
     """Estimate the size of each source of noise from the residuals, for the whole month or for each arc."""
-    rounds: Annotated[int, Field(ge=1, le=20)] = 2
+    rounds: Annotated[int, Field(ge=1, le=20)] = 3
     """How often noise and spectra are estimated and the normal equations formed again."""

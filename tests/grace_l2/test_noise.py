@@ -46,7 +46,7 @@ def noise_factors(summary):
 
 @pytest.mark.parametrize(
     ("model", "frequency", "expected"),
-    [  # worked by hand from the published formulas
+    [  # worked out from the published formulas
         ("grace_kbr", 0.0018, 1.599e-8),
         ("grace_fo_kbr", 0.012, 6.718e-8),
         ("lri", 0.01, 5.437e-10),
@@ -98,13 +98,14 @@ def test_variance_components_of_arcs_come_back_from_a_factor_of_ten(loop, measur
     assert noise_factors(summary) == {
         "range_rate": pytest.approx(0.1, rel=0.05),
         "positions": pytest.approx(10, rel=0.05),
-        "accelerometer": pytest.approx(10, rel=0.2),  # which has only a hundred degrees of freedom
+        "accelerometer": pytest.approx(10, rel=0.1),  # which has only 200 degrees of freedom
     }
+    assert not any("variance_components.rounds" in warning for warning in summary["warnings"])
     assert len({arc["noise_factors"]["range_rate"] for arc in summary["arcs"]}) == 3
 
 
 def test_a_spectrum_estimated_from_white_can_serve_as_a_table(loop):
-    folder = loop("estimated", "noise.range_rate={model='none', estimate=true}")[1]
+    folder = loop("estimated", "noise.range_rate={model='none', estimate=true}", "variance_components.rounds=2")[1]
     frequency = np.geomspace(3e-3, 7e-3, 30)  # below, the accelerometers hide it
     found = density_of(Spectrum(model="table", table=folder / "noise_range_rate.txt"))(frequency)
     assert np.sqrt(np.mean(np.log(found / KBR(frequency)) ** 2)) < 0.15
