@@ -1,14 +1,15 @@
 """GPS code and phase on two frequencies, as every reader returns them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from force_models.constants import SPEED_OF_LIGHT
 from grace_l2.errors import InputError
+from grace_l2.formats.per_row import PerRow
 from orbit.time import calendar
 from orbit.vectors import Array
 
@@ -20,7 +21,7 @@ PRNS = 32
 
 
 @dataclass(frozen=True)
-class GpsRecords:
+class GpsRecords(PerRow):
     """A row per epoch and GPS satellite. `code` and `phase` have columns L1 and L2, in metres, NaN where absent.
 
     The receiver's clock read `time` + `delay`, with `time` in whole seconds. `satellite` is A to D, or empty if the
@@ -36,10 +37,6 @@ class GpsRecords:
     lost_lock: NDArray[np.bool_]
     notes: tuple[str, ...] = ()
     declared_end: float | None = None
-
-    def __getitem__(self, rows: Any) -> Self:
-        names = "time", "delay", "prn", "code", "phase", "lost_lock"
-        return replace(self, **{name: getattr(self, name)[rows] for name in names})
 
     def checked(self, path: Path) -> Self:
         """These records, unless they cannot be right."""

@@ -1,14 +1,14 @@
 """The GPS satellites: orbits, clocks, attitude and antennas, all held fixed."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
-from typing import Any, Self
+from dataclasses import dataclass
 
 import numpy as np
 
 from force_models.constants import EARTH_GM, SPEED_OF_LIGHT
 from force_models.sunlight import sunlit_fraction
 from grace_l2.formats.antex import Antenna
+from grace_l2.formats.per_row import PerRow
 from grace_l2.gps.groups import Index
 from grace_l2.preprocessing.left_out import Mask
 from orbit.environment import Frames
@@ -24,7 +24,7 @@ _NOON_TURN = np.radians(5.0)
 
 
 @dataclass(frozen=True)
-class Transmitters:
+class Transmitters(PerRow):
     """For each observation, its GPS satellite at the whole second of the time tag.
 
     `position` is that of the phase centre and `axes` the body frame, in GCRS. `clock` (m) holds the periodic
@@ -39,9 +39,6 @@ class Transmitters:
     clock_variance: Array
     clock_wander: Array
     antenna: Index
-
-    def __getitem__(self, rows: Any) -> Self:
-        return replace(self, **{field.name: getattr(self, field.name)[rows] for field in fields(self)})
 
     def position_after(self, seconds: Array) -> Vectors:
         """For the tenth of a second that a signal travels. A double could not hold its epoch finely enough."""

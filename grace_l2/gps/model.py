@@ -1,13 +1,13 @@
 """What code and phase should read along an orbit."""
 
-from dataclasses import dataclass, fields, replace
-from typing import Any, Self
+from dataclasses import dataclass
 
 import numpy as np
 
 from force_models.constants import EARTH_GM, SPEED_OF_LIGHT
 from grace_l2.formats.antex import Antenna
 from grace_l2.formats.gps_records import IONOSPHERE_FREE, WAVELENGTHS
+from grace_l2.formats.per_row import PerRow
 from grace_l2.gps.groups import Index, medians
 from grace_l2.gps.residual_maps import ResidualMap
 from grace_l2.gps.tracking import Tracking
@@ -35,7 +35,7 @@ class Receiver:
 
 
 @dataclass(frozen=True)
-class Ranges:
+class Ranges(PerRow):
     """Code and phase, less the model at the position `reference`: a row per observation.
 
     They still hold the receiver's clock and the ambiguities. `direction` is their derivative by the position, and
@@ -53,9 +53,6 @@ class Ranges:
     elevation_deg: Array
     clock_variance: Array
     clock_wander: Array
-
-    def __getitem__(self, rows: Any) -> Self:
-        return replace(self, **{field.name: getattr(self, field.name)[rows] for field in fields(self)})
 
     def moved_to(self, orbit: Track) -> tuple[Array, Array]:
         """Code and phase, less the model along another orbit."""

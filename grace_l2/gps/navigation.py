@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from force_models.constants import EARTH_GM, SPEED_OF_LIGHT
+from grace_l2.formats.per_row import PerRow
 from grace_l2.gps.groups import Index, is_largest, sums
 from grace_l2.gps.tracking import Tracking
 from grace_l2.preprocessing.left_out import Mask
@@ -17,16 +18,13 @@ _NEIGHBOURS, _NEAR_S = 3, 200.0
 
 
 @dataclass(frozen=True)
-class Navigation:
+class Navigation(PerRow):
     """The antenna's position and velocity in GCRS. The position's covariance is `cofactors` times the code's."""
 
     time: Array
     position: Vectors
     velocity: Vectors
     cofactors: Array
-
-    def __getitem__(self, rows: Mask) -> "Navigation":
-        return Navigation(self.time[rows], self.position[rows], self.velocity[rows], self.cofactors[rows])
 
 
 def navigate(tracking: Tracking) -> Navigation:

@@ -1,13 +1,13 @@
 """One receiver's ionosphere-free code and phase, with the GPS satellite that each came from."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any, Self
+from dataclasses import dataclass
 
 import numpy as np
 
 from grace_l2.formats.antex import Antenna
 from grace_l2.formats.gps_records import IONOSPHERE_FREE, GpsRecords
+from grace_l2.formats.per_row import PerRow
 from grace_l2.gps.constellation import Constellation, Transmitters
 from grace_l2.gps.groups import Index
 from grace_l2.gps.slips import find_passes
@@ -16,7 +16,7 @@ from orbit.vectors import Array
 
 
 @dataclass(frozen=True)
-class Tracking:
+class Tracking(PerRow):
     """A row per observation, as in `GpsRecords`. `antennas` are those that the transmitters' numbers refer to."""
 
     time: Array
@@ -27,10 +27,6 @@ class Tracking:
     passes: Index
     transmitters: Transmitters
     antennas: Sequence[Antenna]
-
-    def __getitem__(self, rows: Any) -> Self:
-        names = "time", "delay", "prn", "code", "phase", "passes", "transmitters"
-        return replace(self, **{name: getattr(self, name)[rows] for name in names})
 
 
 def track_satellites(

@@ -1,11 +1,11 @@
 """Positions of one satellite."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any, Self
+from dataclasses import dataclass
 
 import numpy as np
 
+from grace_l2.formats.per_row import PerRow
 from grace_l2.observations.series import Series, states_at
 from orbit.track import Track
 from orbit.vectors import Array, Vectors, rotate, unit
@@ -18,7 +18,7 @@ def orbit_axes(position: Vectors, velocity: Vectors) -> Array:
 
 
 @dataclass(frozen=True)
-class Positions:
+class Positions(PerRow):
     """`satellite` is its index among the orbits. With covariances (GCRS, m²), `sigma` is a factor on their roots."""
 
     satellite: int
@@ -26,10 +26,6 @@ class Positions:
     position_gcrs: Vectors
     sigma: float
     covariance: Array | None = None
-
-    def __getitem__(self, rows: Any) -> Self:
-        covariance = None if self.covariance is None else self.covariance[rows]
-        return replace(self, time=self.time[rows], position_gcrs=self.position_gcrs[rows], covariance=covariance)
 
     def residuals(self, orbits: Sequence[Track]) -> Vectors:
         return self.position_gcrs - states_at(orbits[self.satellite], self.time)[:, :3]

@@ -1,18 +1,18 @@
 """The rate of the distance between the two centres of mass."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any, Self
+from dataclasses import dataclass
 
 import numpy as np
 
+from grace_l2.formats.per_row import PerRow
 from grace_l2.observations.series import Series, states_at
 from orbit.track import Track
 from orbit.vectors import Array, dot, norm
 
 
 @dataclass(frozen=True)
-class RangeRate:
+class RangeRate(PerRow):
     """`rate` is instantaneous: light time and antenna offsets are already corrected. `instrument` is its group."""
 
     instrument: str
@@ -20,9 +20,6 @@ class RangeRate:
     rate: Array
     acceleration: Array
     sigma: float
-
-    def __getitem__(self, rows: Any) -> Self:
-        return replace(self, time=self.time[rows], rate=self.rate[rows], acceleration=self.acceleration[rows])
 
     def series(self, orbits: Sequence[Track]) -> list[Series]:
         first, second = (states_at(orbit, self.time) for orbit in orbits)
