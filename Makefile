@@ -1,9 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
-# Each module of benchmarks/ is a target: `make bench-month` runs month.py, and `make tide-year` tide_year.py.
-STUDIES := $(subst _,-,$(basename $(notdir $(wildcard benchmarks/*.py))))
-STUDIES := $(filter-out --init-- install setup unit peer kernels cluster-site,$(STUDIES))
-BENCHMARKS := $(STUDIES:%=bench-%)
+# Timings and studies are targets, with or without the prefix: `make bench-month` runs benchmarks/month.py, and
+# `make tide-year` runs studies/tide_year.py.
+targets_in = $(filter-out --init-- setup unit peer kernels,$(subst _,-,$(basename $(notdir $(wildcard $(1)/*.py)))))
+BENCHMARKS := $(foreach name,$(call targets_in,benchmarks),$(name) bench-$(name))
+STUDIES := $(foreach name,$(call targets_in,studies),$(name) bench-$(name))
 
 .PHONY: install demo test lint docs bench bench-large check-install check-cluster $(BENCHMARKS) $(STUDIES)
 
@@ -35,11 +36,14 @@ bench: install
 bench-large: install
 	$(BIN)/mpiexec -n 2 $(BIN)/python -m benchmarks.large_system
 
-$(BENCHMARKS) $(STUDIES): install
+$(BENCHMARKS): install
 	$(BIN)/python -m benchmarks.$(subst -,_,$(@:bench-%=%))
 
+$(STUDIES): install
+	$(BIN)/python -m studies.$(subst -,_,$(@:bench-%=%))
+
 check-install:
-	$(PYTHON) benchmarks/install.py
+	$(PYTHON) tools/install.py
 
 check-cluster: install
-	$(BIN)/python -m benchmarks.cluster
+	$(BIN)/python -m tools.cluster

@@ -1,1 +1,1 @@
-"""Measurements that the manual quotes. Each is a make target."""
+"""Timings that the manual quotes. Each module is a make target."""

@@ -1,7 +1,21 @@
 """`make bench-month`: a month on two ranks, beside three days and beside the same month in double precision."""
 
+from pathlib import Path
+
+import numpy as np
+
 from benchmarks.setup import fresh_run, simulated
-from benchmarks.weak_systems import apart
+from grace_l2 import read_field
+
+
+def apart(folder: Path, reference_folder: Path) -> str:
+    """How far the field of one run is from that of another, in formal errors."""
+    field = read_field(folder / "solution.gfc")
+    reference = read_field(reference_folder / "solution.gfc")
+    estimated = reference.sigmas > 0
+    shifts = (field.constant.coefficients - reference.constant.coefficients)[estimated] / reference.sigmas[estimated]
+    growth = np.abs(field.sigmas[estimated] / reference.sigmas[estimated] - 1).max()
+    return f"{np.sqrt(np.mean(shifts**2)):.1e} sigma RMS, {np.abs(shifts).max():.1e} at most; errors {growth:.3%}"
 
 
 def main() -> None:

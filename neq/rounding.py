@@ -11,7 +11,7 @@ import numpy as np
 from neq.blas import Array
 from neq.cholesky import Factor
 
-# The error of the product of two columns of unit length, as it acts on a solution. `benchmarks/precision.py` sets what
+# The error of the product of two columns of unit length, as it acts on a solution. `studies/precision.py` sets what
 # follows from it beside the true effect.
 PRODUCT_ERROR = 3e-8
 # What is allowed: the expected shift of any parameter over its formal error, of which the largest true one is about

@@ -4,9 +4,9 @@ import shutil
 
 import numpy as np
 import pytest
+from cases.rough_worlds import operational
 from conftest import PLAIN, first_hours
 
-from benchmarks.rough_worlds import operational
 from grace_l2 import load_config, run, simulate
 from grace_l2.commands.run import solving
 from grace_l2.config.stochastic import SpectrumSettings

@@ -5,9 +5,9 @@ import json
 import pickle
 
 import pytest
+from cases.slr import errors, january, like_c20_and_c30, raised, spoiled
 from conftest import PLAIN, SMALL
 
-from benchmarks.slr import errors, january, like_c20_and_c30, raised, spoiled
 from grace_l2 import InputError, load_config, read_field, read_normals, run, simulate, solve, solve_field
 from grace_l2.commands.check import check
 from grace_l2.commands.fetch.wanted import wanted_for

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
+from cases.precision import apart
 from conftest import PLAIN, first_hours
 
-from benchmarks.precision import apart
 from grace_l2 import fit_orbit, load_config, read_arcs, simulate
 from grace_l2.normals.arc_normals import arc_rows
 from grace_l2.normals.setup import EstimationSetup

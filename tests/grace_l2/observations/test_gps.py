@@ -7,10 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from cases.gps import orbit_errors, slips_missed
 from conftest import PLAIN, first_hours
 from scipy import linalg
 
-from benchmarks.gps import orbit_errors, slips_missed
 from grace_l2 import fit_orbit, load_config, read_arcs, run, simulate
 from grace_l2.commands.check import check
 from grace_l2.errors import InputError

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from cases.gps import DATE, orbit_differences, precise_orbit, real_settings
 
-from benchmarks.gps import DATE, orbit_differences, precise_orbit, real_settings
 from grace_l2 import load_config, run
 from grace_l2.gps import model
 from grace_l2.missions.archive import Level1BArchive

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from cases.noise import whitened_residuals, whiteness
 from conftest import PLAIN, first_hours
 from scipy import signal
 from scipy.linalg import toeplitz
 
-from benchmarks.noise import whitened_residuals, whiteness
 from grace_l2 import InputError, load_config, read_field, read_normals, run, simulate
 from grace_l2.config.stochastic import SpectrumSettings
 from grace_l2.design.compression import Band, project

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import tomli_w
 
-from benchmarks.rough_worlds import summary_of
 from benchmarks.setup import OUT, SHARED
 from grace_l2 import load_config, simulate
+from studies.rough_worlds import summary_of
 
 FILES = {
     "static": ("data/static/ITSG-Grace2018s.gfc", "the static field"),

@@ -15,7 +15,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.cluster_site import Host, connect, host, require, start_slurm, wait_for
+from tools.cluster_site import Host, connect, host, require, start_slurm, wait_for
 
 MANUAL = (Path(__file__).parents[1] / "docs/cluster.md").read_text()
 RANKS, ARRAY, RESUBMISSION, SHELL = re.findall(r"```bash\n(.*?)```", MANUAL, re.S)

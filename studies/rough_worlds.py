@@ -6,27 +6,17 @@ Arguments name worlds in configs/experiments/worlds. Those with `=` are settings
 import json
 import shutil
 import sys
-import tomllib
 from pathlib import Path
 
 import tomli_w
 
 from benchmarks.setup import OUT, simulated
 from grace_l2 import load_config, run
+from tests.cases.rough_worlds import operational
 
 WORLDS = "noisy", "gusty", "laser", "blind", "clean"
 # The faults that spoil the ranging alone, and those that the accelerometer measures truly.
 RANGING_FAULTS, HARMLESS = ("range_rate_outlier", "antenna_offset"), ("thruster",)
-
-
-def operational(simulation: Path) -> Path:
-    """The recipe on a simulation's files, without the covariances that the simulator has built."""
-    stored, config = tomllib.loads(simulation.read_text()), simulation.with_name("operational.toml")
-    own = {section: stored[section] for section in ("period", "evaluation")}
-    own["inputs"] = {key: path for key, path in stored["inputs"].items() if "covariance" not in key}
-    own["solution"] = {"max_degree": stored["solution"]["max_degree"]}
-    config.write_text(tomli_w.dumps({"extends": "operational", **own}))
-    return config
 
 
 def told_everything(simulation: Path) -> Path:

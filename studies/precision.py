@@ -8,8 +8,6 @@ import warnings
 from collections.abc import Sequence
 from copy import copy
 
-import numpy as np
-
 from benchmarks.setup import simulated
 from grace_l2 import fit_orbit, load_config, read_arcs
 from grace_l2.normals.arc_normals import arc_rows
@@ -18,6 +16,7 @@ from grace_l2.orbit_fit.fit import OrbitFit
 from grace_l2.stochastic.estimates import NoiseEstimates
 from neq import NormalEquations, Solution, solve
 from neq.rounding import RoundingError
+from tests.cases.precision import apart
 
 LASER = ["observations.laser.enabled=true", "observations.range_rate.enabled=false"]
 LASER_NOISE = ["noise.laser.model=lri", *(f"noise.accelerometer_{a}.model=accelerometer_{a}" for a in ("xz", "y"))]
@@ -32,13 +31,6 @@ def solved(fits: Sequence[OrbitFit], setup: EstimationSetup, **changes: object) 
         for rows in arc_rows(fit, setup, NoiseEstimates())[0].values():
             normals.add_rows(rows)
     return solve(normals, setup.unknowns.constraints())
-
-
-def apart(one: Solution, reference: Solution) -> tuple[float, float, float]:
-    """The RMS and the largest shift over the formal errors, and the largest change of those without sigma0."""
-    shifts = (one.values - reference.values) / reference.sigmas
-    growth = one.sigmas / one.sigma0 / (reference.sigmas / reference.sigma0) - 1
-    return float(np.sqrt(np.mean(shifts**2))), float(np.abs(shifts).max()), float(np.abs(growth).max())
 
 
 def main() -> None:

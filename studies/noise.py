@@ -6,12 +6,10 @@ import numpy as np
 
 from benchmarks.setup import OUT, simulated
 from force_models.stokes import layout
-from grace_l2 import fit_orbit, load_config, read_arcs, read_field, read_normals, run
+from grace_l2 import load_config, read_field, read_normals, run
 from grace_l2.evaluation.water_height import difference
-from grace_l2.normals.arc_normals import arc_rows
-from grace_l2.normals.setup import EstimationSetup
-from grace_l2.stochastic.estimates import NoiseEstimates
 from neq import solve
+from tests.cases.noise import whitened_residuals, whiteness
 
 # Factors on the assumed standard deviations, from which the estimation starts.
 WRONG = {"range_rate": 10, "positions": 0.1, "accelerometer_xz": 0.1, "accelerometer_y": 0.1}
@@ -23,22 +21,6 @@ def errors_over_sigmas(config, folder: Path) -> dict[str, float]:
     ratios = difference(field, read_field(config.inputs.truth).constant, field.max_degree)[4:] / solution.sigmas
     bands = (layout(field.max_degree)[0][4:] - 1) // 10
     return {f"{max(10 * b + 1, 2)}-{10 * b + 10}": float(np.sqrt(np.mean(ratios[bands == b] ** 2))) for b in set(bands)}
-
-
-def whitened_residuals(config, folder: Path) -> dict[str, np.ndarray]:
-    """Those of the solution, by group, in the order of time."""
-    config = config.model_copy(update={"solution": config.solution.model_copy(update={"keep_groups": True})})
-    values, arcs = solve(read_normals(folder / "normals.h5")).values, []
-    for arc in read_arcs(config):
-        groups = arc_rows(fit_orbit(arc), EstimationSetup(config, arc.background), NoiseEstimates())[0]
-        arcs.append({name: rows.residual - rows.design @ values for name, rows in groups.items()})
-    return {name: np.concatenate([arc[name] for arc in arcs]) for name in arcs[0]}
-
-
-def whiteness(residuals: np.ndarray) -> tuple[float, float]:
-    """The RMS; and that of the first 200 autocorrelations, in units of what chance gives white noise."""
-    correlations = [residuals[lag:] @ residuals[:-lag] / (residuals @ residuals) for lag in range(1, 201)]
-    return float(np.sqrt(np.mean(residuals**2))), float(np.sqrt(len(residuals) * np.mean(np.square(correlations))))
 
 
 def low_degrees(folder: Path) -> None:

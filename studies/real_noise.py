@@ -13,13 +13,13 @@ import numpy as np
 import tomli_w
 from scipy import signal
 
-from benchmarks.real_day import BASE
 from benchmarks.setup import OUT
 from grace_l2 import load_config, run
 from grace_l2.config.loading import RECIPES
 from grace_l2.config.stochastic import SpectrumSettings
 from grace_l2.report.verdict import ends_of
 from grace_l2.stochastic.spectra import density_of
+from studies.real_day import BASE
 
 # mHz. The first are within the field's band, where the spectrum is estimated.
 IN_BAND, ABOVE = (1, 2, 5, 10), (20, 40, 60)

@@ -1,0 +1,1 @@
+"""Studies of accuracy that the manual quotes. Each module is a make target."""

@@ -1,0 +1,1 @@
+"""Cases and measures that both the tests and the studies use."""

@@ -1,0 +1,1 @@
+"""Checks of an installation: `make check-install` and `make check-cluster`."""
