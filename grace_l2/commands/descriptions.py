@@ -230,10 +230,16 @@ def of_sp3(path: Path) -> Description:
 
 
 def of_groops_text(path: Path) -> Description:
-    """An orbit or its covariances, as GROOPS writes them."""
+    """An orbit, its covariances, or accelerations, as GROOPS writes them."""
     content = read_bytes(path)
-    kind = "COVARIANCE3D" if groops_text.is_of_type(content, "COVARIANCE3D") else "ORBIT"
-    return {"kind": f"GROOPS {kind.lower()}", **_epochs(groops_text.read_groops_text(path, content, kind)[0])}
+    kind = groops_text.declared_type(content) or "ORBIT"
+    if kind not in ("ORBIT", "COVARIANCE3D", "ACCELEROMETER"):
+        raise InputError(f"{path} holds the GROOPS type {kind}. Of GROOPS's types, a run reads only kinematic orbits.")
+    time = groops_text.read_groops_text(path, content, kind)[0]
+    description = {"kind": f"GROOPS {kind.lower()}", **_epochs(time)}
+    if kind == "ACCELEROMETER":
+        description["use"] = "A run cannot use these accelerations. It reads ACC1B, ACT1B and ACH1B."
+    return description
 
 
 def of_aiub_orbit(path: Path) -> Description:

@@ -4,6 +4,7 @@ import bisect
 import bz2
 import io
 import lzma
+import posixpath
 import re
 import tarfile
 import threading
@@ -41,7 +42,7 @@ def bundle_of(path: Path) -> Path | None:
 
 
 def members(bundle: Path) -> list[Path]:
-    """The plain files in a bundle."""
+    """The files in a bundle, and the links to them."""
     return [bundle / name for name in _names(bundle, _version(bundle))]
 
 
@@ -91,14 +92,36 @@ def _read_index(bundle: Path, version: object) -> _Index:
         for count, (name, entry) in enumerate(_zip_entries(stream) if is_zip else _tar_entries(bundle, stream)):
             if count >= MOST_MEMBERS:
                 raise InputError(f"{bundle} has more than {MOST_MEMBERS:,} members, the limit. Unpack it.")
-            if entry and (parts := [part for part in name.split("/") if part not in ("", ".", "..")]):
-                index.entries["/".join(parts)] = entry
+            if entry and _member_name(name):
+                index.entries[_member_name(name)] = entry
+    _resolve_links(index.entries)
     return index
+
+
+def _member_name(name: str) -> str:
+    """A member's path below its bundle. Older Windows tools separate folders by backslashes."""
+    parts = re.split(r"[/\\]", name)
+    return "/".join(part for part in parts if part not in ("", ".", ".."))
+
+
+def _resolve_links(entries: dict[str, tarfile.TarInfo | zipfile.ZipInfo]) -> None:
+    """Replace each link by the member that it points to. A link that leads out of the bundle is dropped."""
+    targets = {}
+    for name, entry in list(entries.items()):
+        if isinstance(entry, tarfile.TarInfo) and not entry.isreg():
+            del entries[name]
+            if entry.islnk():
+                targets[name] = _member_name(entry.linkname)
+            else:
+                targets[name] = posixpath.normpath(posixpath.join(posixpath.dirname(name), entry.linkname))
+    for name, target in targets.items():
+        if target in entries:
+            entries[name] = entries[target]
 
 
 def _zip_entries(stream: IO[bytes]) -> Iterator[tuple[str, zipfile.ZipInfo | None]]:
     for entry in zipfile.ZipFile(stream).infolist():
-        yield entry.filename, None if entry.filename.endswith("/") else entry
+        yield entry.filename, None if entry.filename.endswith(("/", "\\")) else entry
 
 
 def _tar_entries(bundle: Path, stream: IO[bytes]) -> Iterator[tuple[str, tarfile.TarInfo | None]]:
@@ -107,7 +130,8 @@ def _tar_entries(bundle: Path, stream: IO[bytes]) -> Iterator[tuple[str, tarfile
             require_size(bundle, entry.offset_data + entry.size, LARGEST_BUNDLE)
             if isinstance(stream, _MarkedGzip):
                 stream.mark()
-            yield entry.name, entry if entry.isreg() and not entry.issparse() else None
+            is_plain_file = entry.isreg() and not entry.issparse()
+            yield entry.name, entry if is_plain_file or entry.islnk() or entry.issym() else None
         stream.seek(tar.offset)
     # tarfile takes a cut or a spoilt header for the end, but the true end is a block of zeros.
     if stream.read(tarfile.BLOCKSIZE) != bytes(tarfile.BLOCKSIZE):

@@ -39,12 +39,11 @@ class GpsRecords(PerRow):
     declared_end: float | None = None
 
     def checked(self, path: Path) -> Self:
-        """These records, unless they cannot be right."""
+        """These records in the order of time. Raises `InputError` if they cannot be right."""
         if not len(self.time):
             raise InputError(f"{path} holds no GPS observation. Get the file again.")
         problems = {
             "has an impossible time": ~(np.abs(self.time) < 4e9),
-            "is earlier than the one before it": np.append(False, np.diff(self.time + self.delay) < 0),
             f"names a PRN outside 1 to {PRNS}": (self.prn < 1) | (self.prn > PRNS),
         }
         for problem, bad in problems.items():
@@ -52,4 +51,6 @@ class GpsRecords(PerRow):
                 row = int(np.argmax(bad))
                 when = f" ({calendar(self.time[row]):%Y-%m-%d %H:%M:%S})" if abs(self.time[row]) < 4e9 else ""
                 raise InputError(f"{path}: observation {row + 1:,}{when} {problem}. Get the file again.")
+        if np.any(np.diff(self.time + self.delay) < 0):
+            return self[np.argsort(self.time + self.delay, kind="stable")]
         return self

@@ -12,6 +12,7 @@ from grace_l2.io.table import header_end
 Dialect = Literal["binary", "ascii", "yaml"]
 
 _CONTROL_CHARACTER = re.compile(rb"[\x00-\x08\x0e-\x19\x1b-\x1f]")
+_COMMENT_MARK = re.compile(r"^[ \t]*[#%]+[ \t]?", re.M)
 _EPOCH_LINE = re.compile(r"^[ \t]*(TIME EPOCH[^:\n]*|epoch_time[ \t]*):(?P<value>.*)", re.M)
 _SCALED_UNIT = re.compile(
     r"""^[ \t]*units?[ \t]*:[ \t"']*((?:[kdcmuµn]m|(?:kilo|centi|milli|micro|nano)met\w+|microns?)\b[^\s"']*)""", re.M
@@ -75,9 +76,17 @@ def _require_conventions(path: Path, header: str) -> None:
 
 
 def split_header(content: bytes) -> tuple[str, int] | None:
-    """The text of a classic or YAML header and where the body starts."""
-    end = header_end(content, rb"(END OF HEADER|# *End of YAML header)")
-    return None if end is None else (decode(content[:end]), end)
+    """The text of a classic or YAML header, and where the body starts.
+
+    Some converters turn the header into comments. Their marks are removed from the text.
+    """
+    end = header_end(content, rb"[#%]*[ \t]*(END OF HEADER|End of YAML header)")
+    if end is None:
+        return None
+    text = decode(content[:end])
+    if all(_COMMENT_MARK.match(line) for line in text.splitlines() if line.strip()):
+        text = _COMMENT_MARK.sub("", text)
+    return text, end
 
 
 def product_of(path: Path, header: str) -> str | None:

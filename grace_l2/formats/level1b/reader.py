@@ -22,7 +22,11 @@ _PAIR_OF = {letter: pair for pair, letters in PAIRS.items() for letter in letter
 
 @dataclass(frozen=True)
 class Level1B:
-    """The records of one file. `satellite` is A to D, or X or Y for a pair; `frame` is E or I for orbits."""
+    """The records of one file, in the order of time.
+
+    `satellite` is A to D, or X or Y for a pair. `frame` is E or I for orbits. `was_out_of_order` says that the file
+    has its records in another order.
+    """
 
     product: str
     satellite: str
@@ -33,6 +37,7 @@ class Level1B:
     dialect: Dialect = "binary"
     declared_records: int | None = None
     declared_end: float | None = None
+    was_out_of_order: bool = False
 
     def __getitem__(self, rows: Any) -> Self:
         fields = {name: values[rows] for name, values in self.fields.items()}
@@ -56,7 +61,6 @@ def read_level1b(path: Path) -> Level1B:
     time, fields, flags, letters = records(path, content, header.start, product, header.records)
 
     _require(path, time, np.abs(time) <= 2**31, "has an impossible time")
-    _require(path, time, np.append(True, np.diff(time) >= 0)[: len(time)], "is earlier than the one before it")
     for name, values in fields.items():
         if not np.isfinite(values).all():
             _require(path, time, np.isfinite(values).all(axis=1), f"has a {name} that is not a number")
@@ -67,7 +71,10 @@ def read_level1b(path: Path) -> Level1B:
     named = platform[1].upper() if platform else ""
     satellite = labels.get("satellite", named) if names else _PAIR_OF.get(named, "")
     frame = labels.get("frame", "")
-    return Level1B(product, satellite, time, fields, flags, frame, header.dialect, header.records, header.last_epoch)
+    data = Level1B(product, satellite, time, fields, flags, frame, header.dialect, header.records, header.last_epoch)
+    if np.any(np.diff(time) < 0):
+        return replace(data[np.argsort(time, kind="stable")], was_out_of_order=True)
+    return data
 
 
 def _require(path: Path, time: Array, good: Any, problem: str) -> None:

@@ -12,14 +12,22 @@ from orbit.time import DAY, J2000_MJD
 from orbit.vectors import Array
 
 FIRST_LINE = b"groops instrument"
-_TYPES = {"ORBIT": -6, "COVARIANCE3D": -5}
+_TYPES = {"ORBIT": -6, "COVARIANCE3D": -5, "ACCELEROMETER": -8}
 _HEADER_BYTES = 1000
 _OTHER_UNIT = re.compile(rb"(?:Time|pos [xyz]|\b[xyz]{2}) \[(?!MJD\]|m\]|m\^2\])[^\]\n]*\]")
 
 
-def is_of_type(content: bytes, kind: str) -> bool:
-    """Whether a file's header declares the instrument type `kind`."""
-    return bool(re.search(rb"^\s*%d\s" % _TYPES[kind], content[:_HEADER_BYTES], re.M))
+def declared_type(content: bytes) -> str | None:
+    """The instrument type in a file's header. A type that is not read here is known by the comment that names it."""
+    header = decode(content[:_HEADER_BYTES])
+    number = re.search(r"^\s*(-?\d+)\s", header, re.M)
+    if number is None:
+        return None
+    for name, code in _TYPES.items():
+        if number[1] == str(code):
+            return name
+    comment = re.search(r"^# *([A-Z][A-Z\d_]+)", header[: number.start(1)], re.M)
+    return comment[1] if comment else number[1]
 
 
 def read_groops_text(path: Path, content: bytes, kind: str) -> tuple[Array, Array, Array]:
@@ -28,7 +36,9 @@ def read_groops_text(path: Path, content: bytes, kind: str) -> tuple[Array, Arra
     table.require(table.words == b"", "holds stray text")
     table.require_whole_last_line()
     if not len(table) or table.numbers[0, 0] != _TYPES[kind]:
-        raise InputError(f"{path} does not declare the GROOPS type {kind}. Check that it is the right file.")
+        found = declared_type(content)
+        holds = f"holds the GROOPS type {found}" if found else "declares no GROOPS type"
+        raise InputError(f"{path} {holds}, but the type {kind} is needed here. Check that it is the right file.")
     if unit := _OTHER_UNIT.search(content, 0, _HEADER_BYTES):
         raise InputError(f"{path} has the column {decode(unit[0])}, but is read in MJD and metres. Give such a file.")
     declared = table.numbers[0, 2] + table.numbers[table.counts == 1, 0].sum()
@@ -37,7 +47,7 @@ def read_groops_text(path: Path, content: bytes, kind: str) -> tuple[Array, Arra
     tags = np.array(re.findall(rb"^[ \t]*(\d{5})(\.\d+)[ \t]", content, re.M), float).reshape(-1, 2)
     if not len(table) == len(tags) == declared:
         raise InputError(f"{path} holds {len(tags):,} of its {declared:,.0f} epochs as MJD. Get the file again.")
-    table.require(table.counts >= (4 if kind == "ORBIT" else 7), "has too few numbers")
+    table.require(table.counts >= (7 if kind == "COVARIANCE3D" else 4), "has too few numbers")
     seconds = np.round(DAY * tags[:, 1])
     return (tags[:, 0] - J2000_MJD) * DAY + seconds, DAY * tags[:, 1] - seconds, table.numbers[:, 1:]
 

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from samples import RECORDS, TIME, level1b
 
 from grace_l2 import InputError
+from grace_l2.commands.info import describe
 from grace_l2.formats.level1b.reader import Level1B, read_level1b
 from grace_l2.formats.level1b.writer import write_level1b
 from grace_l2.io.scanner import scan
@@ -99,7 +100,6 @@ def test_a_file_cut_anywhere_is_refused_or_marked(tmp_path, dialect):
     ("old", "new", "message"),
     [
         (b"7000000.428571428", b"nan", "line 15: .* does not hold the 14 numbers"),
-        (b"600000002 C", b"600000000 C", "record 3 .* is earlier"),
         (b"600000002 C", b"600000002 D", "record 3 .* another satellite"),
         (b"00100101", b"00200101", "line 17: .* flag bits"),
     ],
@@ -168,3 +168,33 @@ def test_a_binary_nan_is_named(tmp_path):
     (tmp_path / "x").write_bytes(level1b("ACC1B", "binary")[:-9] + struct.pack(">dB", np.nan, 0))
     with pytest.raises(InputError, match=r"record 3 \(2014-01-15 00:00:10\) has a residual that is not a number"):
         read_level1b(tmp_path / "x")
+
+
+@pytest.mark.parametrize("dialect", ["binary", "yaml"])
+def test_records_out_of_order_are_sorted(tmp_path, dialect):
+    data = read_level1b(write_level1b(tmp_path, replace(ORBIT[[0, 2, 1, 3]], dialect=dialect)))
+    assert data.was_out_of_order
+    assert (data.time.tolist(), data.flags.tolist()) == (ORBIT.time.tolist(), ORBIT.flags.tolist())
+    np.testing.assert_allclose(data.fields["position"], ORBIT.fields["position"], rtol=1e-15)
+
+
+@pytest.mark.parametrize("mark", [b"# ", b"#", b"% "])
+@pytest.mark.parametrize("dialect", ["ascii", "yaml"])
+def test_a_header_that_was_turned_into_comments_is_read(tmp_path, dialect, mark):
+    content = level1b("KBR1B", dialect)
+    (tmp_path / "plain").write_bytes(content)
+    lines = content.splitlines(keepends=True)
+    (tmp_path / "commented").write_bytes(b"".join([mark + line.lstrip(b"#") for line in lines[:-3]] + lines[-3:]))
+    assert describe(tmp_path / "commented") == describe(tmp_path / "plain")
+
+
+def test_accelerations_in_groops_text_are_named_as_such(tmp_path):
+    rows = "".join(f"55000.{fraction} 1e-8 2e-8 3e-8\n" for fraction in ("0", "000011574074074", "000023148148148"))
+    content = f"groops instrument version=20200123\n# ACCELEROMETER\n -8 1 3\n{rows}"
+    (tmp_path / "x.txt").write_text(content)
+    found = describe(tmp_path / "x.txt")
+    assert (found["kind"], found["records"], found["sampling_s"]) == ("GROOPS accelerometer", 3, 1)
+    assert "cannot use" in found["use"]
+    (tmp_path / "x.txt").write_text(content.replace("ACCELEROMETER\n -8", "STARCAMERA\n -7"))
+    with pytest.raises(InputError, match="holds the GROOPS type STARCAMERA"):
+        describe(tmp_path / "x.txt")

@@ -174,6 +174,24 @@ def test_members_stay_below_their_bundle_and_links_are_not_followed(tmp_path):
     assert unbundled([bundle]) == [bundle / "up", bundle / "top"]
 
 
+@pytest.mark.parametrize(("kind", "target"), [(tarfile.LNKTYPE, "./first/data"), (tarfile.SYMTYPE, "../first/data")])
+def test_a_link_to_another_member_has_its_content(tmp_path, kind, target):
+    link = tarfile.TarInfo("second/link")
+    link.type, link.linkname = kind, target
+    bundle = tmp_path / "b.tar"
+    bundle.write_bytes(link.tobuf() + gzip.decompress(tar_of({"./first/data": b"content"})))
+    assert [read_bytes(member) for member in unbundled([bundle])] == [b"content", b"content"]
+
+
+def test_backslashes_in_a_zip_separate_folders(tmp_path):
+    bundle = tmp_path / "b.zip"
+    with zipfile.ZipFile(bundle, "w") as packed:
+        packed.writestr("day\\", b"")
+        packed.writestr("day\\data", b"content")
+    assert unbundled([bundle]) == [bundle / "day/data"]
+    assert read_bytes(bundle / "day/data") == b"content"
+
+
 def test_a_member_that_declares_too_much_is_refused_before_it_is_unpacked(tmp_path):
     huge, packer = tarfile.TarInfo("huge"), zlib.compressobj(wbits=31)
     huge.size = 10**12
