@@ -138,17 +138,20 @@ class TextTable(PerRow):
             self.require((values == values[first[which]]).all(axis=1), "repeats a coefficient with another value")
         return pack(n, m, values[:, 0], values[:, 1], max_degree)
 
-    def require_complete(self, max_degree: int, min_degree: int = 2) -> None:
-        """Refuse a list of coefficients that has holes or stops short of its declared degree."""
+    def require_complete(self, max_degree: int, min_degree: int = 2, max_order: int | None = None) -> None:
+        """Refuse a list of coefficients that has holes, or stops short of its declared degree and order."""
         n, m = self.indices()
         top = min(max_degree, max(int(n.max(initial=0)) + 1, min_degree))
-        present = np.zeros((top + 1, top + 1), bool)
-        present[n[n <= top], m[n <= top]] = True
-        holes = np.argwhere(np.tril(~present)[min_degree:])
-        if len(holes):
+        missing = np.tri(top + 1, dtype=bool)
+        missing[n[n <= top], m[n <= top]] = False
+        missing[:min_degree] = False
+        if max_order is not None:
+            missing[:, max_order + 1 :] = False
+        if missing.any():
+            degree, order = np.argwhere(missing)[0]
             raise InputError(
                 f"{self.path} should be complete to degree {max_degree}, but has no coefficient of degree "
-                f"{holes[0, 0] + min_degree} and order {holes[0, 1]}. Download it again, or if the model leaves "
+                f"{degree} and order {order}. Download it again, or if the model leaves "
                 "these out, add them as zeros or set a lower max_degree."
             )
 

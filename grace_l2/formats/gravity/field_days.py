@@ -2,7 +2,7 @@
 
 import datetime
 import re
-from calendar import monthrange
+from calendar import isleap, monthrange
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -10,6 +10,7 @@ from grace_l2.errors import InputError
 from grace_l2.formats.gravity.fields import field_file
 from grace_l2.formats.gravity.icgem import header_keyword
 from grace_l2.formats.gravity.shm import FIRST_RECORD
+from grace_l2.io.dates import WITH_MONTH_NAME, spelled_date
 from grace_l2.io.files import decode, read_bytes
 from grace_l2.io.table import header_end
 
@@ -20,12 +21,13 @@ _CLOCK = r"T\d\d(?::?\d\d){0,2}(?:\.\d+)?Z?"
 _DATE = rf"{_YEAR}(?:{_MM}{_DD}|-\d\d-\d\d|_{_MM}_{_DD}|[./]{_MM}[./]{_DD})(?!\d)(?:{_CLOCK})?"
 _ORDINAL = rf"{_YEAR}[-_]?[0-3]\d\d(?!\d)"
 _MONTH = rf"{_YEAR}[-_.]?{_MM}(?!\d)"
+_MJD = r"(?<![\d.])[4-7]\d{4}(?!\d)"
 _TO = r"[-_ ]+(?:to[-_ ]+)?"
 # The year in a model's name, as in EGM2008_10 or Grace2018-12, begins no date.
 _NOT_A_MODEL = r"(?!(?i:(?<=gm)|(?<=grace)|(?<=goc[eo]))\d{4}\D|(?<=[A-Za-z])\d{4}[_.]\d\d(?![_.]\d\d))"
 DATES_IN_NAME = re.compile(
     rf"{_NOT_A_MODEL}(?:(?P<ordinal>{_ORDINAL}{_TO}{_ORDINAL})|(?P<date>{_DATE}(?:{_TO}{_DATE})?)"
-    rf"|{_MONTH}(?:{_TO}{_MONTH})?)"
+    rf"|{_MONTH}(?:{_TO}{_MONTH})?|(?P<mjd>(?i:mjd)[-_ ]?{_MJD}(?:{_TO}(?i:mjd)?{_MJD})?|{_MJD}{_TO}{_MJD}))"
 )
 # A label, and what follows it on its line and on further lines that hold no words.
 _UNUSED = re.compile(
@@ -36,6 +38,8 @@ _UNUSED = re.compile(
 _LISTED_DAY = re.compile(rf"{_DATE}|{_ORDINAL}|0*[1-9]\d*")
 # A field of more days than this is a long-term mean, and has no place in a time series.
 _LONGEST = 200
+_MJD_ZERO = datetime.datetime(1858, 11, 17)
+_JULIAN_DATE_OF_MJD_ZERO = 2_400_000.5
 
 
 def read_field_days(path: Path) -> Days:
@@ -45,8 +49,8 @@ def read_field_days(path: Path) -> Days:
     record = FIRST_RECORD.search(content, 0, 1_000_000)
     header = decode(content[: record.start() if record else header_end(content, rb"end_of_head") or 0])
     try:
-        sources = _of_shm(decode(content[record.start() :][:20_000])) if record else _of_icgem(header, path.name)
-        days = next(sources, ())
+        records = decode(content[record.start() :][:20_000]) if record else ""
+        days = next(_stated_days(records, header, path), ())
         return _without_unused(days, header) if 0 < len(days) <= _LONGEST else ()
     except (ValueError, OverflowError) as error:
         raise InputError(f"{path} has an impossible date ({error}). Mend its name or its header.") from None
@@ -76,26 +80,73 @@ def _span(first: str, last: str) -> Days:
     return days[:-1] if len(days) > 1 and re.search(r"T[0:.]+Z?$", last) else days
 
 
-def _of_shm(records: str) -> Iterator[Days]:
-    if span := re.search(r"^GRCOF2.*\s(\d{8})\.\d+\s+(\d{8})\.(\d+)", records, re.M):
+def _stated_days(records: str, header: str, path: Path) -> Iterator[Days]:
+    """What the SHM records, the header and the names say of the days, the best source first."""
+    if span := re.search(r"^GRCOF2.*\s([12]\d{7})\.\d+\s+([12]\d{7})\.(\d+)", records, re.M):
         yield _span(span[1], f"{span[2]}T{span[3]}")
-
-
-def _of_icgem(header: str, file_name: str) -> Iterator[Days]:
-    """The best source first."""
     if ours := re.search(r"^# days used:(.*)", header, re.M):
         yield tuple(map(_day, re.findall(_DATE, ours[1])))
-    if len(period := re.findall(_DATE, header_keyword(header, "time_period_of_data").upper())) >= 2:
-        yield _span(*period[:2])
-    for name in (file_name, header_keyword(header, "modelname").upper().replace("_TO_", "_")):
-        if not (found := DATES_IN_NAME.search(name)):
-            continue
-        if found["ordinal"] or found["date"]:
-            stamps = re.findall(_ORDINAL if found["ordinal"] else _DATE, found[0])
-            yield _span(stamps[0], stamps[-1])
-        else:
-            months = [_day(f"{month}01") for month in re.findall(_MONTH, found[0])]
-            yield days_between(months[0], month_of(months[-1])[-1])
+    coverage = [header_keyword(header, f"time_coverage_{edge}") for edge in ("start", "end")]
+    period = header_keyword(header, "time_period_of_data") or (" to ".join(coverage) if all(coverage) else "")
+    if (days := _of_period(period.upper())) is not None:
+        yield days
+    for name in (path.name, header_keyword(header, "modelname").upper().replace("_TO_", "_")):
+        if found := DATES_IN_NAME.search(name):
+            yield _of_name(found)
+    if re.search(r"\d", period):
+        raise InputError(
+            f"{path} gives its period as {period!r}, a form that is not read. Write it as 2008-07-01 - 2008-07-31."
+        )
+
+
+def _of_period(period: str) -> Days | None:
+    """The days of a period in a header. None if its form is not known."""
+    period = re.sub(r"\(MID.*", "", period)
+    period = re.sub(WITH_MONTH_NAME, lambda found: str(spelled_date(found[0]) or found[0]), period)
+    period = re.sub(r"(?<=\d) (?=\d\d:\d\d)", "T", period)
+    for pattern in (_DATE, rf"{_ORDINAL}(?!\.)"):
+        if len(stamps := re.findall(pattern, period)) >= 2:
+            return _span(stamps[0], stamps[1])
+    if len(stamps := re.findall(rf"(?:{_MJD}|(?<!\d)24\d{{5}}(?!\d))(?:\.\d+)?", period)) >= 2:
+        return _of_julian_dates(stamps[0], stamps[1])
+    if len(stamps := re.findall(rf"{_YEAR}\.(?!{_MM}(?!\d))\d+", period)) >= 2:
+        return _of_decimal_years(float(stamps[0]), float(stamps[1]))
+    if found := DATES_IN_NAME.fullmatch(period.strip().replace(" TO ", " ")):
+        return _of_name(found)
+    years = [int(year) for year in re.findall(rf"{_YEAR}(?!\d)", period)]
+    is_long_term = years and max(years) - min(years) >= 2
+    return () if is_long_term or re.fullmatch(rf"{_YEAR}(?:\D+{_YEAR})?", period) else None
+
+
+def _of_name(found: re.Match[str]) -> Days:
+    """The days of a match of `DATES_IN_NAME`."""
+    if found["mjd"]:
+        stamps = re.findall(_MJD, found[0])
+        return _of_julian_dates(stamps[0], stamps[-1])
+    if found["ordinal"] or found["date"]:
+        stamps = re.findall(_ORDINAL if found["ordinal"] else _DATE, found[0])
+        return _span(stamps[0], stamps[-1])
+    months = [_day(f"{month}01") for month in re.findall(_MONTH, found[0])]
+    return days_between(months[0], month_of(months[-1])[-1])
+
+
+def _of_julian_dates(first: str, last: str) -> Days:
+    """Julian dates, plain or modified. A whole number names a day, and a number with decimals an instant."""
+    stamps = []
+    for text in (first, last):
+        mjd = float(text) % _JULIAN_DATE_OF_MJD_ZERO
+        moment = _MJD_ZERO + datetime.timedelta(mjd)
+        stamps.append(moment.isoformat() if "." in text else moment.date().isoformat())
+    return _span(*stamps)
+
+
+def _of_decimal_years(first: float, last: float) -> Days:
+    """The days between the midnights that are nearest to two decimal years."""
+    midnights = []
+    for years in (first, last):
+        day_of_year = round(years % 1 * (365 + isleap(int(years))))
+        midnights.append(f"{datetime.date(int(years), 1, 1) + datetime.timedelta(day_of_year)}T00")
+    return _span(*midnights)
 
 
 def _without_unused(days: Days, header: str) -> Days:

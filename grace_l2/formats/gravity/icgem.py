@@ -59,7 +59,7 @@ def read_icgem(path: Path, max_degree: int | None = None) -> GravityField:
     whole = _records(path, content, start)
     whole.require(whole.numbers[:, 0] <= declared, f"lies above the header's max_degree, {declared}")
     table, top = whole.up_to(max_degree)
-    table.require_complete(min(declared, max_degree or declared))
+    table.require_complete(min(declared, max_degree or declared), max_order=_max_order(path, header))
 
     dated = table[table.words == b"gfct"]
     has_intervals = "icgem2" in header_keyword(header, "format") or bool(np.any(_from_end(dated, 1) > SMALLEST_STAMP))
@@ -89,6 +89,13 @@ def read_icgem_anomaly(path: Path, max_degree: int | None = None) -> Stokes:
         holds = "time terms" if field.variations else "the Earth's flattening"
         raise InputError(f"{path} holds {holds}, but must be one set of anomalies. Get the model's own file.")
     return field.constant
+
+
+def _max_order(path: Path, header: str) -> int | None:
+    """The order at which a model stops, if its header states one. The coefficients above it are zero."""
+    if not header_keyword(header, "max(?:imum)?[_ ]order"):
+        return None
+    return header_degree(path, header, "max_order", r"^\s*max(?:imum)?[_ ]order[ \t:=]*")
 
 
 def _require_gravity(path: Path, header: str) -> None:

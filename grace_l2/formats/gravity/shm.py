@@ -31,7 +31,6 @@ def read_shm(path: Path, max_degree: int | None = None) -> GravityField:
     header = decode(content[: first.start()])
     gm, radius = shm_constants(path, header)
     declared = header_degree(path, header, "the degree", r"(?:^SHM|^\s*degree\s*:)")
-    order = re.search(r"(?:^SHM\s+\d+\s|^\s*order\s*:)\s*(\d{1,9})", header, re.M)
     flag = _TIDE_FLAG.search(header)
     tide_system = tide_system_named("".join(flag.groups("")) if flag else "")
 
@@ -40,7 +39,7 @@ def read_shm(path: Path, max_degree: int | None = None) -> GravityField:
     table, top = whole.up_to(max_degree)
     is_rate = table.words.astype("S6") == b"grdota"
     values, rates = table[~is_rate], table[is_rate]
-    _require_complete(values, min(declared, max_degree or declared), int(order[1]) if order else declared)
+    values.require_complete(min(declared, max_degree or declared), max_order=shm_max_order(header))
 
     constant = Stokes(values.coefficients(top), gm, radius, tide_system)
     variations = None
@@ -65,8 +64,14 @@ def shm_constants(path: Path, header: str) -> tuple[float, float]:
     return require_constants(path, gm, radius)
 
 
+def shm_max_order(header: str) -> int | None:
+    """The order that an SHM header declares. Some products stop at an order below their degree."""
+    order = re.search(r"(?:^SHM\s+\d+\s|^\s*order\s*:)\s*(\d{1,9})", header, re.M)
+    return int(order[1]) if order else None
+
+
 def shm_records(path: Path, content: bytes, start: int) -> TextTable:
-    """Rows of degree, order, C, S, their sigmas, and one date or two. Sigmas that are left blank become zeros."""
+    """Rows of degree, order, C, S, their sigmas, and one date or two. Blank sigmas and dates become zeros."""
     table = TextTable.read(path, content, start, columns=8)
     table = table[table.words.astype("S5") != b"cmmnt"]
     table = table.without_remarks(~_has_only_flags(table))
@@ -78,7 +83,14 @@ def shm_records(path: Path, content: bytes, start: int) -> TextTable:
     table.numbers[is_blank, 6:], table.numbers[is_blank, 4:6] = table.numbers[is_blank, 4:6], 0.0
     table.counts[is_blank] += 2
     expected = np.where(keys == b"grcof2", 8, 7)
-    table.require(table.counts >= expected, "lacks one of degree, order, C, S, their sigmas and the dates")
+    is_undated = (keys != b"grdota") & ~is_blank & _has_blank_dates(table)
+    table.require(
+        (table.counts >= expected) | is_undated, "lacks one of degree, order, C, S, their sigmas and the dates"
+    )
+    table.numbers[is_undated & (table.counts == 4), 4:] = 0.0
+    table.numbers[is_undated, 6:] = 0.0
+    if is_undated.any():
+        table.require_whole_last_line()
     table.require(table.numbers[:, 4:6].min(axis=1) >= 0, "has a negative standard deviation")
     return table
 
@@ -88,10 +100,8 @@ def _has_only_flags(table: TextTable) -> Mask:
     return np.asarray(np.isin(after_key, list(b"yn\0")).all(axis=1))
 
 
-def _require_complete(values: TextTable, max_degree: int, max_order: int) -> None:
-    """Some products stop at an order below their degree."""
-    values.require_complete(min(max_degree, max_order))
-    n, m = values.indices()
-    counts = np.bincount(n[m <= max_order], minlength=max_degree + 1)[max_order + 1 : max_degree + 1]
-    if (short := np.flatnonzero(counts <= max_order) + max_order + 1).size:
-        raise InputError(f"{values.path} lacks coefficients of degree {short[0]}. Download it again.")
+def _has_blank_dates(table: TextTable) -> Mask:
+    """The records of static models end after S or after the sigmas. Flags or the first record show that none is cut."""
+    has_flags = np.char.str_len(table.words) > len("grcof2")
+    is_like_first = (table.counts == table.counts[:1]) & (has_flags == has_flags[:1])
+    return np.asarray(np.isin(table.counts, (4, 6)) & (is_like_first | (has_flags & (table.counts == 6))))

@@ -1,4 +1,4 @@
-"""Replacements for low degrees: Technical Notes 07, 11 and 14 (C20, C30) and 13 (degree 1)."""
+"""Replacements for low degrees: Technical Notes 07, 11 and 14 (C20, C30) and 13 (degree 1), and GravIS."""
 
 import re
 from dataclasses import dataclass, replace
@@ -16,13 +16,19 @@ from grace_l2.formats.gravity.tide_system import tide_system_named
 from grace_l2.io.files import decode, read_bytes
 from grace_l2.io.table import TextTable, header_end, require_normalised
 from orbit.time import DAY, J2000_MJD
-from orbit.vectors import Array
+from orbit.vectors import Array, Mask
 
 INDICES = {"C10": cosine(1, 0), "C11": cosine(1, 1), "S11": sine(1, 1), "C20": cosine(2, 0), "C30": cosine(3, 0)}
 _UNIT = 1e-10  # of the sigmas, unless the header states another
 # The geocentre moves by millimetres, which is 1e-9 at the most. This would be 1 m.
 _LARGEST_DEGREE_ONE = 1e-7
+# The Earth's zonal coefficients, and how far from them a series may lie.
+_TYPICAL = {"C20": (-4.8417e-4, 1e-7), "C30": (9.572e-7, 1e-8)}
 _MONTH = 30 * DAY
+# GFZ's GravIS series, by their number of columns. The start as MJD and as a year is followed by three columns for
+# each coefficient: its value, its anomaly and its sigma. The last two coefficients of the longer one are not used.
+_GRAVIS = {14: ("C20", "C30"), 11: ("C10", "C11", "S11")}
+_ZONAL_WIDTHS = (5, 7, 10)
 
 
 @dataclass(frozen=True)
@@ -37,7 +43,9 @@ class Replacements:
 
 def is_technical_note(content: bytes) -> bool:
     """Whether this is the start of a Technical Note."""
-    return re.search(rb"Technical Note \d|SLR C20", content[:300], re.I) is not None
+    has_title = re.search(rb"Technical Note \d|SLR C20", content[:300], re.I)
+    has_records = re.search(rb"^[ \t]*product[ \t]*:\s*\d{5}(?:\.\d*)?[ \t]+\d{4}\.\d", content, re.I | re.M)
+    return bool(has_title or has_records)
 
 
 def read_technical_note(path: Path) -> dict[str, Replacements]:
@@ -51,14 +59,24 @@ def read_technical_note(path: Path) -> dict[str, Replacements]:
     start = header_end(content, rb"product\s*:")
     if start is None:
         raise InputError(f"{path} has no 'Product:' line and no GRCOF2 record. Give Technical Note 11, 13 or 14.")
-    table = TextTable.read(path, content, start, columns=10)
+    table = TextTable.read(path, content, start, columns=max(_GRAVIS))
     if not len(table):
         raise InputError(f"{path} has no record after its header. Download it again.")
     header = decode(content[:start])
     require_normalised(path, header)
     table = table.without_remarks(table.words != b"")
     table.require_whole_last_line()
-    return _in_usual_conventions(path, header, _zonals(table, header))
+    width = int(table.counts[0])
+    if width in _GRAVIS:
+        series = _gravis(table, header)
+    elif width not in _ZONAL_WIDTHS and len(table) > 1 and (table.counts == width).all():
+        raise InputError(
+            f"{path} has rows of {width} numbers, a layout that is not supported. "
+            "Give Technical Note 07, 11, 13 or 14, or a series of GravIS."
+        )
+    else:
+        series = _zonals(table, header)
+    return _in_usual_conventions(path, header, series) if "C20" in series else series
 
 
 def _degree_one(table: TextTable) -> dict[str, Replacements]:
@@ -83,16 +101,40 @@ def _zonals(table: TextTable, header: str) -> dict[str, Replacements]:
     widths = np.where(lacks_c30, table.counts + 3, table.counts)
     whole = np.isin(widths, (7, 10) if widths[0] > 5 else 5) & (lacks_c30 | (table.words == b""))
     table.require(whole, "is not a whole record of a Technical Note")
-    table.require(np.abs(numbers[:, 2] + 4.8417e-4) < 1e-7, "has no C20 in its third column")
+    table.require(_is_plausible("C20", numbers[:, 2]), "has no C20 in its third column")
     start = (numbers[:, 0] - J2000_MJD) * DAY
     stop = (numbers[np.arange(len(table)), table.counts - 2] - J2000_MJD) * DAY if widths[0] > 5 else start + _MONTH
     table.require((stop > start) & (numbers[:, 4] >= 0), "ends before it starts, or has a negative sigma")
     found = {"C20": Replacements(start, stop, numbers[:, 2], _sigma_unit(header, "C20") * numbers[:, 4])}
     if (rows := table.counts == 10).any():
-        table.require(~rows | (np.abs(numbers[:, 5] - 9.572e-7) < 1e-8), "has no C30 in its sixth column")
+        table.require(~rows | _is_plausible("C30", numbers[:, 5]), "has no C30 in its sixth column")
         sigmas = _sigma_unit(header, "C30") * numbers[rows, 7]
         found["C30"] = Replacements(start[rows], stop[rows], numbers[rows, 5], sigmas)
     return found
+
+
+def _gravis(table: TextTable, header: str) -> dict[str, Replacements]:
+    """A row states only its start. It lasts until the next row starts, and for 31 days at the most."""
+    width = int(table.counts[0])
+    table.require((table.counts == width) & (table.words == b""), "is not a whole record of GravIS")
+    start = (table.numbers[:, 0] - J2000_MJD) * DAY
+    table.require(np.diff(start, prepend=-np.inf) > 0, "does not start after the row before it")
+    stop = np.minimum(np.append(start[1:], np.inf), start + 31 * DAY)
+    series = {}
+    for i, name in enumerate(_GRAVIS[width]):
+        column = 2 + 3 * i
+        values = table.numbers[:, column]
+        sigmas = table.numbers[:, column + 2]
+        table.require(_is_plausible(name, values), f"has no {name} in column {column + 1}")
+        table.require(sigmas >= 0, "has a negative sigma")
+        unit = re.search(rf"Column\s*{column + 3}\b.*\((\d(?:\.\d*)?e-\d\d?)\)", header, re.I)
+        series[name] = Replacements(start, stop, values, sigmas * (float(unit[1]) if unit else _UNIT))
+    return series
+
+
+def _is_plausible(name: str, values: Array) -> Mask:
+    typical, margin = _TYPICAL.get(name, (0.0, _LARGEST_DEGREE_ONE))
+    return np.abs(values - typical) < margin
 
 
 def _sigma_unit(header: str, name: str) -> float:

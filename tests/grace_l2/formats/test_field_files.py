@@ -194,7 +194,7 @@ def test_an_shm_file_may_stop_at_an_order_below_its_degree(tmp_path):
         (shm_text().replace(" 0.1E-11", " -0.1E-11", 1), "negative standard deviation"),
         (shm_text()[:-45], "lacks one of"),
         (shm_text().rsplit("GRCOF2", 1)[0], "no coefficient of degree 4 and order 4"),
-        (shm_text(max_order=2).rsplit("GRCOF2", 1)[0], "lacks coefficients of degree 4"),
+        (shm_text(max_order=2).rsplit("GRCOF2", 1)[0], "no coefficient of degree 4 and order 2"),
         (shm_text().replace("SHM 4 4", "SHM 3 3"), "above the header's degree"),
         (shm_text().replace("fully normalized", "unnormalized"), "unnormalised"),
         (shm_text().split("GRCOF2")[0], "ends in its header"),
