@@ -63,7 +63,8 @@ def orbit_test(
 ) -> dict[str, Any]:
     """Fit the `orbits` under each of the `fields`, cut at `max_degree`. Returns what `orbit_test.json` holds.
 
-    `config` gives the other forces and the arc parameters; its static field, if any, fills the higher degrees.
+    `config` gives the other forces and the arc parameters; all fields are filled to one degree: from the config's
+    static field as far as it reaches, and then from the longest field under test.
     """
     config, progress, paths = config or load_config("orbit_test"), progress or Progress(), expand(fields)
     _check(config, paths, max_degree, arc_hours)
@@ -81,8 +82,12 @@ def orbit_test(
     settings = config.forces.static_field
     cut = changed(settings, {"max_degree": max_degree})
     models = {path: static_field(path, cut, ends[0][0], warnings) for path in paths}
-    fill = (filler, static_field(filler, settings, ends[0][0], warnings)) if filler else None
-    warnings += [*background.warnings, *_fairness(config, models, fill is not None)]
+    # Every field is filled to the same degree, or the shortest would lose by its truncation alone.
+    fillers = [(filler, static_field(filler, settings, ends[0][0], warnings))] if filler else []
+    longest = max(sorted(models), key=lambda path: models[path].constant.max_degree)
+    warnings += [*background.warnings, *_fairness(config, models, longest, fillers)]
+    fillers.append((longest, models[longest]))
+    filled_degree = max(model.constant.max_degree for _, model in fillers)
 
     # The solid tides bring the permanent deformation, if they act at all.
     tide_system = background.static.constant.tide_system if config.uses("solid_tides") else "zero_tide"
@@ -94,7 +99,9 @@ def orbit_test(
         others = background.gravity(start, arc.time[-1])
         dynamics: dict[Path, Dynamics] = {}
         for path, model in models.items():
-            field = _filled(_at(path, model, start, end), _at(*fill, start, end) if fill else None)
+            field = _at(path, model, start, end)
+            for filling_path, filling_model in fillers:
+                field = _filled(field, _at(filling_path, filling_model, start, end))
             gravity = Geopotential(field.in_tide_system(tide_system))
             dynamics[path] = replace(others, geopotential=gravity, forces=[others.geopotential])
         fit = partial(_fit_each, source, dynamics, arc)
@@ -110,6 +117,7 @@ def orbit_test(
     provenance = Provenance(config, [], {str(path): checksum(path) for path in dict.fromkeys(inputs)}).as_dict()
     summary = {
         "fields": _ranking(models, arcs),
+        "filled_to_degree": filled_degree,
         "arcs": arcs,
         "outliers": outliers,
         "warnings": [*warnings, *_fit_warnings(arcs, outliers)],
@@ -204,11 +212,18 @@ def _check(config: Config, fields: Sequence[Path], max_degree: int | None, arc_h
     refuse_idle(config, "orbit-test")
 
 
-def _fairness(config: Config, models: dict[Path, GravityField], is_filled: bool) -> Iterator[str]:
+def _fairness(
+    config: Config, models: dict[Path, GravityField], longest: Path, fillers: list[tuple[Path, GravityField]]
+) -> Iterator[str]:
     if absent := [name for name in ("ocean_tides", "aod1b") if not config.uses(name)]:
         yield f"The fits lack {' and '.join(absent)}, which can hide small differences between fields."
-    if len({model.constant.max_degree for model in models.values()}) > 1 and not is_filled:
-        yield "The fields end at different degrees. For an even test, pass --max-degree or set inputs.static_field."
+    lowest = min(model.constant.max_degree for model in models.values())
+    reached = max([lowest, *(model.constant.max_degree for _, model in fillers)])
+    if reached < models[longest].constant.max_degree:
+        yield (
+            f"The fields end at different degrees. Where a field lacks the degrees above {reached}, they are taken "
+            f"from {longest.name}. Set inputs.static_field to take them from another field."
+        )
 
 
 def _arcs(path: Path, time: Array, length: float, warnings: list[str]) -> Iterator[Integers]:
@@ -235,8 +250,8 @@ def _at(path: Path, model: GravityField, start: float, end: float) -> Stokes:
     return model.at((start + end) / 2)
 
 
-def _filled(field: Stokes, fill: Stokes | None) -> Stokes:
-    higher = fill.rescaled(field.gm, field.radius).coefficients[len(field.coefficients) :] if fill else np.zeros(0)
+def _filled(field: Stokes, fill: Stokes) -> Stokes:
+    higher = fill.rescaled(field.gm, field.radius).coefficients[len(field.coefficients) :]
     return replace(field, coefficients=np.append(field.coefficients, higher))
 
 

@@ -1,9 +1,11 @@
 import csv
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from grace_l2 import InputError, load_config, orbit_test
+from grace_l2 import InputError, load_config, orbit_test, read_field
+from grace_l2.formats.gravity.icgem import write_icgem
 
 SP3 = "data/orbits/GFZOP_RSO_L65_G_20240219_100000_20240220_000000_v03.sp3"
 GGM05S, JGM3 = "data/static/GGM05S.gfc", "reference/icgem/JGM3.gfc"
@@ -37,6 +39,21 @@ def test_an_orbit_of_groops_fits_its_own_field_down_to_the_noise_across_gaps(sha
     measured("3-D RMS with 1 mm of noise per axis", row["rms_m"])
     assert row["rms_m"] == pytest.approx(np.sqrt(3) * 1e-3, rel=0.06)
     assert "18 epoch(s) of orbit.txt lie in stretches too short" in summary["warnings"][0]
+
+
+def test_a_short_field_does_not_lose_by_its_truncation(shared, groops, tmp_path):
+    """The short field is the long one cut at degree 20, so filled from it, it must fit exactly as well."""
+    field = read_field(shared / GGM05S, 40).constant
+    for degree in (20, 40):
+        cut = replace(field, coefficients=field.coefficients[: (degree + 1) ** 2])
+        write_icgem(tmp_path / f"to_{degree}.gfc", cut, "cut", np.zeros_like(cut.coefficients))
+    table = groops("orbit_iers2010_A")[:, :4]
+    np.savetxt(tmp_path / "orbit.txt", table[table[:, 0] < 5400])
+    config = load_config("orbit_test", ["period.start=2008-07-03", *FIELD_ALONE])
+    summary = orbit_test([tmp_path / "to_20.gfc", tmp_path / "to_40.gfc"], tmp_path / "orbit.txt", config=config)
+    first, second = summary["fields"]
+    assert first["rms_m"] == pytest.approx(second["rms_m"], rel=1e-6) and summary["filled_to_degree"] == 40
+    assert any("above 20, they are taken from to_40.gfc" in text for text in summary["warnings"])
 
 
 def test_what_the_orbit_test_cannot_do_is_refused(shared):
