@@ -18,9 +18,10 @@ from grace_l2.missions.catalogue import DailyFiles
 from grace_l2.missions.mission import GRACE_FO_LAUNCH, Mission
 from grace_l2.missions.slr_archive import GRACE_TARGETS, RangeFiles, Target, sphere_targets
 from grace_l2.slr.model import Sightings, array_correction
+from grace_l2.slr.orbit_error import estimate_orbit_error
 from grace_l2.slr.ranges import Screening, usable_ranges
 from grace_l2.slr.stations import Network
-from grace_l2.slr.statistics import SlrResiduals, Table
+from grace_l2.slr.statistics import SlrResiduals, Table, joined_table
 from orbit.attitude import attitude_at
 from orbit.environment import Frames
 from orbit.interpolation import interpolate
@@ -33,8 +34,6 @@ _POINTS, _WIDEST_STENCIL = 10, 1.25
 _LONGEST_ATTITUDE_GAP_S, _FARTHEST_REFLECTOR_M = 60.0, 10.0
 # Above this share of outliers, what remains under the threshold no longer speaks for the orbit.
 _MOST_OUTLIERS = 0.1
-# The most by which a standard atmosphere and a wrong colour of the laser can miss the zenith delay.
-_LARGEST_ZENITH_ERROR_M = 0.2
 
 
 class Validator:
@@ -66,43 +65,75 @@ class Validator:
 
     def compare(self, orbits: Sequence[OrbitFile], background: Background) -> tuple[SlrResiduals, list[str], list[str]]:
         """The residuals, with warnings and notes. Where orbits of one satellite overlap, the first counts."""
-        each, tables = defaultdict[Target, list[OrbitFile]](list), defaultdict[str, list[Table]](list)
-        screening, warnings = Screening(), [text for orbit in orbits for text in orbit.warnings]
+        by_target = defaultdict[Target, list[OrbitFile]](list)
         for orbit in orbits:
-            each[self.target(orbit.satellite)].append(orbit)
-        for target, own in each.items():
-            spans = [(calendar(orbit.time[0]).date(), calendar(orbit.time[-1]).date()) for orbit in own]
+            by_target[self.target(orbit.satellite)].append(orbit)
+        screening = Screening()
+        warnings = [text for orbit in orbits for text in orbit.warnings]
+        tables: dict[str, Table] = {}
+        unedited: dict[str, Table] = {}
+        for target, its_orbits in by_target.items():
+            spans = [(calendar(orbit.time[0]).date(), calendar(orbit.time[-1]).date()) for orbit in its_orbits]
             days = [day for day in self._ranges.days if any(first <= day <= last for first, last in spans)]
-            for day in days:
-                if table := self._of_day(target, day, own, background, screening):
-                    tables[target.name].append(table)
-            found = sum(len(table["time"]) for table in tables.get(target.name, ()))
-            if not found:
+            daily_tables = [self._of_day(target, day, its_orbits, background, screening) for day in days]
+            if not any(daily_tables):
                 present = ", ".join(sorted({one.target for one in self._ranges.passes(days)})) or "none"
                 warnings.append(
                     f"No laser range validates the orbit of {target.name}. Its days have ranges to: {present}."
                 )
-            elif (lost := screening.counts[self._outlier(target)]) > _MOST_OUTLIERS * (found + lost):
-                warnings.append(
-                    f"{lost:,} of {found + lost:,} laser ranges miss the orbit of {target.name} by more than "
-                    "slr.validation.threshold_m, so the statistics of the rest flatter it."
-                )
-            if found and target in GRACE_TARGETS and not self._table:
-                screening.notes.append("The reflector's own range correction, a few mm, needs inputs.slr_reflector.")
-        stations = np.concatenate([[], *(table["station"] for own in tables.values() for table in own)])
+                continue
+            unedited[target.name] = self._with_delays(joined_table(list(filter(None, daily_tables))), screening)
+            edited = self._edited(target, unedited[target.name], screening, warnings)
+            if len(edited["time"]):
+                tables[target.name] = edited
+            screening.notes += self._reflector_notes(target)
+
+        stations = np.concatenate([[], *(table["station"] for table in tables.values())])
         notes = [*screening.notes, *self._network.notes(stations, "ocean_tides" in background.tides)]
         warnings += screening.warnings(min(orbit.time[0] for orbit in orbits))
-        residuals = SlrResiduals.joined("validation", tables, screening.counts, self._config.slr.subset)
+        settings = self._config.slr
+        threshold_m = settings.validation.threshold_m
+        residuals = SlrResiduals("validation", tables, screening.counts, settings.subset, unedited, threshold_m)
         return residuals, once_each(warnings), once_each(notes)
 
-    @staticmethod
-    def _outlier(target: Target) -> str:
-        return f"residual of {target.name} above slr.validation.threshold_m"
+    def _with_delays(self, table: Table, screening: Screening) -> Table:
+        """The table with the column `slant_delay_m`, which is estimated where a range has no weather record."""
+        if table["mapping"].any():
+            screening.notes.append(
+                "Some laser ranges have no weather record. They get a standard atmosphere, and a zenith delay per "
+                "station and day that is estimated together with the orbit's error."
+            )
+        error = estimate_orbit_error(table, self._config.slr.validation.threshold_m)
+        return {**table, "slant_delay_m": error.slant_delays}
+
+    def _edited(self, target: Target, unedited: Table, screening: Screening, warnings: list[str]) -> Table:
+        """The residual table without the estimated delays and without outliers."""
+        table = dict(unedited)
+        del table["mapping"]
+        residuals = table["residual_m"] - table.pop("slant_delay_m")
+        table["residual_m"] = residuals
+        is_outlier = np.abs(residuals) > self._config.slr.validation.threshold_m
+        reason = f"residual of {target.name} above slr.validation.threshold_m"
+        screening.add(table["time"][is_outlier], reason, is_fault=False)
+        if is_outlier.mean() > _MOST_OUTLIERS:
+            warnings.append(
+                f"{is_outlier.sum():,} of {len(residuals):,} laser ranges miss the orbit of {target.name} by more than "
+                "slr.validation.threshold_m, so the statistics of the rest flatter it. The RMS of all ranges is "
+                f"{100 * np.sqrt(np.mean(residuals**2)):.1f} cm."
+            )
+        return {key: column[~is_outlier] for key, column in table.items()}
+
+    def _reflector_notes(self, target: Target) -> list[str]:
+        if target in GRACE_TARGETS and not self._table:
+            return ["The reflector's own range correction, a few mm, needs inputs.slr_reflector."]
+        return []
 
     def _of_day(
         self, target: Target, day: datetime.date, orbits: list[OrbitFile], background: Background, screening: Screening
     ) -> Table | None:
-        settings, name = self._config.slr, target.name
+        """A day's residuals before editing, with the column `mapping` for the zenith delays that are unknown."""
+        settings = self._config.slr
+        name = target.name
         passes = [one for one in self._ranges.passes([day]) if target.is_ranged_in(one)]
         ranges, own = usable_ranges({name: passes}, {name: target.sp3_code}, self._network, settings.exclude_stations)
         screening.include(own)
@@ -123,17 +154,10 @@ class Validator:
         elevation = sightings.elevation_deg(state)
         leave_out(elevation < 0, f"the orbit puts {name} below the horizon", True)
         leave_out(elevation < settings.elevation_cutoff_deg, "below slr.elevation_cutoff_deg")
-        residuals, mapping = sightings.residuals(state, reflector), sightings.mapping(state)
-        for station in np.unique(ranges.station[kept & ranges.is_guessed]):
-            rows = kept & ranges.is_guessed & (ranges.station == station)
-            delay = np.median(residuals[rows] / mapping[rows])
-            residuals[rows] -= np.clip(delay, -_LARGEST_ZENITH_ERROR_M, _LARGEST_ZENITH_ERROR_M) * mapping[rows]
-            screening.notes.append(
-                "Some laser ranges have no weather record. They get a standard atmosphere and a zenith delay per "
-                "station and day, which also takes up part of the orbit's error."
-            )
-        leave_out(np.abs(residuals) > settings.validation.threshold_m, self._outlier(target))
-        return sightings[kept].table(state[kept], residuals[kept]) if kept.any() else None
+        if not kept.any():
+            return None
+        table = sightings[kept].table(state[kept], sightings.residuals(state, reflector)[kept])
+        return table | {"mapping": np.where(ranges.is_guessed, sightings.mapping(state), 0.0)[kept]}
 
     def _reflector(self, target: Target, day: datetime.date, sightings: Sightings, state: Array) -> Array:
         """What the reflector adds to each range, or NaN without an attitude."""

@@ -28,9 +28,9 @@ from grace_l2.preprocessing.first_orbits import FirstOrbit
 from grace_l2.preprocessing.source import ArcSource, Stretch, Survey
 from grace_l2.runtime.stopwatch import stage
 from grace_l2.slr.model import Sightings
+from grace_l2.slr.orbit_error import pass_numbers
 from grace_l2.slr.ranges import Ranges, Screening, usable_ranges
 from grace_l2.slr.stations import Network
-from grace_l2.slr.statistics import pass_numbers
 from orbit.environment import Frames
 from orbit.time import DAY, calendar, gps_seconds
 from orbit.track import Force

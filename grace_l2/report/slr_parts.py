@@ -25,6 +25,9 @@ def slr_facts(slr: Figures) -> Iterator[Fact]:
     if slr["ranges"]:
         note = f"{counted(slr['ranges'], 'range')}, {_KINDS[slr['kind']]}"
         yield Fact("SLR RMS", f"{digits(100 * slr['rms_m'])} cm", note)
+    if unedited := slr.get("unedited"):
+        note = f"{counted(unedited['ranges'], 'range')}, outliers included"
+        yield Fact("Unedited SLR RMS", f"{digits(100 * unedited['rms_m'])} cm", note)
 
 
 def slr_parts(residuals: SlrResiduals) -> Iterator[Part]:
@@ -45,8 +48,11 @@ def slr_parts(residuals: SlrResiduals) -> Iterator[Part]:
 def _statistics(slr: Figures) -> Iterator[Table]:
     groups = [({"satellite": name, "group": "all"}, one) for name, one in slr["satellites"].items()]
     groups += [({**labels, "group": "subset"}, one["subset"]) for labels, one in groups if "subset" in one]
+    unedited = [labels | one["unedited"] for labels, one in groups if "unedited" in one]
     heads: dict[str, Column] = {"Satellite": "satellite", "Stations": "group"}
     yield Table.of([labels | one for labels, one in groups], heads | _MOMENTS)
+    if unedited:
+        yield Table.of(unedited, heads | _MOMENTS, "With the outliers")
     errors = [labels | {"axis": k} | e for labels, one in groups for k, e in (one.get("orbit_error") or {}).items()]
     if errors:
         sizes: dict[str, Column] = {"Mean error of the orbit (cm)": ("value_m", 100), "Sigma (cm)": ("sigma_m", 100)}

@@ -1,20 +1,18 @@
 """The residuals of laser ranges by satellite, station, pass, elevation and year (Dahle et al. 2019, section 2.6)."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from grace_l2.slr.orbit_error import AXES, estimate_orbit_error, pass_numbers
 from orbit.time import calendar
 from orbit.vectors import Array
 
 Table = Mapping[str, Array]
 
-# A pass of LAGEOS has gaps of up to half an hour, and a low satellite is back after an hour and a quarter.
-_BETWEEN_PASSES_S = 2700.0
 _ELEVATION_BIN_DEG = 10
-_AXES = ("radial", "along", "cross")
 
 
 @dataclass(frozen=True)
@@ -23,40 +21,47 @@ class SlrResiduals:
 
     `kind` is "validation" for orbits that never saw the ranges. For those that were fitted to them it is "fit" under
     the a priori field, and "solution" under the solved one.
+
+    A validation also has the `unedited` tables, which include the outliers above `threshold_m`. Their residuals still
+    hold the estimated `slant_delay_m`, and they have the column `mapping` that `estimate_orbit_error` needs.
     """
 
     kind: str
     tables: Mapping[str, Table]
     left_out: Mapping[str, int]
     subset: Sequence[int] = ()
+    unedited: Mapping[str, Table] = field(default_factory=dict)
+    threshold_m: float = np.inf
 
     @classmethod
     def joined(
         cls, kind: str, parts: Mapping[str, Sequence[Table]], left_out: Mapping[str, int], subset: Sequence[int]
     ) -> "SlrResiduals":
         """From several tables of each satellite."""
-        tables = {name: {key: np.concatenate([t[key] for t in own]) for key in own[0]} for name, own in parts.items()}
-        return cls(kind, tables, left_out, subset)
+        return cls(kind, {name: joined_table(tables) for name, tables in parts.items()}, left_out, subset)
 
     def summary(self) -> dict[str, Any]:
         """The entry `slr` of a summary."""
-        whole = _moments(np.concatenate([[], *(table["residual_m"] for table in self.tables.values())]))
-        satellites = {name: self._of_satellite(table) for name, table in self.tables.items()}
-        chosen = {"subset_stations": list(self.subset)} if self.subset else {}
-        return {"kind": self.kind, **whole, "left_out": dict(self.left_out), **chosen, "satellites": satellites}
-
-    def _of_satellite(self, table: Table) -> dict[str, Any]:
-        figures = self._of_stations(table) | {"stations": _by(table["station"].astype(int), table["residual_m"])}
+        residuals = np.concatenate([[], *(table["residual_m"] for table in self.tables.values())])
+        summary = {"kind": self.kind, **_moments(residuals), "left_out": dict(self.left_out)}
+        if self.unedited:
+            summary["unedited"] = _moments(np.concatenate([_without_delays(table) for table in self.unedited.values()]))
         if self.subset:
-            rows = np.isin(table["station"], self.subset)
-            figures["subset"] = self._of_stations({key: column[rows] for key, column in table.items()})
-        return figures
+            summary["subset_stations"] = list(self.subset)
+        return summary | {"satellites": {name: self._of_satellite(name) for name in self.tables}}
 
-    def _of_stations(self, table: Table) -> dict[str, Any]:
-        residuals, years = table["residual_m"], np.array([calendar(time).year for time in table["time"]])
-        bins = (table["elevation_deg"] // _ELEVATION_BIN_DEG * _ELEVATION_BIN_DEG).astype(int)
-        figures = {**_moments(residuals), "years": _by(years, residuals), "elevations": _by(bins, residuals)}
-        return figures | ({"orbit_error": _orbit_error(table)} if self.kind == "validation" else {})
+    def _of_satellite(self, name: str) -> dict[str, Any]:
+        table = self.tables[name]
+        unedited = self.unedited.get(name)
+        figures = _figures(table)
+        if unedited:
+            figures |= _validation_figures(unedited, self.threshold_m)
+        figures["stations"] = _by(table["station"].astype(int), table["residual_m"])
+        if self.subset:
+            figures["subset"] = _figures(_of_stations(table, self.subset))
+            if unedited:
+                figures["subset"] |= _validation_figures(_of_stations(unedited, self.subset), self.threshold_m)
+        return figures
 
     def passes(self) -> Iterator[dict[str, Any]]:
         """A row for each pass."""
@@ -69,11 +74,9 @@ class SlrResiduals:
                 yield where | highest | _moments(table["residual_m"][rows])
 
 
-def pass_numbers(time: Array, station: Array) -> Array:
-    """For each range of one satellite, a number that those of its pass share."""
-    order, numbers = np.lexsort((time, station)), np.zeros(len(time))
-    numbers[order[1:]] = np.cumsum((np.diff(station[order]) != 0) | (np.diff(time[order]) > _BETWEEN_PASSES_S))
-    return numbers
+def joined_table(tables: Sequence[Table]) -> dict[str, Array]:
+    """The rows of several residual tables in turn."""
+    return {key: np.concatenate([table[key] for table in tables]) for key in tables[0]}
 
 
 def _moments(residuals: Array) -> dict[str, Any]:
@@ -87,20 +90,31 @@ def _by(keys: Array, residuals: Array) -> dict[str, dict[str, Any]]:
     return {str(key): _moments(residuals[keys == key]) for key in np.unique(keys)}
 
 
-def _orbit_error(table: Table) -> dict[str, dict[str, float]] | None:
-    """The constant error of the orbit that explains the residuals best. Its sigma takes each pass as one sample."""
-    design, numbers = (
-        -np.column_stack([table[f"sight_{axis}"] for axis in _AXES]),
-        pass_numbers(table["time"], table["station"]),
-    )
-    passes = len(set(numbers))
-    if passes <= 2 * len(_AXES) or np.linalg.matrix_rank(design) < len(_AXES):
-        return None
-    inverse = np.linalg.pinv(design)
-    error = inverse @ table["residual_m"]
-    shares = inverse * (table["residual_m"] - design @ error)
-    variances = [np.sum(np.bincount(numbers.astype(int), row) ** 2) * passes / (passes - len(_AXES)) for row in shares]
-    return {
-        axis: {"value_m": float(e), "sigma_m": float(v**0.5)}
-        for axis, e, v in zip(_AXES, error, variances, strict=True)
-    }
+def _of_stations(table: Table, stations: Sequence[int]) -> Table:
+    rows = np.isin(table["station"], stations)
+    return {key: column[rows] for key, column in table.items()}
+
+
+def _figures(table: Table) -> dict[str, Any]:
+    residuals = table["residual_m"]
+    years = np.array([calendar(time).year for time in table["time"]])
+    bins = (table["elevation_deg"] // _ELEVATION_BIN_DEG * _ELEVATION_BIN_DEG).astype(int)
+    return {**_moments(residuals), "years": _by(years, residuals), "elevations": _by(bins, residuals)}
+
+
+def _validation_figures(unedited: Table, threshold_m: float) -> dict[str, Any]:
+    """The moments of all residuals, outliers included, and the orbit's mean error."""
+    figures: dict[str, Any] = {"unedited": _moments(_without_delays(unedited)), "orbit_error": None}
+    if not len(unedited["time"]):
+        return figures
+    error = estimate_orbit_error(unedited, threshold_m)
+    if error.sigmas is not None:
+        figures["orbit_error"] = {
+            axis: {"value_m": float(value), "sigma_m": float(sigma)}
+            for axis, value, sigma in zip(AXES, error.values, error.sigmas, strict=True)
+        }
+    return figures
+
+
+def _without_delays(unedited: Table) -> Array:
+    return unedited["residual_m"] - unedited["slant_delay_m"]

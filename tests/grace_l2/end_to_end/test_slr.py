@@ -3,18 +3,22 @@
 import datetime
 import json
 import pickle
+from dataclasses import replace
 
 import pytest
 from cases.slr import errors, january, like_c20_and_c30, raised, spoiled
 from conftest import PLAIN, SMALL
 
 from grace_l2 import InputError, load_config, read_field, read_normals, run, simulate, solve, solve_field
+from grace_l2.background.models import Background
 from grace_l2.commands.check import check
 from grace_l2.commands.fetch.wanted import wanted_for
 from grace_l2.commands.validate import _orbit_files
+from grace_l2.commands.validation import Validator
 from grace_l2.formats.orbits.reader import read_orbit
 from grace_l2.missions.slr_archive import SphereArchive
 from orbit.time import DAY, J2000_MJD, gps_minus_utc
+from orbit.vectors import unit
 
 CHEAP = ["forces.static_field.max_degree=20", "forces.ocean_tides.max_degree=20"]
 
@@ -46,6 +50,25 @@ def test_real_days_of_both_lageos_fit_to_a_centimetre(real_days, measured):
     assert any("station '7701' has no coordinates" in text for text in summary["warnings"])
     assert any("standard atmosphere" in text for text in summary["notes"])
     assert "By station" in (out / "report.html").read_text() and "slr_passes.csv" in summary["files"]
+
+
+def test_real_ranges_without_weather_records_find_a_raised_orbit(real_days, measured):
+    settings, out, _ = real_days
+    config = load_config("slr", settings)
+    fitted = read_orbit(next(out.glob("orbits/SLR-lageos1*")))
+    background = Background(config, fitted.time[0])
+    figures = {}
+    for height in (0.0, 0.1, 0.22):
+        orbit = replace(fitted, position=fitted.position + height * unit(fitted.position))
+        residuals, _, _ = Validator(config).compare([orbit], background)
+        figures[height] = residuals.summary()["satellites"]["lageos1"]
+    radial = {height: one["orbit_error"]["radial"] for height, one in figures.items()}
+    measured("radial error by the height added", radial)
+    assert abs(radial[0.0]["value_m"]) < 2 * radial[0.0]["sigma_m"] < 0.05
+    for height, error in radial.items():
+        assert error["value_m"] - radial[0.0]["value_m"] == pytest.approx(height, abs=1e-4)
+    assert figures[0.1]["mean_m"] - figures[0.0]["mean_m"] == pytest.approx(-0.094, abs=0.005)
+    assert figures[0.22]["rms_m"] < 0.2 < figures[0.22]["unedited"]["rms_m"]
 
 
 def test_a_days_files_can_be_sent_to_other_ranks(shared):
