@@ -1,8 +1,7 @@
 """The orbit test: one satellite's positions, fitted under each of several fields (Dahle et al. 2019, section 4.2)."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,43 +9,27 @@ import numpy as np
 
 from force_models.geopotential import Geopotential
 from force_models.gravity_field import GravityField
-from force_models.stokes import HIGHEST_DEGREE, Integers, Stokes
+from force_models.stokes import HIGHEST_DEGREE, Stokes
 from grace_l2.background.fields import static_field
 from grace_l2.background.models import Background
 from grace_l2.config.checks.idle import refuse_idle
-from grace_l2.config.data import PositionsSettings
 from grace_l2.config.loading import load_config
 from grace_l2.config.schema import Config
 from grace_l2.config.section import changed
-from grace_l2.errors import InputError, RunError
+from grace_l2.errors import InputError
 from grace_l2.evaluation.level2_file import Source, expand
-from grace_l2.formats.orbits.reader import OrbitFile, read_orbit
+from grace_l2.evaluation.orbit_fits import SHORTEST_ARC_S, arc_of, arc_rows, edited_residuals, filled
+from grace_l2.formats.orbits.reader import read_orbit
 from grace_l2.io.csv_tables import Row, write_csv
 from grace_l2.io.files import checksum, write_file
-from grace_l2.observations.observation import worst
-from grace_l2.observations.positions import Positions
-from grace_l2.orbit_fit.fit import Start, fit_once
-from grace_l2.parameters.forces import force_parameters
-from grace_l2.preprocessing.arc import Arc, SatelliteArc
 from grace_l2.runtime.claims import ORBIT_TEST
 from grace_l2.runtime.progress import Progress
 from grace_l2.runtime.provenance import Provenance
 from grace_l2.runtime.study_folder import study_folder
-from neq import SingularSystemError
-from orbit.interpolation import interpolate
-from orbit.propagation import ConvergenceError, Dynamics
+from orbit.propagation import Dynamics
 from orbit.time import OutOfSpanError, calendar, gps_seconds
-from orbit.track import Track
-from orbit.vectors import Array, Mask
 
-# A first track cannot be interpolated across a gap longer than this, or than twice the sampling.
-_LONGEST_GAP_S = 300.0
-_SHORTEST_ARC_S, _FEWEST_EPOCHS = 1800.0, 10
 _RMS = ("rms_m", "radial_rms_m", "along_rms_m", "cross_rms_m")
-# A residual beyond both is a blunder, which is left out whatever the config says.
-_BLUNDER_M, _BLUNDER_MEDIANS = 1.0, 10.0
-# An outlier raises the residuals around it, so a round of editing takes only those above this share of the worst.
-_NEAR_THE_WORST = 0.5
 # Even a field of degree 8 fits a low orbit better than this.
 _IMPLAUSIBLE_RMS_M = 100.0
 
@@ -71,9 +54,9 @@ def orbit_test(
     origin, warnings = gps_seconds(config.period.start) if config.period.start else None, list[str]()
     files = {path: read_orbit(path, origin) for path in expand(orbits, {".*": "file"})}
     warnings += [text for file in files.values() for text in file.warnings]
-    spans = [(path, rows) for path in files for rows in _arcs(path, files[path].time, 3600 * arc_hours, warnings)]
+    spans = [(path, rows) for path in files for rows in arc_rows(path, files[path].time, 3600 * arc_hours, warnings)]
     if not spans:
-        raise InputError(f"No orbit has {_SHORTEST_ARC_S / 60:.0f} minutes without a gap. Give a longer one.")
+        raise InputError(f"No orbit has {SHORTEST_ARC_S / 60:.0f} minutes without a gap. Give a longer one.")
     ends = [files[path].time[rows[[0, -1]]] for path, rows in spans]
 
     filler = config.inputs.static_field if config.uses("static_field") else None
@@ -95,17 +78,16 @@ def orbit_test(
     outliers: list[Row] = []
     progress.begin("Fitting", len(spans))
     for (source, rows), (start, end) in zip(spans, ends, strict=True):
-        arc, observed = _arc_of(files[source], rows, background, config)
+        arc, observed = arc_of(files[source], rows, background, config)
         others = background.gravity(start, arc.time[-1])
         dynamics: dict[Path, Dynamics] = {}
         for path, model in models.items():
             field = _at(path, model, start, end)
             for filling_path, filling_model in fillers:
-                field = _filled(field, _at(filling_path, filling_model, start, end))
+                field = filled(field, _at(filling_path, filling_model, start, end))
             gravity = Geopotential(field.in_tide_system(tide_system))
             dynamics[path] = replace(others, geopotential=gravity, forces=[others.geopotential])
-        fit = partial(_fit_each, source, dynamics, arc)
-        residuals, kept = _edited(source, observed, fit, config.observations.positions)
+        residuals, kept = edited_residuals(source, dynamics, arc, observed)
         outliers += [{"orbit": str(source), "epoch": calendar(time).isoformat()} for time in observed.time[~kept]]
         span = {"orbit": str(source), "start": calendar(start).isoformat(), "end": calendar(end).isoformat()}
         for path, squares in zip(models, np.mean(residuals**2, axis=1), strict=True):
@@ -126,64 +108,6 @@ def orbit_test(
     if out is not None:
         _write(Path(out).expanduser(), summary)
     return summary
-
-
-def _arc_of(orbit: OrbitFile, rows: Integers, background: Background, config: Config) -> tuple[Arc, Positions]:
-    """An arc of one satellite without observations, and its positions."""
-    time, position, frames, step = orbit.time[rows], orbit.position[rows], background.frames, config.orbit.step_s
-    epochs = time[0] + step * np.arange(np.ceil(np.ptp(time) / step - 1e-6) + 1)
-    states = (interpolate(time, values, epochs) for values in (position, orbit.velocity[rows]))
-    track = (Track.from_itrs if orbit.earth_fixed else Track)(frames.at(epochs), *states)
-    position = frames.at(time).to_gcrs(position) if orbit.earth_fixed else position
-    satellite = SatelliteArc(track, background.forces, force_parameters(config.blocks, None, background.forces))
-    observed = Positions(
-        name="positions",
-        time=time,
-        sigma=config.observations.positions.sigma_m,
-        satellite="satellite",
-        position_gcrs=position,
-        axes=np.tile(np.eye(3), (len(time), 1, 1)),
-    )
-    return Arc({observed.satellite: satellite}, {}, background, config), observed
-
-
-def _fit_each(source: Path, dynamics: dict[Path, Dynamics], arc: Arc, observed: Positions) -> Array:
-    """The post-fit residuals by field, epoch and axis."""
-    residuals = []
-    for path, forces in dynamics.items():
-        try:
-            fit = fit_once(arc.with_observation(observed), forces, Start(arc.tracks))
-            _, *axes = observed.position_table(fit.orbits).values()
-            residuals.append(np.column_stack(axes))
-        except (ConvergenceError, SingularSystemError) as error:
-            raise RunError(
-                f"The arc of {source} from {calendar(arc.time[0])} cannot be fitted under {path}: {error}. Check the "
-                "orbit's frame, change the arcs' length or parameters, or cut a manoeuvre out of the orbit."
-            ) from None
-    return np.array(residuals)
-
-
-def _edited(
-    source: Path, observed: Positions, fit: Callable[[Positions], Array], settings: PositionsSettings
-) -> tuple[Array, Mask]:
-    """The residuals without outliers, and the epochs that are kept. All fields are judged on the same epochs."""
-    kept = np.ones(len(observed.time), bool)
-    while 2 * kept.sum() > len(kept):
-        residuals = fit(observed[kept])
-        size = np.linalg.norm(residuals, axis=2)
-        limit = np.maximum(_BLUNDER_M, _BLUNDER_MEDIANS * np.median(size, axis=1))
-        if settings.edit_sigmas:
-            limit = np.minimum(limit, settings.edit_sigmas * np.sqrt(np.mean(size**2, axis=1)))
-        excess = np.max(size / limit[:, None], axis=0)
-        if settings.edit_threshold_m:  # under the field that fits best there, or a poor one would cost all the epochs
-            excess = np.maximum(excess, size.min(axis=0) / settings.edit_threshold_m)
-        if excess.max() <= 1:
-            return residuals, kept
-        kept[kept] = ~worst(excess, _NEAR_THE_WORST)
-    raise InputError(
-        f"Editing removes half of the arc of {source} from {calendar(observed.time[0])}. Check the orbit, or raise "
-        "observations.positions.edit_threshold_m and edit_sigmas."
-    )
 
 
 def _fit_warnings(arcs: list[Row], outliers: list[Row]) -> Iterator[str]:
@@ -226,21 +150,6 @@ def _fairness(
         )
 
 
-def _arcs(path: Path, time: Array, length: float, warnings: list[str]) -> Iterator[Integers]:
-    """The rows of each arc: every stretch without a gap is divided evenly into arcs of about this length."""
-    steps, dropped = np.diff(time), 0
-    gaps = steps > max(_LONGEST_GAP_S, 2 * np.median(steps) if len(steps) else 0)
-    for stretch in np.split(np.arange(len(time)), np.flatnonzero(gaps) + 1):
-        duration = np.ptp(time[stretch])
-        for rows in np.array_split(stretch, max(min(round(duration / length), int(duration / 2 / _SHORTEST_ARC_S)), 1)):
-            if len(rows) >= _FEWEST_EPOCHS and np.ptp(time[rows]) >= _SHORTEST_ARC_S:
-                yield rows
-            else:
-                dropped += len(rows)
-    if dropped:
-        warnings.append(f"{dropped} epoch(s) of {path.name} lie in stretches too short to fit, and are left out.")
-
-
 def _at(path: Path, model: GravityField, start: float, end: float) -> Stokes:
     try:
         if model.variations:
@@ -248,11 +157,6 @@ def _at(path: Path, model: GravityField, start: float, end: float) -> Stokes:
     except OutOfSpanError as error:
         raise InputError(f"{path}: {error}. Give a model that covers the orbit.") from None
     return model.at((start + end) / 2)
-
-
-def _filled(field: Stokes, fill: Stokes) -> Stokes:
-    higher = fill.rescaled(field.gm, field.radius).coefficients[len(field.coefficients) :]
-    return replace(field, coefficients=np.append(field.coefficients, higher))
 
 
 def _ranking(models: dict[Path, GravityField], arcs: list[Row]) -> list[Row]:
