@@ -4,7 +4,6 @@ import itertools
 import math
 import os
 import re
-import tomllib
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -13,29 +12,40 @@ from typing import Any, get_origin
 from pydantic import ValidationError
 
 from grace_l2.config.checks.given import COMMAND_LINE, UNSET, Given, Key, Tree, flattened, given_in
-from grace_l2.config.checks.mistakes import explain, explain_syntax, refuse_truth_values_as_numbers
+from grace_l2.config.checks.mistakes import explain, refuse_truth_values_as_numbers
 from grace_l2.config.keys import is_path, type_at
 from grace_l2.config.schema import Config
+from grace_l2.config.toml import parse_toml, read_toml
 from grace_l2.errors import InputError
-from grace_l2.io.files import decode, read_bytes
-from grace_l2.io.limits import LARGEST_CONFIG
+from grace_l2.io.limits import DEEPEST_NESTING
 
 _PACKAGED = Path(__file__).parent / "recipes"
 RECIPES = _PACKAGED if _PACKAGED.is_dir() else Path(__file__).parents[2] / "configs"
-_DEEPEST_EXTENDS, _DEEPEST_NESTING, _MOST_VARIANTS = 10, 20, 10_000
+_DEEPEST_EXTENDS = 10
+_MOST_VARIANTS = 10_000
+# These keys of a recipe say which data are processed, not how. Like its mission, they outlast a change of recipe.
+_KEYS_OF_THE_DATA = {"period": ("start", "days"), "simulation": ("orbits", "links")}
+# A config that grace-l2 wrote, such as `run.toml`, has all of these.
+_TABLES_OF_A_WRITTEN_CONFIG = {"format_version", "frames", "arcs", "orbit", "evaluation", "leave_one_out"}
+
+# The keys of one file, `--set` or variant, with the name of that origin. A later layer overrides an earlier one.
+Layer = tuple[str, Tree]
 
 
 def load_config(source: str | Path, overrides: Sequence[str] = ()) -> Config:
     """The checked config of a TOML file or a recipe's name. Each override is `KEY=VALUE`, as `--set` takes it.
 
-    `KEY=null` unsets a key or a table.
+    `KEY=null` unsets a key or a table. `extends=NAME` puts another recipe under the user's files.
     """
     return _validated(_layers(source, overrides), str(source))
 
 
 def amend_config(stored: Tree, origin: str, source: str | Path | None, overrides: Sequence[str]) -> Config:
     """The config `stored` in the file `origin`, changed by the TOML file `source`, if any, and then the overrides."""
-    changes = _layers(source, overrides) if source else [*map(_override, overrides)]
+    typed = [_override(text) for text in overrides]
+    if any("extends" in tree for _, tree in typed):
+        raise InputError(f"--set extends: the recipe of {origin} cannot change any more. Change it in a new run.")
+    changes = [*_ancestry(_locate(str(source), Path()), []), *typed] if source else typed
     config = _validated([(origin, stored), *changes], str(source or origin))
     config._given = Given(tuple(setting for setting in config.given if setting.origin != origin))
     return config
@@ -56,25 +66,55 @@ def load_variants(source: str | Path, overrides: Sequence[str] = ()) -> dict[str
         label = " ".join([name, *(f"{key}={value}" for key, value in chosen.items())]).strip()
         changes = [(f"{source}, variant {name}", _nested(key, value)) for key, value in tree.items()]
         changes += [(f"{source}, sweep.grid", _nested(key, value)) for key, value in chosen.items()]
-        recipes = [change.pop("extends") for _, change in changes if "extends" in change]
-        layers = base
-        if recipes:  # another recipe takes the place of the shipped ones, under the user's own files
-            own = [layer for layer in base if not _is_recipe(layer[0])]
-            missions = [(origin, {"mission": its["mission"]}) for origin, its in base if "mission" in its]  # it stays
-            layers = [*missions, *_ancestry(_locate(str(recipes[-1]), Path(source).parent), []), *own]
+        layers = _with_chosen_recipe(base, changes, Path(source).parent)
         simulated = [(origin, change) for origin, change in changes if "simulation" in change]
         variants[label] = (
-            _validated([*layers, *changes], str(source), len(changes)),
+            _validated(layers, str(source), len(changes)),
             _validated([*base, *simulated], str(source), len(simulated)),
         )
     return variants
 
 
-def _layers(source: str | Path, overrides: Sequence[str]) -> list[tuple[str, Tree]]:
-    return [*_ancestry(_locate(str(source), Path()), []), *map(_override, overrides)]
+def _layers(source: str | Path, overrides: Sequence[str]) -> list[Layer]:
+    files = _ancestry(_locate(str(source), Path()), [])
+    return _with_chosen_recipe(files, [_override(text) for text in overrides], Path())
 
 
-def _validated(layers: list[tuple[str, Tree]], source: str, varied: int = 0) -> Config:
+def _with_chosen_recipe(base: list[Layer], changes: list[Layer], folder: Path) -> list[Layer]:
+    """The layers of `base` and then the changes. If a change sets `extends`, that recipe replaces those in `base`."""
+    choices = [(origin, tree["extends"]) for origin, tree in changes if "extends" in tree]
+    if not choices:
+        return [*base, *changes]
+    chosen_in, name = choices[-1]
+    if not isinstance(name, str) or not name:
+        raise InputError(f"{chosen_in}: extends must be the name of one recipe or file, such as operational.")
+    recipe = _ancestry(_locate(name, folder), [])
+
+    kept: list[Layer] = []
+    users_layers: list[Layer] = []
+    for origin, tree in base:
+        if _is_recipe(origin):
+            kept.append((origin, _keys_of_the_data(tree)))
+        elif tree.keys() >= _TABLES_OF_A_WRITTEN_CONFIG:
+            raise InputError(
+                f"{chosen_in}: extends cannot change the recipe, because {origin} states every key. Give the recipe "
+                f'to simulate, or write a config with extends = "{name}" and only the period and inputs of that file.'
+            )
+        else:
+            users_layers.append((origin, tree))
+    for origin, tree in changes:
+        users_layers.append((origin, {key: value for key, value in tree.items() if key != "extends"}))
+    return [*kept, *recipe, *users_layers]
+
+
+def _keys_of_the_data(recipe: Tree) -> Tree:
+    kept = {"mission": recipe.get("mission", {})}
+    for table, names in _KEYS_OF_THE_DATA.items():
+        kept[table] = {name: value for name, value in recipe.get(table, {}).items() if name in names}
+    return kept
+
+
+def _validated(layers: list[Layer], source: str, varied: int = 0) -> Config:
     """The last `varied` layers are a variant's."""
     merged: Tree = {}
     layers = [(origin, _without_alias(origin, tree)) for origin, tree in layers]
@@ -106,8 +146,8 @@ def _without_alias(origin: str, tree: Tree) -> Tree:
 def _nested(key: str, value: Any) -> Tree:
     """A part of the key may stand in quotes, to hold a dot."""
     parts = [part.strip().strip("\"'") for part in re.split(r"""\.(?=(?:[^"']|"[^"]*"|'[^']*')*$)""", key[:1000])]
-    if len(parts) > _DEEPEST_NESTING:
-        raise InputError(f"The key {key[:40]}... has more than {_DEEPEST_NESTING} parts. Check it.")
+    if len(parts) > DEEPEST_NESTING:
+        raise InputError(f"The key {key[:40]}... has more than {DEEPEST_NESTING} parts. Check it.")
     for part in reversed(parts):
         value = {part: value}
     return value
@@ -124,11 +164,11 @@ def _locate(name: str, folder: Path, named_in: Path | None = None) -> Path:
     raise InputError(f"{where}{name} is neither a file nor a recipe. The recipes are {recipes}.")
 
 
-def _ancestry(path: Path, children: list[Path]) -> list[tuple[str, Tree]]:
+def _ancestry(path: Path, children: list[Path]) -> list[Layer]:
     """The file's ancestors and then itself, each with its name."""
     if path.resolve() in children or len(children) > _DEEPEST_EXTENDS:
         raise InputError(f"{path}: extends runs in a circle or more than {_DEEPEST_EXTENDS} deep. Shorten the chain.")
-    tree = _parsed(path)
+    tree = read_toml(path)
     parent = tree.pop("extends", None)
     if not isinstance(parent, str | None) or parent == "":
         raise InputError(f'{path}: extends must be one name in quotes, such as extends = "standard".')
@@ -136,23 +176,15 @@ def _ancestry(path: Path, children: list[Path]) -> list[tuple[str, Tree]]:
     return [*layers, (str(path), _anchored(tree, path.parent, str(path)))]
 
 
-def _parsed(path: Path) -> Tree:
-    text = decode(read_bytes(path, LARGEST_CONFIG))
-    try:
-        return tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(explain_syntax(error, text, path)) from None
-
-
-def _override(text: str) -> tuple[str, Tree]:
+def _override(text: str) -> Layer:
     key, _, literal = (part.strip() for part in text.partition("="))
     if not key or not literal:  # an empty value may be a shell variable that is not set
         raise InputError(f"--set {text}: expected KEY=VALUE, such as solution.max_degree=60, or KEY=null to unset it.")
     if literal == "null":
         return COMMAND_LINE, _nested(key, UNSET)
     try:
-        value = tomllib.loads(f"value = {literal}")["value"]
-    except (ValueError, RecursionError):
+        value = parse_toml(f"value = {literal}", COMMAND_LINE)["value"]
+    except ValueError:
         value = literal
     if is_path(tuple(key.split("."))) and not isinstance(value, str | list):
         value = literal
@@ -175,8 +207,8 @@ def _merge(target: Tree, tree: Tree, key: Key = ()) -> None:
 
 def _anchored(value: Any, folder: Path, origin: str, key: Key = (), depth: int = 0) -> Any:
     """The same tree with every path made absolute."""
-    if depth > _DEEPEST_NESTING:
-        raise InputError(f"{origin}: tables or lists are nested more than {_DEEPEST_NESTING} deep. Check {key[0]}.")
+    if depth > DEEPEST_NESTING:
+        raise InputError(f"{origin}: tables or lists are nested more than {DEEPEST_NESTING} deep. Check {key[0]}.")
     if isinstance(value, dict):
         return {name: _anchored(item, folder, origin, (*key, name), depth + 1) for name, item in value.items()}
     if isinstance(value, list):

@@ -13,6 +13,7 @@ _INTRODUCTION = """# Config keys
 
 A config is a TOML file. `extends = "NAME"` starts from a recipe or from another file, and `--set KEY=VALUE` changes
 a key on the command line. `--set KEY=null` unsets a key or a whole table, whoever set it, so that the default holds.
+`--set extends=NAME` puts another recipe under your files; the mission and the period stay.
 Tables merge key by key; a list replaces the one before it. A path is relative to the file that names it, or with
 `--set` to the working folder. `NAME` in a heading is a name of your choice. `observations.lri` is another name of
 `observations.laser`.

@@ -1,12 +1,15 @@
 """The `simulation` section."""
 
+import datetime
+import math
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from grace_l2.config.gps import SimulatedGpsSettings
-from grace_l2.config.section import Degree, NonNegative, Positive, Section
+from grace_l2.config.period import Period
+from grace_l2.config.section import Degree, NonNegative, Positive, Section, changed
 from grace_l2.config.stochastic import SpectraSettings
 
 Altitude = Annotated[float, Field(ge=250, le=1000)]
@@ -14,6 +17,13 @@ Inclination = Annotated[float, Field(ge=10, le=170)]
 Separation = Annotated[float, Field(ge=10, le=1000)]
 Repeat = tuple[Annotated[int, Field(ge=1)], Annotated[int, Field(ge=1)]]
 Angle = Annotated[float, Field(ge=-360, le=360)]
+
+_DEFAULT_START = datetime.date(2008, 7, 1)
+
+
+def simulated_period(period: Period) -> Period:
+    """The period of a simulation, which starts on a fixed day if the config names none."""
+    return period if period.is_given else changed(period, {"start": _DEFAULT_START})
 
 
 class SimulatedOrbitSettings(Section):
@@ -103,11 +113,21 @@ class RecurringSettings(Section):
     """A span of time that may recur."""
 
     start_h: NonNegative
-    """When it begins, in hours from the start of the period."""
+    """When it begins, in hours from the start of the first simulated day."""
     minutes: Positive
     """How long it lasts."""
     every_h: Positive | None = None
     """Repeat at this interval."""
+
+    def meets_day(self, number: int) -> bool:
+        """Whether the span or a repeat of it reaches into this day. The first simulated day has the number 0."""
+        day_start_h = 24 * number
+        day_end_h = day_start_h + 24
+        if self.start_h >= day_end_h:
+            return False
+        repeats = math.ceil((day_end_h - self.start_h) / self.every_h) - 1 if self.every_h else 0
+        last_start_h = self.start_h + repeats * (self.every_h or 0)
+        return last_start_h + self.minutes / 60 > day_start_h
 
 
 class GapSettings(RecurringSettings):

@@ -19,11 +19,12 @@ import ncompress
 
 from grace_l2.errors import InputError, RunError
 from grace_l2.io.bundles import bundle_of, is_bundle, members, read_member
-from grace_l2.io.limits import LARGEST_FILE, require_size
+from grace_l2.io.limits import LARGEST_FILE, require_plausible_unpacking, require_size
 
 PARTIAL_SUFFIX = ".partial"
 _PACKERS: dict[bytes, Callable[[IO[bytes]], Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 _UNIX_COMPRESS = b"\x1f\x9d"
+_DAMAGE = EOFError, OSError, ValueError, zlib.error, lzma.LZMAError
 # The first bytes of text in wide characters, with a byte-order mark or without.
 _WIDE_ENCODINGS = {
     "utf-32": rb"\xff\xfe\0\0|\0\0\xfe\xff",
@@ -69,28 +70,33 @@ def read_start(path: Path, size: int = 300_000) -> bytes:
         file.seek(0)
         if not magic.startswith((*_PACKERS, _UNIX_COMPRESS)):
             return _as_text(path, file.read(size))
-        if magic.startswith(b"\x1f\x8b"):
-            with suppress(EOFError, OSError, zlib.error):
-                return _as_text(path, gzip.open(file).read(size))
+        if unpack := _unpacker(magic):
+            with suppress(*_DAMAGE):
+                return _as_text(path, unpack(file).read(size))
     return read_bytes(path)[:size]
 
 
 def read_unpacked(path: Path, limit: int = LARGEST_FILE) -> bytes:
     """The content as it was before gzip, bzip2, xz or compress packed it, or zip or tar all by itself."""
     with _stored(_only_member(path), limit) as file:
-        magic, content = file.read(8), _LimitedBuffer(path, limit)
+        magic = file.read(8)
         file.seek(0)
-        unpack = next((opener for start, opener in _PACKERS.items() if magic.startswith(start)), None)
+        unpack = _unpacker(magic)
+        content = _LimitedBuffer(path, file, limit)
         try:
             if magic.startswith(_UNIX_COMPRESS):
                 ncompress.decompress(file, content)
             else:
                 shutil.copyfileobj(unpack(file) if unpack else file, content, 1 << 20)
-        except (EOFError, OSError, ValueError, zlib.error, lzma.LZMAError) as error:
+        except _DAMAGE as error:
             if getattr(error, "errno", None):  # the disk's fault, not the file's
                 raise
             raise InputError(f"{path} is a damaged or incomplete packed file. Download it again.") from None
     return content.getvalue()
+
+
+def _unpacker(magic: bytes) -> Callable[[IO[bytes]], Any] | None:
+    return next((opener for start, opener in _PACKERS.items() if magic.startswith(start)), None)
 
 
 def _only_member(path: Path) -> Path:
@@ -105,11 +111,17 @@ def _only_member(path: Path) -> Path:
 
 
 class _LimitedBuffer(io.BytesIO):
-    def __init__(self, path: Path, limit: int) -> None:
-        self._path, self._limit = path, limit
+    """Takes what is unpacked from `source`, and refuses the file as soon as that passes a limit."""
+
+    def __init__(self, path: Path, source: IO[bytes], limit: int) -> None:
+        self._path = path
+        self._source = source
+        self._limit = limit
 
     def write(self, data: Any) -> int:
-        require_size(self._path, self.tell() + len(data), self._limit)
+        size = self.tell() + len(data)
+        require_size(self._path, size, self._limit)
+        require_plausible_unpacking(self._path, self._source.tell(), size)
         return super().write(data)
 
 

@@ -16,6 +16,10 @@ from orbit.time import calendar
 from orbit.track import Force, Track
 from orbit.vectors import Array
 
+# The sources of noise that are no observations, and their spectra. An observation or a group with one of these names
+# would share the noise model and the variance factor of that source.
+NOISE_SOURCES = ("accelerometer", "accelerometer_xz", "accelerometer_y", "aod", "tides", "disturbances")
+
 
 @dataclass(frozen=True)
 class SatelliteArc:
@@ -73,9 +77,9 @@ class Arc:
 
     def with_observation(self, observation: Observation) -> Self:
         """The same arc with one more observation."""
-        # A name is also a group by default, and would silently share the noise model of a source of that name.
-        groups = (one.group for one in self.observations.values())
-        _require_new(observation.name, sorted({*self.observations, *groups, "accelerometer", "aod"}), "an observation")
+        groups = {present.group for present in self.observations.values()}
+        _require_new(observation.name, sorted({*self.observations, *groups, *NOISE_SOURCES}), "an observation")
+        _require_new(observation.group, NOISE_SOURCES, "a group of observations")
         return replace(self, observations={**self.observations, observation.name: observation})
 
     def without_observation(self, name: str) -> Self:

@@ -11,6 +11,8 @@ import tomli_w
 
 from grace_l2.background.surface_forces import surface_forces
 from grace_l2.config.schema import Config
+from grace_l2.config.section import changed
+from grace_l2.config.simulation import simulated_period
 from grace_l2.errors import InputError
 from grace_l2.formats.gravity.icgem import write_icgem
 from grace_l2.formats.gravity.truth import write_daily_truth
@@ -34,17 +36,14 @@ from grace_l2.simulation.world import write_models
 from orbit.cowell import Cowell
 from orbit.time import DAY, gps_seconds
 
-_DEFAULT_START = datetime.date(2008, 7, 1)
-
 
 def write_simulation(config: Config, out: Path, overwrite: bool, progress: Progress) -> Path:
     """Write a simulation's models, Level-1B and truth. Returns the path of the `run.toml` that processes them."""
     out = out.resolve()
     if config.slr.enabled:
         raise InputError("To simulate spheres, take a recipe of GRACE, and name them in slr.simulation.")
-    if not config.period.is_given:
-        config = config.model_copy(update={"period": config.period.model_copy(update={"start": _DEFAULT_START})})
-    days = sorted({day for days in config.period.solutions().values() for day in days})
+    config = changed(config, {"period": simulated_period(config.period)})
+    days = config.period.all_days
     if not days:
         raise InputError("The period has no day left to simulate. Shorten period.exclude.")
     all_days = [days[0] + datetime.timedelta(i) for i in range((days[-1] - days[0]).days + 1)]
@@ -93,7 +92,7 @@ def write_simulation(config: Config, out: Path, overwrite: bool, progress: Progr
                         write_receiver_files(paths["level1b"], satellite, orbit, constellation, config)
             if lasers:
                 lasers.observe(day, mission, orbits.tracks, is_recorded=day in days)
-            progress.step(f"{day}: simulated")
+            progress.step(f"{day}: simulated" if day in days else f"{day}: not in the period, so no files are written")
 
         files = [*truth.files, *(replay.files if replay else ())]
         provenance = Provenance(config, days, {str(path): checksum(path) for path in files})

@@ -1,5 +1,6 @@
 """All sources of noise that a config assumes, and the covariance that they give an arc's rows."""
 
+from collections import Counter
 from collections.abc import Sequence
 from copy import copy
 from typing import Protocol, Self
@@ -93,10 +94,7 @@ class NoiseModel:
     def random_partials(self, arc: CompressedArc) -> list[ForcePartials]:
         """The columns of each random force."""
         if (self.densities or self.random_forces) and len(arc.residual) > _MOST_ROWS:
-            raise InputError(
-                f"An arc has {len(arc.residual):,} rows, but correlated noise allows {_MOST_ROWS:,}. "
-                "Lower arcs.maximum_s, or set solution.compress = true."
-            )
+            raise InputError(_too_many_rows(arc))
         return [force.partials(arc) for force in self.random_forces.values()]
 
     def sources(self, arc: CompressedArc, partials: Sequence[Array], estimates: NoiseEstimates) -> list[Source]:
@@ -119,6 +117,20 @@ class NoiseModel:
                 covariance.add_lower(whole, whole, covariance_between(own, own, estimates.shaped(one.group, density)))
             sources.append(Source(one.group, rows, covariance))
         return sources
+
+
+def _too_many_rows(arc: CompressedArc) -> str:
+    """The message for an arc whose covariance matrix would be too large, with the group that has the most rows."""
+    counts: Counter[str] = Counter()
+    for series, rows in zip(arc.fit.series, arc.rows, strict=True):
+        counts[series.group] += rows.stop - rows.start
+    ((group, count),) = counts.most_common(1)
+    is_compressed = arc.fit.arc.config.solution.compress
+    cure = f"use fewer observations of {group}" if is_compressed else "set solution.compress = true"
+    return (
+        f"An arc has {len(arc.residual):,} rows, {count:,} of them of {group}, but correlated noise allows "
+        f"{_MOST_ROWS:,}. Lower arcs.maximum_s, or {cure}."
+    )
 
 
 def accelerometer_spectra(config: Config, satellite: str) -> list[SpectrumSettings]:

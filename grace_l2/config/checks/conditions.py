@@ -12,6 +12,7 @@ from grace_l2.config.checks.given import Key
 from grace_l2.config.forces import FROM_FILES
 from grace_l2.config.parameters import RANGING_QUANTITIES, ParameterBlock
 from grace_l2.config.schema import Config
+from grace_l2.config.simulation import RecurringSettings, simulated_period
 
 
 def value_at(config: Config, key: Key) -> Any:
@@ -108,9 +109,9 @@ def _has_its_instrument(config: Config, block: ParameterBlock) -> bool:
     return block.quantity not in RANGING_QUANTITIES or bool(instruments)
 
 
-def _starts_in_the_period(config: Config, table: Any) -> bool:
-    days = config.period.all_days if config.period.is_given else []
-    return not days or table.start_h < 24 * ((days[-1] - days[0]).days + 1)
+def _meets_a_simulated_day(config: Config, span: RecurringSettings) -> bool:
+    days = simulated_period(config.period).all_days
+    return not days or any(span.meets_day((day - days[0]).days) for day in days)
 
 
 _GPS_SWITCHES = "gps.enabled inputs.gps_orbits observations.positions.source"
@@ -154,7 +155,7 @@ _OTHER_PRODUCT = Need("another product", "{table}.product", lambda _, gap: gap.p
 _TIDE_ERRORS, _AOD_ERRORS = _set("simulation.errors.tides"), _set("simulation.errors.aod")
 _MODEL_ERRORS = _TIDE_ERRORS | _AOD_ERRORS
 _NO_REPEAT_ORBIT = Need("no simulation.repeat_orbit", "simulation.repeat_orbit", lambda _, s: not s.repeat_orbit)
-_IN_THE_PERIOD = Need("a {table}.start_h inside the period", "period {table}.start_h", _starts_in_the_period)
+_IN_THE_PERIOD = Need("a {table}.start_h on a day of the period", "period {table}.start_h", _meets_a_simulated_day)
 
 _A_MISSION = Need("mission.satellites", "mission.satellites", lambda c, _: c.mission.satellites)
 _OPEN_SEPARATION = Need("a link that has none of its own", "simulation.links mission", _leaves_a_separation_open)

@@ -55,19 +55,19 @@ def refuse_idle_in_simulation(config: Config, out: Path) -> None:
     A key may act in the simulator or in the run of its `run.toml`. An input may name what is written to `out`.
     """
     simulation = config.simulation
-    # `run.toml` fits simulated GPS, and names the covariances of simulated errors for a run that switches them on.
-    offered = {
-        "gps": simulation.gps.enabled and config.observations.positions.source == "gnv1b",
-        "tide_parameters": simulation.errors.tides,
-        "aod_errors": simulation.errors.aod,
-    }
-    run = changed(_on_simulation(config, config), {f"{name}.enabled": True for name, on in offered.items() if on})
+    run = _on_simulation(config, config)
+    if simulation.gps.enabled and config.observations.positions.source == "gnv1b":
+        run = changed(run, {"gps.enabled": True})  # `run.toml` fits simulated GPS
+    # `run.toml` also names the covariances of the simulated errors, for a run that switches them on.
+    offered = {"tide_parameters": simulation.errors.tides, "aod_errors": simulation.errors.aod}
+    run_with_covariances = changed(run, {f"{name}.enabled": True for name, size in offered.items() if size})
+    jobs = [("simulate", config), ("run", run_with_covariances), ("run", run)]
     messages = []
     for setting in config.given:
         value = value_at(config, setting.key)
         if isinstance(value, Path) and value.is_relative_to(out.resolve()):
             continue
-        if why := _why_replaced(setting, config) or _why_idle(setting, config, [("simulate", config), ("run", run)]):
+        if why := _why_replaced(setting, config) or _why_idle(setting, config, jobs):
             messages.append(_message(setting, why))
     _refuse(messages)
 

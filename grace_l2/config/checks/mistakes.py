@@ -1,34 +1,13 @@
 """Putting what is wrong with a config in one line: the file, the key and the cure."""
 
 import difflib
-import re
 from collections.abc import Iterator
-from pathlib import Path
 
 from pydantic import ValidationError
 
 from grace_l2.config.checks.given import Key, Tree, leaves
 from grace_l2.config.keys import kinds, type_at
 from grace_l2.errors import InputError
-
-# What a line that TOML refuses may hold, and the cure.
-_TOML_HINTS = {
-    r"[^\x00-\x7f]": "Use plain quotes, spaces and minus signs, not a word processor's.",
-    r"\\": "Write paths with /, or in single quotes.",
-    r"=\s*\[?\s*\d+[-/.]\d+[-/.]\d+": "Write a date as 2016-02-14.",
-    r"=\s*(True|TRUE|False|FALSE)\b": "Write true and false in lower case.",
-    r"=\s*[-+]?(\.\d|\d+[,.](\s|$)|\d+,\d|[\d.]+[dD][-+]?\d)": "Write a number as 0.5 or 5e-1.",
-    r"": "Text and paths need quotes, and a key or table may stand only once.",
-}
-
-
-def explain_syntax(error: Exception, text: str, path: Path) -> str:
-    """The message for a file that is not TOML, with its line and a likely cure."""
-    number = re.search(r"at line (\d+)", str(error))
-    line = text.rstrip().split("\n")[int(number[1]) - 1 :][:1] if number else []
-    quote = "".join(f" in {part.strip()[:60]!r}" for part in line)
-    hint = next(hint for pattern, hint in _TOML_HINTS.items() if re.search(pattern, "".join(line)))
-    return f"{path} is not valid TOML: {error}{quote}. {hint}"
 
 
 def explain(error: ValidationError, layers: list[tuple[str, Tree]], source: str) -> str:

@@ -2,18 +2,15 @@
 
 import difflib
 import os
-import tomllib
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, ValidationInfo, model_validator
 
-from grace_l2.config.checks.mistakes import explain_syntax
 from grace_l2.config.period import Date
 from grace_l2.config.section import Degree, Section
+from grace_l2.config.toml import read_toml
 from grace_l2.errors import InputError
-from grace_l2.io.files import decode, read_bytes
-from grace_l2.io.limits import LARGEST_CONFIG
 
 
 def _named(value: Any) -> Any:
@@ -141,11 +138,7 @@ class DealiasConfig(Section):
 
 def load_dealias_config(path: Path) -> DealiasConfig:
     """The checked config of a TOML file, whose paths count from its folder."""
-    text = decode(read_bytes(path, LARGEST_CONFIG))
-    try:
-        tree = tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(explain_syntax(error, text, path)) from None
+    tree = read_toml(path)
     try:
         return DealiasConfig.model_validate(tree, context=path.parent)
     except ValidationError as error:

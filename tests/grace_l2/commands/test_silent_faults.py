@@ -17,6 +17,9 @@ from grace_l2.formats.normals.stored import FieldNormals, NormalsHeader
 from grace_l2.preprocessing import stretches
 from grace_l2.runtime.memory import Limit
 from grace_l2.runtime.mpi import ALONE, Communicator
+from grace_l2.stochastic import disturbances
+from grace_l2.stochastic.accelerometer import AXES
+from grace_l2.stochastic.estimates import MODEL_ERRORS
 from neq import NormalEquations, Parameter
 from orbit.time import DAY
 
@@ -49,13 +52,26 @@ class Height(grace_l2.Observation):
         ({"own_sigma": 0.1}, "no sigma or group of their own"),
         ({"sigma": np.ones(10)}, "as one number"),
         ({"name": "positions"}, "cannot name an observation"),
-        ({"name": "accelerometer"}, "cannot name an observation"),
     ],
 )
 def test_an_observation_that_would_be_edited_or_weighted_wrongly_is_refused(arc, options, message):
     height = Height(**{"name": "z", "time": arc.time[:10], "sigma": 1e3} | options)
     with pytest.raises(InputError, match=message):
         fit_orbit(arc.with_observation(height))
+
+
+def test_an_observation_cannot_take_the_name_of_a_source_of_noise(arc):
+    for name in ("accelerometer", *AXES, *MODEL_ERRORS, disturbances.NAME):
+        with pytest.raises(InputError, match="cannot name an observation"):
+            arc.with_observation(Height(name=name, time=arc.time[:10], sigma=1e3))
+
+
+def test_too_many_rows_of_a_users_observation_are_named_as_the_cause(small_simulation, monkeypatch):
+    monkeypatch.setattr("grace_l2.stochastic.model._MOST_ROWS", 2000)
+    (arc,) = read_arcs(load_config(small_simulation, [*SHORT, 'noise.range_rate.model="grace_kbr"']))
+    height = Height(name="z", time=np.linspace(arc.time[10], arc.time[-10], 2000), sigma=1e3)
+    with pytest.raises(InputError, match=r"2,000 of them of z, .* or use fewer observations of z\.$"):
+        arc_normals(fit_orbit(arc.with_observation(height)))
 
 
 def test_coloured_noise_refuses_epochs_between_whole_seconds(small_simulation):

@@ -1,6 +1,7 @@
 import datetime
 
 import pytest
+import tomli_w
 from conftest import ROOT
 
 from grace_l2 import InputError, load_config
@@ -48,7 +49,10 @@ def test_paths_are_relative_to_the_file_that_names_them(tmp_path, monkeypatch):
         ("[Solution]\nmax_degree = 9", r"Did you mean solution\?"),
         ("[solution]\nmax_degree = 721", "less than or equal to 720"),
         ("[observations.positions]\nsigma_factor = true", "sigma_factor needs a number, not true"),
-        pytest.param("a = " + "[" * 3000, "not valid TOML", id="deep"),
+        pytest.param("a = " + "[" * 3000, "nested more than 20 deep", id="deep"),
+        pytest.param("a." * 20_000 + "a = 1", "nested more than 20 deep", id="dotted key"),
+        pytest.param("[" + "'a' . " * 20_000 + "a]", "nested more than 20 deep", id="dotted table"),
+        pytest.param("a = {b = 1, " + '"a".' * 20_000 + "a = 1}", "nested more than 20 deep", id="dotted inline"),
         pytest.param("#" * 1_000_001, "more than 1 MB", id="large"),
     ],
 )
@@ -134,11 +138,36 @@ def test_null_unsets_a_key_or_a_table_whoever_set_it(tmp_path):
         ("parameters.scael=null", "no parameters.scael to unset"),
         ("parameters.bias.degree=null", "a polynomial needs a degree"),
         ("observations={lri.enabled=true, laser.enabled=false}", "Use one name"),
+        ("extends=null", "extends must be the name of one recipe"),
+        ("extends=operatonal", "neither a file nor a recipe"),
+        pytest.param("weights={" + "a." * 20_000 + "a = 1}", "nested more than 20 deep", id="dotted inline"),
     ],
 )
 def test_a_mistaken_override_is_explained(setting, message):
     with pytest.raises(InputError, match=message):
         load_config("standard", [setting])
+
+
+def test_set_extends_gives_what_the_file_would_with_that_recipe(tmp_path):
+    for recipe in ("gfz_rl06", "operational"):
+        (tmp_path / f"with_{recipe}.toml").write_text(f'extends = "{recipe}"\nsolution.max_degree = 7')
+    changed = load_config(tmp_path / "with_gfz_rl06.toml", ["period.days=2", "extends=operational"])
+    assert changed == load_config(tmp_path / "with_operational.toml", ["period.days=2"])
+    assert load_config("standard", ["extends=operational"]) == load_config("operational")
+
+
+def test_another_recipe_keeps_the_mission_and_the_period():
+    before = load_config("bender")
+    after = load_config("bender", ["extends=operational"])
+    assert (after.mission, after.simulation.orbits) == (before.mission, before.simulation.orbits)
+    assert load_config("demo", ["extends=gfz_rl06"]).period == load_config("demo").period
+
+
+def test_no_recipe_can_go_under_a_config_that_states_every_key(tmp_path):
+    written = load_config("standard").model_dump(mode="json", exclude_none=True)
+    (tmp_path / "run.toml").write_text(tomli_w.dumps(written))
+    with pytest.raises(InputError, match=r"run\.toml states every key"):
+        load_config(tmp_path / "run.toml", ["extends=operational"])
 
 
 def test_lri_is_another_name_of_the_laser_in_files_overrides_and_sweeps(tmp_path):

@@ -1,6 +1,7 @@
 """A setting that would do nothing is refused before any work, and one that acts somewhere is not."""
 
 import re
+from contextlib import nullcontext
 
 import pytest
 import tomli_w
@@ -117,6 +118,28 @@ def test_simulated_gps_gives_the_gps_keys_of_the_run_a_meaning(tmp_path):
     config = load_config("standard", ["simulation.gps.enabled=true", "gps.sigma_factor=2", "weights.gps=2"])
     refuse_idle_in_simulation(config, tmp_path)
     assert len(idle_settings(config, "run")) == 3
+
+
+def test_simulated_tide_errors_may_be_noise_or_parameters_in_the_run(tmp_path):
+    for setting in ("tide_errors.max_degree=6", "tide_parameters.weight=3"):
+        refuse_idle_in_simulation(load_config("operational", ["simulation.errors.tides=1", setting]), tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("timing", "is_refused"),
+    [
+        ("start_h = 30, minutes = 60", True),
+        ("start_h = 24, minutes = 1440", True),
+        ("start_h = 30, minutes = 60, every_h = 48", True),
+        ("start_h = 47, minutes = 61", False),
+        ("start_h = 30, minutes = 60, every_h = 24", False),
+    ],
+)
+def test_an_event_must_reach_a_day_that_is_written(timing, is_refused, mine, tmp_path):
+    period = "period = {start = 2008-07-01, months = 1, month_days.2008-07 = [2008-07-01, 2008-07-03]}"
+    config = load_config(mine(f"{period}\nsimulation.events.a = {{kind = 'bad_day', size = 1e-8, {timing}}}"))
+    with pytest.raises(InputError, match="on a day of the period") if is_refused else nullcontext():
+        refuse_idle_in_simulation(config, tmp_path)
 
 
 def test_what_the_user_switches_off_or_overrules_may_keep_its_keys(mine):

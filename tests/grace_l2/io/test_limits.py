@@ -1,0 +1,16 @@
+"""Input past a limit is refused before it fills the memory."""
+
+import gzip
+
+import pytest
+
+from grace_l2 import InputError
+from grace_l2.io.files import read_bytes, read_start
+
+
+def test_a_gzip_of_ten_gigabytes_is_refused_by_its_start(tmp_path):
+    path = tmp_path / "field.gfc.gz"
+    path.write_bytes(gzip.compress(b"0" * 10_000_000) * 1000)
+    assert read_start(path, 100) == b"0" * 100
+    with pytest.raises(InputError, match=r"field\.gfc\.gz holds more than 200 MB and unpacks to over 100 times"):
+        read_bytes(path)
