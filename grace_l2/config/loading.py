@@ -15,6 +15,7 @@ from grace_l2.config.checks.given import COMMAND_LINE, UNSET, Given, Key, Tree, 
 from grace_l2.config.checks.mistakes import explain, refuse_truth_values_as_numbers
 from grace_l2.config.keys import is_path, type_at
 from grace_l2.config.schema import Config
+from grace_l2.config.stored import migrated
 from grace_l2.config.toml import parse_toml, read_toml
 from grace_l2.errors import InputError
 from grace_l2.io.limits import DEEPEST_NESTING
@@ -46,7 +47,7 @@ def amend_config(stored: Tree, origin: str, source: str | Path | None, overrides
     if any("extends" in tree for _, tree in typed):
         raise InputError(f"--set extends: the recipe of {origin} cannot change any more. Change it in a new run.")
     changes = [*_ancestry(_locate(str(source), Path()), []), *typed] if source else typed
-    config = _validated([(origin, stored), *changes], str(source or origin))
+    config = _validated([(origin, migrated(stored)), *changes], str(source or origin))
     config._given = Given(tuple(setting for setting in config.given if setting.origin != origin))
     return config
 
@@ -169,6 +170,8 @@ def _ancestry(path: Path, children: list[Path]) -> list[Layer]:
     if path.resolve() in children or len(children) > _DEEPEST_EXTENDS:
         raise InputError(f"{path}: extends runs in a circle or more than {_DEEPEST_EXTENDS} deep. Shorten the chain.")
     tree = read_toml(path)
+    if "format_version" in tree:  # as in every config that grace-l2 wrote
+        tree = migrated(tree)
     parent = tree.pop("extends", None)
     if not isinstance(parent, str | None) or parent == "":
         raise InputError(f'{path}: extends must be one name in quotes, such as extends = "standard".')

@@ -3,37 +3,25 @@
 import re
 from typing import Annotated, Literal, NamedTuple, Self
 
-from pydantic import Field, ValidationError, model_validator
+from pydantic import Field, model_validator
 
 from grace_l2.config.data import INSTRUMENTS, ObservationsSettings
 from grace_l2.config.section import Positive, Section
-from grace_l2.config.stochastic import SpectraSettings, SpectrumSettings
+from grace_l2.config.stochastic import FixedSpectrumSettings, Spectra, SpectraSettings, SpectrumSettings
 
 NAME = r"[A-Za-z][A-Za-z0-9-]*"
 Letter = Annotated[str, Field(pattern="^[A-Z]$")]
 
 
-class _Spectra(Section):
-    """Some of the spectra of `noise`, under the same rules."""
-
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        try:
-            SpectraSettings(**dict(self))
-        except ValidationError as error:
-            raise ValueError(error.errors()[0]["ctx"]["error"]) from None
-        return self
-
-
-class SatelliteSpectra(_Spectra):
-    """The noise spectra of one satellite."""
+class SatelliteSpectra(Spectra):
+    """The noise spectra of one satellite. All accelerometers are estimated together, as the table `noise` says."""
 
     positions: SpectrumSettings = SpectrumSettings()
-    accelerometer_xz: SpectrumSettings = SpectrumSettings()
-    accelerometer_y: SpectrumSettings = SpectrumSettings()
+    accelerometer_xz: FixedSpectrumSettings = FixedSpectrumSettings()
+    accelerometer_y: FixedSpectrumSettings = FixedSpectrumSettings()
 
 
-class LinkSpectra(_Spectra):
+class LinkSpectra(Spectra):
     """The noise spectra of one link."""
 
     range_rate: SpectrumSettings = SpectrumSettings()
@@ -60,8 +48,6 @@ class SatelliteSettings(Section):
         axes = self.noise.accelerometer_xz, self.noise.accelerometer_y
         if not self.accelerometer and any(axis.is_given for axis in axes):
             raise ValueError("it has no accelerometer, so remove the noise of one")
-        if any(axis.estimate for axis in axes):
-            raise ValueError("all accelerometers are estimated together: set estimate in the table noise instead")
         return self
 
 

@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 from grace_l2.config.gps import SimulatedGpsSettings
 from grace_l2.config.period import Period
 from grace_l2.config.section import Degree, NonNegative, Positive, Section, changed
-from grace_l2.config.stochastic import SpectraSettings
+from grace_l2.config.stochastic import FixedSpectrumSettings, Spectra
 
 Altitude = Annotated[float, Field(ge=250, le=1000)]
 Inclination = Annotated[float, Field(ge=10, le=170)]
@@ -71,6 +71,16 @@ class WorldSettings(Section):
     """A factor on the mass signal."""
 
 
+class SimulatedSpectra(Spectra):
+    """The true noise spectra of all instruments."""
+
+    range_rate: FixedSpectrumSettings = FixedSpectrumSettings()
+    laser: FixedSpectrumSettings = FixedSpectrumSettings()
+    positions: FixedSpectrumSettings = FixedSpectrumSettings()
+    accelerometer_xz: FixedSpectrumSettings = FixedSpectrumSettings()
+    accelerometer_y: FixedSpectrumSettings = FixedSpectrumSettings()
+
+
 class SimulatedNoiseSettings(Section):
     """The simulated noise of the instruments."""
 
@@ -82,7 +92,7 @@ class SimulatedNoiseSettings(Section):
     """White noise of the positions, per axis. Without it or a spectrum here, the noise that the recipe assumes."""
     attitude_rad: NonNegative = 0.0
     """White noise of the star cameras about each axis, per sample. GRACE has about 2e-5."""
-    spectra: SpectraSettings = SpectraSettings()
+    spectra: SimulatedSpectra = SimulatedSpectra()
 
 
 class ModelErrorSettings(Section):

@@ -10,11 +10,19 @@ from grace_l2.config.section import Degree, NonNegative, Positive, Section
 SpectrumModel = Literal[
     "none", "grace_kbr", "grace_fo_kbr", "lri", "accelerometer_xz", "accelerometer_y", "analytic", "table"
 ]
-_RANGING = ("grace_kbr", "grace_fo_kbr", "lri")
+_RANGING_MODELS = ("grace_kbr", "grace_fo_kbr", "lri")
+_ACCELEROMETER_MODELS = ("accelerometer_xz", "accelerometer_y")
+_NAMED_MODELS = {
+    "range_rate": _RANGING_MODELS,
+    "laser": _RANGING_MODELS,
+    "positions": (),
+    "accelerometer_xz": _ACCELEROMETER_MODELS,
+    "accelerometer_y": _ACCELEROMETER_MODELS,
+}
 
 
-class SpectrumSettings(Section):
-    """The noise spectrum of one instrument."""
+class FixedSpectrumSettings(Section):
+    """A noise spectrum that is taken as it is given."""
 
     model: SpectrumModel | None = None
     """Its amplitude spectral density; `docs/errors.md` has the formulas. Without one, observations are white with
@@ -31,10 +39,6 @@ class SpectrumSettings(Section):
     """Table: the column that holds the density, counted from 1."""
     scale: Positive = 1.0
     """A factor on the density."""
-    estimate: bool = False
-    """Start from this, and estimate the spectrum from the residuals of the solution."""
-    floor: Annotated[float, Field(ge=1e-3, le=1)] = 1e-3
-    """An estimated density stays above this share of the one that it starts from."""
 
     @property
     def is_given(self) -> bool:
@@ -50,7 +54,27 @@ class SpectrumSettings(Section):
         return self
 
 
-class SpectraSettings(Section):
+class SpectrumSettings(FixedSpectrumSettings):
+    """The noise spectrum of one instrument, which may be estimated."""
+
+    estimate: bool = False
+    """Start from this, and estimate the spectrum from the residuals of the solution."""
+    floor: Annotated[float, Field(ge=1e-3, le=1)] = 1e-3
+    """An estimated density stays above this share of the one that it starts from."""
+
+
+class Spectra(Section):
+    """A table with a spectrum for each of some instruments."""
+
+    @model_validator(mode="after")
+    def _has_the_instruments_own_models(self) -> Self:
+        for name, spectrum in self:
+            if spectrum.model not in (None, "none", "analytic", "table", *_NAMED_MODELS[name]):
+                raise ValueError(f"{spectrum.model} is the spectrum of another instrument than {name}")
+        return self
+
+
+class SpectraSettings(Spectra):
     """The noise spectra of all instruments."""
 
     range_rate: SpectrumSettings = SpectrumSettings()
@@ -61,11 +85,6 @@ class SpectraSettings(Section):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        for name, spectrum in self:
-            is_force = name.startswith("accelerometer")
-            own = ("accelerometer_xz", "accelerometer_y") if is_force else () if name == "positions" else _RANGING
-            if spectrum.model not in (None, "none", "analytic", "table", *own):
-                raise ValueError(f"{spectrum.model} is the spectrum of another instrument than {name}")
         if len({axis.estimate for axis in (self.accelerometer_xz, self.accelerometer_y) if axis.is_given}) > 1:
             raise ValueError("accelerometer_xz and accelerometer_y are estimated together: set estimate in both")
         return self

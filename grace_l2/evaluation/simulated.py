@@ -1,15 +1,14 @@
 """What the simulator has recorded of the data that a config names."""
 
-import json
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from grace_l2.config.period import Period
 from grace_l2.config.schema import Config
-from grace_l2.errors import InputError
+from grace_l2.config.simulation import SimulatedLaserSettings
+from grace_l2.config.stored import SIMULATION_RECORD, simulated_config
 from grace_l2.io.files import read_bytes
-from grace_l2.runtime.claims import SIMULATION
+from grace_l2.io.json_files import parse_json
 from neq import Parameter
 from orbit.time import DAY, gps_seconds
 
@@ -20,7 +19,7 @@ def simulation_record(config: Config) -> Path | None:
     """The simulation.json beside the folder `level1b` that holds the observations, if there is one."""
     data: Path | None = getattr(config.inputs, config.primary_input)
     folders = (folder for folder in ((data, *data.parents) if data else ()) if folder.name == "level1b")
-    return next((path for folder in folders if (path := folder.parent / SIMULATION.marker).exists()), None)
+    return next((path for folder in folders if (path := folder.parent / SIMULATION_RECORD).exists()), None)
 
 
 @dataclass(frozen=True)
@@ -29,19 +28,16 @@ class TrueCalibration:
 
     config: Config
     satellites: dict[str, Any]
-    laser: dict[str, float]
+    laser: SimulatedLaserSettings
     origin: float
 
     @classmethod
     def read(cls, config: Config) -> "TrueCalibration | None":
         if (path := simulation_record(config)) is None:
             return None
-        try:
-            record = json.loads(read_bytes(path))
-            first = min(map(min, filter(None, Period(**record["config"]["period"]).solutions().values())))
-            return cls(config, record["calibration"], record["config"]["simulation"]["laser"], gps_seconds(first))
-        except (ValueError, LookupError, TypeError):
-            raise InputError(f"{path} is not the record of a simulation. Simulate again, or remove it.") from None
+        simulated = simulated_config(path)
+        calibration = parse_json(read_bytes(path)).get("calibration", {})
+        return cls(config, calibration, simulated.simulation.laser, gps_seconds(simulated.period.all_days[0]))
 
     def at(self, name: Parameter, time: float) -> float | None:
         """The true level of a parameter, or None if it stands for something else than what was simulated."""
@@ -51,7 +47,7 @@ class TrueCalibration:
         if sum(one.quantity == block.quantity and part in one.used_components for one in config.blocks.values()) > 1:
             return None
         if key := {"range_scale": "scale_error", "time_bias": "time_bias_s"}.get(block.quantity):
-            return self.laser[key] if part == "laser" else 0.0
+            return float(getattr(self.laser, key)) if part == "laser" else 0.0
         if (own := self.satellites.get(name.owner)) is None or config.accelerations.transplant_from:
             return None
         if block.quantity == "accelerometer_bias" and not config.forces.accelerometer.remove_mean:

@@ -8,7 +8,7 @@ from typing import Protocol, Self
 import numpy as np
 
 from grace_l2.config.schema import Config
-from grace_l2.config.stochastic import SpectrumSettings
+from grace_l2.config.stochastic import FixedSpectrumSettings
 from grace_l2.design.compressed_arc import CompressedArc
 from grace_l2.errors import InputError
 from grace_l2.parameters.partials import ForcePartials
@@ -133,14 +133,14 @@ def _too_many_rows(arc: CompressedArc) -> str:
     )
 
 
-def accelerometer_spectra(config: Config, satellite: str) -> list[SpectrumSettings]:
+def accelerometer_spectra(config: Config, satellite: str) -> list[FixedSpectrumSettings]:
     """Along x, y and z: the satellite's own, or else those of `noise`."""
     if (own := config.mission.satellites.get(satellite)) and not own.accelerometer:
-        return [SpectrumSettings()] * len(AXES)
+        return [FixedSpectrumSettings()] * len(AXES)
     return [getattr(own.noise if own and getattr(own.noise, name).model else config.noise, name) for name in AXES]
 
 
-def _densities(axes: Sequence[SpectrumSettings]) -> list[Density]:
+def _densities(axes: Sequence[FixedSpectrumSettings]) -> list[Density]:
     return [density_of(axis) if axis.is_given else np.zeros_like for axis in axes]
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import fft
 
-from grace_l2.config.stochastic import SpectrumSettings
+from grace_l2.config.stochastic import FixedSpectrumSettings
 from grace_l2.formats.spectrum import read_spectrum
 from orbit.time import DAY
 from orbit.vectors import Array
@@ -28,7 +28,7 @@ _MODELS: dict[str, Density] = {
 }
 
 
-def density_of(settings: SpectrumSettings) -> Density:
+def density_of(settings: FixedSpectrumSettings) -> Density:
     """The amplitude spectral density that a config gives as a table, a formula or a named model."""
     if settings.table:
         places, values = np.log(read_spectrum(settings.table, settings.column, is_scaled=settings.scale != 1))

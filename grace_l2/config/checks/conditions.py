@@ -188,8 +188,7 @@ READS = {
         f"simulation mission period {_BACKGROUND} orbit.step_s|order|gradient_degree solution.max_degree noise "
         "observations.*.sigma_m_s|sigma_m|sampling_s gps.antenna_offset_m tide_parameters.waves|max_degree "
         "aod_errors.max_degree slr.simulation",
-        "simulation.noise.spectra.*.estimate|floor noise.*.estimate|floor forces.accelerometer "
-        "mission.*.*.noise.*.estimate|floor",
+        "noise.*.estimate|floor mission.*.*.noise.*.estimate|floor forces.accelerometer",
     ),
     "solve": (
         f"{_SOLVING} products evaluation inputs.truth|technical_note technical_note slr.determines",

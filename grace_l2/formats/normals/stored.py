@@ -5,6 +5,7 @@ import json
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,8 @@ import h5py
 import numpy as np
 
 from force_models.stokes import Stokes
+from grace_l2.config.schema import Config
+from grace_l2.config.stored import stored_config
 from grace_l2.errors import InputError
 from grace_l2.io import hdf5
 from neq import NormalEquations, Parameter, TiledMatrix
@@ -39,6 +42,13 @@ class NormalsHeader:
     days: tuple[datetime.date, ...]
     provenance: dict[str, Any]
     daily: Mapping[datetime.date, Array] = field(default_factory=dict)
+
+    @cached_property
+    def config(self) -> Config | None:
+        """The config of the run that formed them. SINEX and the working files of a run have none."""
+        if "config" not in self.provenance:
+            return None
+        return stored_config(self.provenance["config"], "The normal equations")
 
 
 @dataclass(repr=False, kw_only=True)
@@ -81,8 +91,8 @@ def _joined(one: NormalsHeader, other: NormalsHeader, weight: float) -> NormalsH
 
 
 def _field_models(header: NormalsHeader) -> list[Any]:
-    config = header.provenance.get("config", {})
-    return [config.get(section, {}).get(model) for section in ("inputs", "forces") for model in FIELD_MODELS]
+    config = header.config or Config()
+    return [getattr(section, model) for section in (config.inputs, config.forces) for model in FIELD_MODELS]
 
 
 def write_normals(path: Path, groups: Mapping[str, NormalEquations], header: NormalsHeader) -> None:

@@ -178,6 +178,6 @@ def test_lri_is_another_name_of_the_laser_in_files_overrides_and_sweeps(tmp_path
     assert (laser.enabled, laser.sigma_factor, laser.sigma_m_s) == (True, 2, 1e-9)
 
 
-def test_the_config_page_has_the_noise_keys_once():
-    assert manual_page().count("| `knee_hz` |") == 1
+def test_the_config_page_has_the_noise_keys_once_with_estimation_and_once_without():
+    assert manual_page().count("| `knee_hz` |") == 2
     assert "`simulation.noise.spectra.accelerometer_y`" in manual_page()

@@ -90,7 +90,6 @@ def test_a_key_is_refused_by_run_until_it_has_what_it_needs(recipe, setting, cur
         ["simulation.gps.slips_per_day=0"],
         ["simulation.errors.seed=2"],
         ["simulation.noise.range_rate_m_s=0", "simulation.noise.spectra.range_rate.model=grace_kbr"],
-        ["simulation.noise.spectra.range_rate.estimate=true"],
         [GAP % ("laser", 1)],
         [GAP % ("attitude", 24), "period.start=2008-07-01", "period.days=1"],
         ["period.start=2008-07-01", "period.days=[2008-07-05]"],
