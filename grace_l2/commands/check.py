@@ -9,7 +9,7 @@ from grace_l2.background.models import Background
 from grace_l2.commands.needs import needs, require_memory
 from grace_l2.commands.run.plan import period_of
 from grace_l2.commands.validation import Validator
-from grace_l2.config.checks.idle import idle_settings
+from grace_l2.config.checks.idle import idle_in_files, idle_settings
 from grace_l2.config.forces import FROM_FILES
 from grace_l2.config.schema import Config
 from grace_l2.config.section import changed
@@ -50,6 +50,7 @@ def check(config: Config) -> Checkup:
     """Find what stands in the way of a run. Reads every input as a run would, but fits no orbit."""
     checkup, source, period = Checkup(), None, config.period
     checkup.problems += idle_settings(config, "run")
+    checkup.notes += idle_in_files(config)
     with checkup.noting():
         source = source_of(config)
         checkup.warnings += source.warnings

@@ -32,15 +32,14 @@ Tables merge key by key; a list replaces the one before it. A path is relative t
 | `bender`, `pendulum` | [Simulated missions](missions.md): two pairs, and a pair that swings |
 | `demo`, `benchmark_month` | The closed loops of `make demo` and `make bench` |
 
-A setting of yours that would do nothing is refused before any work, with what it needs: `gps.satellite` without GPS,
-`interval_s` on a constant basis, or `simulation.seed` on the command line of `run`.
-`grace_l2/config/checks/conditions.py` has the whole table. These are accepted:
+A key in `--set` or in a variant of a sweep is refused before any work if it would do nothing, and the message says what
+it needs. Examples are `interval_s` on a constant basis, and `simulation.seed` on the command line of `run`.
+`grace_l2/config/checks/conditions.py` has the whole table. A key is accepted if it has its default value, if you
+switch its subject off beside it, or if it acts in at least one variant.
 
-- The keys of a recipe or of a config that grace-l2 wrote, such as `run.toml`, and a key with its default value.
-- In a file, the keys of the other commands that it is written for: `run` if it names `inputs.level1b`, and
-  `simulate`, `sweep` or `fetch` if it has that command's table. `simulate` hands the keys of `run` on in `run.toml`.
-- The keys of something that you switch off beside them with `enabled = false`, or overrule in a later file or `--set`.
-- In a sweep, a key that acts in at least one of the variants that have it.
+One file may serve several commands, so its keys are not refused; `grace-l2 check` notes those that do nothing in a run.
+The exceptions are a weight of a group that the run lacks, `gps.satellite` without GPS, a simulated gap or event on a
+day that is not simulated, and an `inputs.truth` that `simulate` would replace.
 
 `make docs` writes this page from the schema. The defaults below hold where the recipe sets nothing.
 """

@@ -1,4 +1,4 @@
-"""The keys that the user gave, as against those of recipes, defaults and configs that grace-l2 stored."""
+"""The keys that the user gave, as against those of recipes and defaults."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -10,14 +10,6 @@ Key = tuple[str, ...]
 COMMAND_LINE = "--set"
 # What `--set KEY=null` puts in a tree.
 UNSET = object()
-# A config that grace-l2 wrote spells out every key. These stand for them all, and every release has had them.
-_MARKS_OF_A_STORED_CONFIG = {
-    ("format_version",),
-    ("frames", "ephemeris_time"),
-    ("gps", "slip_threshold_m"),
-    ("leave_one_out", "max_days"),
-    ("noise", "accelerometer_y", "column"),
-}
 
 
 @dataclass(frozen=True)
@@ -35,13 +27,22 @@ class Setting:
 
     @property
     def must_act(self) -> bool:
-        """Whether it is judged wherever it stands, because ignoring it would give another solution than it asks for."""
+        """Whether ignoring the key would give another solution than it asks for. Nothing excuses it then."""
         return self.key[0] == "weights" or self.name == "gps.satellite"
 
     @property
-    def is_shared(self) -> bool:
-        """Whether other commands may read it too, as they may a file."""
-        return self.origin != COMMAND_LINE and not self.is_varied
+    def is_typed(self) -> bool:
+        """Whether the user gave the key for this very job: with `--set`, or in a variant of a sweep."""
+        return self.origin == COMMAND_LINE or self.is_varied
+
+    @property
+    def is_judged(self) -> bool:
+        """Whether the key is refused where it would do nothing.
+
+        In a file, that holds only for the keys that name a result which the user would wrongly believe to have.
+        """
+        is_simulated_fault = self.key[:2] in (("simulation", "gaps"), ("simulation", "events"))
+        return self.is_typed or self.must_act or is_simulated_fault or self.name == "inputs.truth"
 
 
 @dataclass(frozen=True)
@@ -67,9 +68,7 @@ def given_in(layers: Sequence[tuple[str, Tree]], varied: int = 0) -> Given:
     settings: dict[Key, Setting] = {}
     depths = {origin: depth for depth, (origin, _) in enumerate(layers)}
     for index, (origin, tree) in enumerate(layers):
-        keys = dict(leaves(tree))
         is_varied = index >= len(layers) - varied
-        is_stored = keys.keys() >= _MARKS_OF_A_STORED_CONFIG
-        own = (Setting(key, origin, depths[origin], is_varied) for key in keys)
-        settings |= {setting.key: setting for setting in own if setting.must_act or not is_stored}
+        for key, _ in leaves(tree):
+            settings[key] = Setting(key, origin, depths[origin], is_varied)
     return Given(tuple(settings.values()))

@@ -1,17 +1,18 @@
-"""Refusing the user's settings that would do nothing, by the table in `conditions`."""
+"""Refusing the user's settings that would do nothing, by the table in `conditions`.
 
-import json
+A file may be written for several commands, so only a few of its keys are judged: see `Setting.is_judged`.
+"""
+
 from collections.abc import Iterable, Iterator
-from functools import reduce
-from operator import getitem
 from pathlib import Path
 
 from pydantic import BaseModel
 
 from grace_l2.config.checks.conditions import CONDITIONS, READS, Need, covers, value_at
-from grace_l2.config.checks.given import COMMAND_LINE, Key, Setting
+from grace_l2.config.checks.given import Key, Setting
 from grace_l2.config.schema import Config
 from grace_l2.config.section import changed
+from grace_l2.config.stored import SIMULATION_RECORD, simulated_config
 from grace_l2.errors import InputError
 
 # A job of `READS`, and the config that it runs under.
@@ -30,23 +31,26 @@ def refuse_idle(config: Config, job: str) -> None:
 
 
 def idle_settings(config: Config, job: str) -> list[str]:
-    """One message for each setting that does nothing in this job, nor in another that its file serves."""
-    jobs = [(job, config), *([("run", config)] if job == "fetch" else [])]
-    idle = ((setting, why) for setting in config.given if (why := _why_idle(setting, config, jobs)))
-    return [_message(setting, why) for setting, why in idle if not _describes_the_data(setting, config)]
+    """One message for each judged setting that does nothing in this job."""
+    jobs = [(job, config)]
+    if job == "fetch":  # it downloads what the run needs
+        jobs.append(("run", config))
+    messages = []
+    for setting in _judged(config):
+        reason = _why_idle(setting, config, jobs)
+        if reason and not _was_simulated_so(setting, config):
+            messages.append(_message(setting, reason))
+    return messages
 
 
-def _describes_the_data(setting: Setting, config: Config) -> bool:
-    """Whether the Level-1B was simulated with this very value, so that one list of overrides serves a closed loop."""
-    if setting.key[0] != "simulation" or config.inputs.level1b is None:
-        return False
-    try:
-        record = json.loads((config.inputs.level1b.parent / "simulation.json").read_bytes())
-        trees = record["config"], config.model_dump(mode="json")
-        simulated, given = (reduce(getitem, setting.key, tree) for tree in trees)
-        return simulated == given
-    except (OSError, ValueError, LookupError, TypeError):
-        return False
+def idle_in_files(config: Config) -> list[str]:
+    """One note for each key in the user's files that a run reads, but that lacks another setting to act."""
+    notes = []
+    for setting in config.given:
+        reason = None if setting.is_judged else _why_idle(setting, config, [("run", config)])
+        if reason:
+            notes.append(f"{setting.name} does nothing: {reason}.")
+    return notes
 
 
 def refuse_idle_in_simulation(config: Config, out: Path) -> None:
@@ -63,12 +67,13 @@ def refuse_idle_in_simulation(config: Config, out: Path) -> None:
     run_with_covariances = changed(run, {f"{name}.enabled": True for name, size in offered.items() if size})
     jobs = [("simulate", config), ("run", run_with_covariances), ("run", run)]
     messages = []
-    for setting in config.given:
+    for setting in _judged(config):
         value = value_at(config, setting.key)
         if isinstance(value, Path) and value.is_relative_to(out.resolve()):
             continue
-        if why := _why_replaced(setting, config) or _why_idle(setting, config, jobs):
-            messages.append(_message(setting, why))
+        reason = _why_replaced(setting, config) or _why_idle(setting, config, jobs)
+        if reason:
+            messages.append(_message(setting, reason))
     _refuse(messages)
 
 
@@ -81,18 +86,23 @@ def refuse_idle_in_sweep(variants: Iterable[tuple[Config, Config]]) -> None:
     acting: set[tuple[str, Key]] = set()
     for config, world in variants:
         is_simulated = getattr(config.inputs, config.primary_input) is None
-        for setting in config.given:
+        for setting in _judged(config):
             jobs = [("run", _on_simulation(config, world) if is_simulated else config)]
             if is_simulated and (not setting.is_varied or covers("simulation", setting.key)):
                 jobs.insert(0, ("simulate", world))
             if not setting.is_varied:
                 jobs.append(("sweep", config))
-            why = _why_replaced(setting, config) if is_simulated else None
-            if why := why or _why_idle(setting, config, jobs):
-                idle.setdefault((setting.origin, setting.key), _message(setting, why))
+            reason = _why_replaced(setting, config) if is_simulated else None
+            reason = reason or _why_idle(setting, config, jobs)
+            if reason:
+                idle.setdefault((setting.origin, setting.key), _message(setting, reason))
             elif not setting.must_act:
                 acting.add((setting.origin, setting.key))
     _refuse([message for place, message in idle.items() if place not in acting])
+
+
+def _judged(config: Config) -> list[Setting]:
+    return [setting for setting in config.given if setting.is_judged]
 
 
 def _refuse(messages: list[str]) -> None:
@@ -100,13 +110,21 @@ def _refuse(messages: list[str]) -> None:
         raise InputError("\n".join(messages))
 
 
-def _message(setting: Setting, why: str) -> str:
-    cure = "Remove it" + (f", or pass --set {setting.name}=null" if setting.is_shared else "")
-    return f"{setting.origin}: {setting.name} does nothing: {why}. {cure}."
+def _message(setting: Setting, reason: str) -> str:
+    cure = "Remove it" if setting.is_typed else f"Remove it, or pass --set {setting.name}=null"
+    return f"{setting.origin}: {setting.name} does nothing: {reason}. {cure}."
+
+
+def _was_simulated_so(setting: Setting, config: Config) -> bool:
+    """Whether the Level-1B was simulated with this very value. One list of overrides then serves simulate and run."""
+    if setting.key[0] != "simulation" or config.inputs.level1b is None:
+        return False
+    record = config.inputs.level1b.parent / SIMULATION_RECORD
+    return record.is_file() and value_at(simulated_config(record), setting.key) == value_at(config, setting.key)
 
 
 def _on_simulation(config: Config, world: Config) -> Config:
-    """With stand-ins for the files that the simulation will write, where a condition asks for them."""
+    """The config with stand-ins for the files that the simulation will write, where a condition asks for them."""
     names = [*world.missing_models]
     if world.simulation.gps.enabled or world.uses_gps:
         names.append("gps_orbits")
@@ -122,61 +140,51 @@ def _announces_events(world: Config) -> bool:
 
 
 def _why_replaced(setting: Setting, config: Config) -> str | None:
-    if value_at(config, setting.key) is None:
+    """The reason why a simulation does not use this input. None for an input that it uses, and for other keys."""
+    path = value_at(config, setting.key)
+    if path is None:
         return None
     if setting.name == "inputs.truth":
-        return _OWN_TRUTH
+        is_of_earlier_simulation = (path.parent / SIMULATION_RECORD).exists()
+        return None if is_of_earlier_simulation and not setting.is_typed else _OWN_TRUTH
     written = "inputs.level1b|kinematic_orbits" + ("|sequence_of_events" if _announces_events(config) else "")
-    if covers(written, setting.key) and setting.origin == COMMAND_LINE:
+    if covers(written, setting.key) and not setting.is_varied:
         return "the simulator writes its own to the output folder"
     return None
 
 
 def _why_idle(setting: Setting, config: Config, jobs: list[Job]) -> str | None:
-    """None if the setting acts in one of the jobs, or asks for nothing."""
+    """The reason why a setting acts in none of the jobs. None if it acts, or asks for nothing."""
     if _asks_for_nothing(setting, config):
         return None
     unmet: list[Need] = []
-    for job, its_config in (*jobs, *_other_jobs(setting, config, jobs)):
+    for job, job_config in jobs:
         read, unread = READS[job]
         if covers(read, setting.key) and not covers(unread, setting.key):
-            need = next(_unmet_needs(setting, job, its_config), None)
+            need = next(_unmet_needs(setting, job, job_config), None)
             if need is None:
                 return None
             unmet.append(need)
-    if not unmet:
-        return f"{jobs[0][0]} does not read it"
-    if setting.is_shared and not setting.must_act and _gives(config, "sweep") and "sweep" not in dict(jobs):
-        return None  # it may be for a variant, which the sweep judges
-    return f"it acts only with {unmet[-1].words.format(table='.'.join(setting.key[:-1]))}"
+    if unmet:
+        return f"it acts only with {unmet[-1].words.format(table='.'.join(setting.key[:-1]))}"
+    return f"{jobs[0][0]} does not read it" if setting.is_typed else None
 
 
 def _asks_for_nothing(setting: Setting, config: Config) -> bool:
-    """Whether it is unset, has its default, or switches something off."""
-    table, name, value = value_at(config, setting.key[:-1]), setting.key[-1], value_at(config, setting.key)
+    """Whether a setting is unset, has its default, or switches something off."""
+    table = value_at(config, setting.key[:-1])
+    name = setting.key[-1]
+    value = value_at(config, setting.key)
     if value in (None, (), "none") or (name == "enabled" and value is False):
         return True
     return isinstance(table, BaseModel) and value == type(table).model_fields[name].default
 
 
-def _other_jobs(setting: Setting, config: Config, jobs: list[Job]) -> Iterator[Job]:
-    """The jobs that the user's files are written for, by the signs in them."""
-    if setting.is_shared:
-        signs = {
-            "run": "inputs.level1b|kinematic_orbits|slr|first_orbits simulation sweep",
-            "simulate": "simulation slr.simulation inputs.truth",
-        }
-        signs |= {"sweep": "sweep", "fetch": "fetch"}
-        yield from ((job, config) for job, keys in signs.items() if job not in dict(jobs) and _gives(config, keys))
-
-
-def _gives(config: Config, patterns: str) -> bool:
-    return any(setting.is_shared and covers(patterns, setting.key) for setting in config.given)
-
-
 def _unmet_needs(setting: Setting, job: str, config: Config) -> Iterator[Need]:
+    if setting.key[-1] == "enabled":
+        return
     table = value_at(config, setting.key[:-1])
-    for jobs, patterns, need in CONDITIONS if setting.key[-1] != "enabled" else ():
+    for jobs, patterns, need in CONDITIONS:
         applies = job in jobs and covers(patterns, setting.key)
         if applies and not need.holds(config, table) and (setting.must_act or not _is_set_aside(setting, need, config)):
             yield need

@@ -10,7 +10,7 @@ from conftest import ROOT
 from grace_l2 import Config, InputError, load_config, orbit_test, run, simulate, solve, sweep
 from grace_l2.commands.check import check
 from grace_l2.config.checks.conditions import CONDITIONS, READS, covers
-from grace_l2.config.checks.idle import idle_settings, refuse_idle_in_simulation, refuse_idle_in_sweep
+from grace_l2.config.checks.idle import idle_in_files, idle_settings, refuse_idle_in_simulation, refuse_idle_in_sweep
 from grace_l2.config.loading import RECIPES, load_variants
 from grace_l2.config.reference import reference_page
 from grace_l2.config.template import starting_config
@@ -150,7 +150,7 @@ def test_what_the_user_switches_off_or_overrules_may_keep_its_keys(mine):
 
 
 @pytest.mark.parametrize("recipe", sorted(RECIPES.glob("*.toml")), ids=lambda path: path.stem)
-def test_the_keys_of_a_recipe_and_of_a_stored_config_are_not_judged(recipe, tmp_path):
+def test_no_job_refuses_a_recipe_or_a_stored_config(recipe, tmp_path):
     stored = load_config(recipe.stem).model_dump(mode="json", exclude_none=True, exclude={"simulation"})
     (tmp_path / "run.toml").write_text(tomli_w.dumps(stored))
     configs = load_config(recipe.stem), load_config(recipe), load_config(tmp_path / "run.toml"), Config(**stored)
@@ -163,11 +163,19 @@ def test_check_fails_on_the_weight_of_a_group_that_the_run_lacks_even_in_a_store
     assert "weights.gps does nothing: it acts only with GPS" in check(load_config(tmp_path / "run.toml")).problems[0]
 
 
-def test_a_config_built_in_python_is_judged_and_equals_a_loaded_one(tmp_path):
+def test_an_idle_key_of_a_file_or_of_python_is_not_refused_but_noted_by_check(tmp_path):
     (tmp_path / "mine.toml").write_text("gps.sampling_s = 10")
-    config = Config.model_validate({"gps": {"sampling_s": 10}})
-    assert config == load_config(tmp_path / "mine.toml")
-    assert "gps.sampling_s does nothing" in idle_settings(config, "run")[0]
+    built = Config.model_validate({"gps": {"sampling_s": 10}})
+    loaded = load_config(tmp_path / "mine.toml")
+    assert built == loaded
+    for config in (built, loaded):
+        assert idle_settings(config, "run") == []
+        assert any(fact.startswith("note: gps.sampling_s does nothing") for fact in check(config).facts)
+
+
+def test_the_overrides_of_a_simulation_may_be_given_to_its_run(small_simulation):
+    assert idle_settings(load_config(small_simulation, ["simulation.world.model_degree=8"]), "run") == []
+    assert len(idle_settings(load_config(small_simulation, ["simulation.world.model_degree=9"]), "run")) == 1
 
 
 @pytest.mark.parametrize("setting", ["solution.max_degree=9", "observations.positions.sampling_s=60", "period.days=1"])
@@ -190,7 +198,6 @@ def test_solve_refuses(setting, tmp_path):
         ("sweep.grid.tide_parameters.weight = [2, 3]", "sweep.grid: tide_parameters.weight"),
         ("sweep.variants.a.forces.drag.coefficient = 2", "variant a: forces.drag.coefficient"),
         ("inputs.level1b = 'real'\nsweep.grid.simulation.seed = [2, 3]", "simulation.seed"),
-        ("aod_errors.scale = 2\nsweep.grid.solution.max_degree = [2, 3]", "mine.toml: aod_errors.scale"),
         ("weights.gps = 2\nsweep.grid.gps.enabled = [true, false]", "weights.gps"),
     ],
 )
@@ -201,13 +208,16 @@ def test_a_sweep_refuses_what_no_variant_would_feel(text, message, mine, tmp_pat
 
 
 def test_a_key_of_a_sweep_need_act_in_one_variant_only(mine):
-    path = mine("aod_errors.scale = 2\nsweep.grid.aod_errors.enabled = [false, true]")
-    refuse_idle_in_sweep(load_variants(path).values())
-    assert idle_settings(load_config(path), "run") == []
+    path = mine("sweep.grid.aod_errors.enabled = [false, true]")
+    refuse_idle_in_sweep(load_variants(path, ["aod_errors.scale=2"]).values())
+    with pytest.raises(InputError, match=r"aod_errors\.scale does nothing"):
+        refuse_idle_in_sweep(
+            load_variants(path, ["aod_errors.scale=2", "sweep.grid.aod_errors.enabled=[false]"]).values()
+        )
 
 
 @pytest.mark.parametrize("path", sorted(RECIPES.glob("experiments/*.toml")), ids=lambda path: path.stem)
-def test_every_key_of_a_shipped_experiment_acts(path, tmp_path):
+def test_a_shipped_experiment_is_accepted(path, tmp_path):
     config = load_config(path)
     refuse_idle_in_simulation(config, tmp_path)
     if config.sweep.variants or config.sweep.grid:
@@ -222,7 +232,7 @@ def test_every_key_of_a_shipped_experiment_acts(path, tmp_path):
 def test_every_input_that_init_offers_acts(recipe, tmp_path):
     (tmp_path / "mine.toml").write_text(re.sub(r'(?m)^# (\w+ = "path/)', r"\1", starting_config(recipe)))
     config = load_config(tmp_path / "mine.toml")
-    assert config.inputs.eop and idle_settings(config, "run") == []
+    assert config.inputs.eop and idle_in_files(config) == []
 
 
 def test_the_table_names_only_keys_that_exist():
