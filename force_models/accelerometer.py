@@ -1,8 +1,6 @@
 """Surface forces as the accelerometer measures them (Flechtner 2007, III.3)."""
 
-from dataclasses import dataclass, field
-
-import numpy as np
+from dataclasses import dataclass
 
 from orbit.track import Track
 from orbit.vectors import Array, Vectors, rotate
@@ -12,15 +10,13 @@ from orbit.vectors import Array, Vectors, rotate
 class Accelerometer:
     """The measured non-gravitational acceleration.
 
-    It is attitude (scale · measured + bias), with `measured` in the satellite frame at the track's epochs.
+    `measured` is in the satellite frame, at the track's epochs. Biases and scales are arc parameters.
     """
 
     measured: Vectors
-    scale: Array = field(default_factory=lambda: np.eye(3))
-    bias: Array = field(default_factory=lambda: np.zeros(3))
 
     def acceleration(self, track: Track) -> Vectors:
-        return rotate(track.satellite_frame, self.measured @ self.scale.T + self.bias)
+        return rotate(track.satellite_frame, self.measured)
 
     def bias_partial(self, track: Track, axis: int) -> Vectors:
         return track.satellite_frame[:, :, axis]

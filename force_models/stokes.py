@@ -100,8 +100,6 @@ class Stokes:
         coefficients[..., : min_degree**2] = 0.0
         return replace(self, coefficients=coefficients)
 
-    band = truncated
-
     def rescaled(self, gm: float, radius: float) -> Self:
         """The same potential in terms of other constants."""
         if (gm, radius) == (self.gm, self.radius):
