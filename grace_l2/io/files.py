@@ -25,17 +25,11 @@ PARTIAL_SUFFIX = ".partial"
 _PACKERS: dict[bytes, Callable[[IO[bytes]], Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 _UNIX_COMPRESS = b"\x1f\x9d"
 _DAMAGE = EOFError, OSError, ValueError, zlib.error, lzma.LZMAError
-# The first bytes of text in wide characters, with a byte-order mark or without.
-_WIDE_ENCODINGS = {
-    "utf-32": rb"\xff\xfe\0\0|\0\0\xfe\xff",
-    "utf-16": rb"\xff\xfe|\xfe\xff",
-    "utf-16-le": rb"(?:[\t-~]\0){4}",
-    "utf-16-be": rb"(?:\0[\t-~]){4}",
-}
 _NO_DATA = {
     rb"\s*\Z": "is empty. Get the file again",
     rb"\s*<(?i:!doctype html|html)": "is a web page, such as a server's error or login page. Download the file again",
     rb"\0\x05\x16\x07": "is a note that macOS keeps beside a file. Name the file without the ._",
+    rb"\0\0\xfe\xff|\0?(?:[\t-~]\0){4}": "is in UTF-32, or in UTF-16 without a byte-order mark. Save it as UTF-8",
 }
 
 
@@ -140,9 +134,8 @@ def _stored(path: Path, limit: int | None) -> Iterator[Any]:
 
 
 def _as_text(path: Path, content: bytes) -> bytes:
-    encoding = next((name for name, start in _WIDE_ENCODINGS.items() if re.match(start, content)), None)
-    if encoding:
-        content = content.decode(encoding, errors="replace").encode()
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):  # as Windows saves "Unicode"
+        content = content.decode("utf-16", errors="replace").encode()
     content = content.removeprefix(codecs.BOM_UTF8)
     for pattern, problem in _NO_DATA.items():
         if re.match(pattern, content):

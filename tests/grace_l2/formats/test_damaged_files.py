@@ -21,7 +21,6 @@ SAVED = {
     "CRLF": lambda text: text.replace("\n", "\r\n").encode(),
     "CR": lambda text: text.replace("\n", "\r").encode(),
     "UTF-16 from Windows": lambda text: text.replace("\n", "\r\n").encode("utf-16"),
-    "UTF-16 without a mark": lambda text: text.encode("utf-16-be"),
     "blank lines": lambda text: text.replace("\n", "\n\n").encode(),
     "trailing spaces": lambda text: text.replace("\n", " \t\n").encode(),
     "no last newline": lambda text: text.rstrip().encode(),
