@@ -45,15 +45,10 @@ day that is not simulated, and an `inputs.truth` that `simulate` would replace.
 """
 
 
-def reference_page() -> str:
-    """The reference of all keys, with a table for every section."""
-    return "\n".join([_INTRODUCTION, *(f"## {name}\n\n{table}" for name, table in _tables(Config, ()))])
-
-
 def manual_page() -> str:
     """`docs/config.md`, where sections with the same keys share one table."""
     sections: dict[str, list[str]] = {}
-    for name, table in _tables(Config, ()):
+    for name, table in tables(Config, ()):
         sections.setdefault(table, []).append(name)
     parts = [_INTRODUCTION]
     for table, (first, *others) in sections.items():
@@ -62,7 +57,8 @@ def manual_page() -> str:
     return "\n".join(parts)
 
 
-def _tables(section: type[BaseModel], key: tuple[str, ...]) -> Iterator[tuple[str, str]]:
+def tables(section: type[BaseModel], key: tuple[str, ...]) -> Iterator[tuple[str, str]]:
+    """The name and the Markdown table of the section under `key`, and of each section below it."""
     rows: list[str] = []
     below: list[tuple[str, str]] = []
     for name, field in section.model_fields.items():
@@ -70,7 +66,7 @@ def _tables(section: type[BaseModel], key: tuple[str, ...]) -> Iterator[tuple[st
         if get_origin(kind) is dict:
             kind, inner_key = get_args(kind)[1], (*inner_key, "NAME")
         if isinstance(kind, type) and issubclass(kind, BaseModel):
-            below += _tables(kind, inner_key)
+            below += tables(kind, inner_key)
         else:
             choices = ", ".join(f"`{choice}`" for choice in _choices(field.annotation))
             meaning = f"{' '.join((field.description or '').split())}{f' Values: {choices}.' if choices else ''}"

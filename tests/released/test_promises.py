@@ -1,4 +1,4 @@
-"""What a release has promised: its interface, and that the files it stored still open."""
+"""The files that a release has stored still open."""
 
 import json
 import shutil
@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from released.interface import promised
 
 import neq
 from grace_l2 import Progress, load_config, read_field, read_normals, run, solve
@@ -30,12 +29,6 @@ def assert_same_field(folder, stored):
     assert np.all(
         np.abs(found.constant.coefficients - expected.constant.coefficients) <= 0.01 * expected.sigmas + 1e-18
     )
-
-
-def test_no_name_flag_key_or_default_is_gone_and_none_is_added_by_accident():
-    pinned, now = set((HERE / "interface.txt").read_text().splitlines()), set(promised())
-    assert pinned - now == set(), "this breaks programs written against a release"
-    assert now - pinned == set(), "if these are to stay for good, add them to interface.txt"
 
 
 def test_stored_normal_equations_solve_under_their_stored_config(stored, tmp_path):

@@ -12,7 +12,7 @@ from grace_l2.commands.check import check
 from grace_l2.config.checks.conditions import CONDITIONS, READS, covers
 from grace_l2.config.checks.idle import idle_in_files, idle_settings, refuse_idle_in_simulation, refuse_idle_in_sweep
 from grace_l2.config.loading import RECIPES, load_variants
-from grace_l2.config.reference import reference_page
+from grace_l2.config.reference import tables
 from grace_l2.config.template import starting_config
 
 RELEASED = ROOT / "tests/released/version_1"
@@ -236,11 +236,10 @@ def test_every_input_that_init_offers_acts(recipe, tmp_path):
 
 
 def test_the_table_names_only_keys_that_exist():
-    keys, section = [], ""
-    for line in reference_page().splitlines():
-        section = line[3:] if line.startswith("## ") else section
-        if section and line.startswith("| `"):
-            keys.append((*section.removeprefix("Top level").split("."), line.split("`")[1]))
+    keys = []
+    for section, table in tables(Config, ()):
+        names = re.findall(r"^\| `(\w+)`", table, re.M)
+        keys += [(*section.removeprefix("Top level").split("."), name) for name in names]
     keys += [("weights", group) for group in ("range_rate", "laser", "positions", "gps", "slr")]
     keys = [tuple(filter(None, key)) for key in keys]
     rows = [*(text for pair in READS.values() for text in pair), *(patterns for _, patterns, _ in CONDITIONS)]
