@@ -32,6 +32,8 @@ from grace_l2.formats.orbits import groops_text
 from grace_l2.formats.orbits.cpf import read_cpf
 from grace_l2.formats.orbits.kinematic import read_kinematic
 from grace_l2.formats.orbits.sp3 import read_sp3_file
+from grace_l2.formats.outlines import features_of
+from grace_l2.formats.shapefiles import shapefile_of
 from grace_l2.formats.slr.blq import read_blq
 from grace_l2.formats.slr.crd import read_crd
 from grace_l2.formats.slr.reflector import read_reflector_table
@@ -194,6 +196,14 @@ def of_stations(path: Path) -> Description:
     """Time series at stations."""
     stations = read_stations(path)
     return {"kind": "stations", "records": sum(len(one.time) for one in stations), "stations": len(stations)}
+
+
+def of_outlines(path: Path) -> Description:
+    """The features of a file of regions, and the properties that can name them."""
+    features = features_of(path)
+    properties = [feature.get("properties") for feature in features if isinstance(feature, dict)]
+    names = dict.fromkeys(name for given in properties if isinstance(given, dict) for name in given)
+    return {"kind": "shapefile" if shapefile_of(path) else "GeoJSON", "records": len(features), "properties": [*names]}
 
 
 def of_eop(path: Path) -> Description:

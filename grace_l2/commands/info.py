@@ -18,7 +18,9 @@ from grace_l2.formats.level1b.header import product_of, split_header
 from grace_l2.formats.orbits import groops_text
 from grace_l2.formats.orbits.cpf import is_cpf
 from grace_l2.formats.orbits.sp3 import is_sp3
+from grace_l2.formats.outlines import is_geojson
 from grace_l2.formats.run_folder import describe_mean_field, describe_months, describe_run, is_run, month_folders
+from grace_l2.formats.shapefiles import shapefile_of
 from grace_l2.formats.slr.blq import is_blq
 from grace_l2.formats.slr.crd import is_crd
 from grace_l2.formats.slr.reflector import is_reflector_table
@@ -36,6 +38,7 @@ _KINDS: list[tuple[Callable[[bytes], object], Callable[[Path], Description]]] = 
     (lambda start: start.startswith(b"\x89HDF"), descriptions.of_hdf5),
     (lambda start: start.startswith((b"DAF/SPK", b"NAIF/DAF")), descriptions.of_ephemeris),
     (lambda start: start.startswith(b"PK\x03\x04") or start[257:262] == b"ustar", descriptions.of_bundle),
+    (is_geojson, descriptions.of_outlines),
     (is_crd, descriptions.of_crd),
     (is_cpf, descriptions.of_cpf),
     (is_blq, descriptions.of_blq),
@@ -73,6 +76,8 @@ def describe(path: Path) -> Description:
         raise InputError(f"{path} is not the folder of {kinds}. Name a file in it.")
     if path.is_dir() or path.name.endswith(FILE_LIST):
         return descriptions.of_tides(path)
+    if shapefile_of(path):
+        return descriptions.of_outlines(path)
     if is_bundle(path):
         return descriptions.of_bundle(path)
     start = read_start(path)

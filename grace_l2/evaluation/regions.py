@@ -14,7 +14,8 @@ from force_models.stokes import cosine, layout, size
 from grace_l2.config.studies import Comparison
 from grace_l2.errors import InputError
 from grace_l2.evaluation.water_height import FRESH_WATER_DENSITY, cap_area, cap_mean, directions, water_height
-from grace_l2.formats.regions import Mask, Outline, read_regions
+from grace_l2.formats.outlines import Outline
+from grace_l2.formats.regions import Mask, read_regions
 from orbit.vectors import Array
 
 # Gauss-Legendre nodes on a piece of a line over which no harmonic's phase changes by more than a radian.
@@ -56,7 +57,7 @@ def regions_of(options: Comparison, max_degree: int) -> list[Region]:
                 raise InputError(f"{path}: the region {name} has no area. Mend it, or take it out.")
             regions[name] = Region(name, f"{area / 1e6:,.0f} km²", water_height(integrals / integrals[0]), area)
     if options.region_key and not has_outlines:
-        raise InputError("--region-key would do nothing, because no --region-file is GeoJSON. Leave it out.")
+        raise InputError("--region-key would do nothing, because no --region-file has outlines. Leave it out.")
     return list(regions.values())
 
 

@@ -1,7 +1,5 @@
-"""Outlines of regions in GeoJSON (RFC 7946), and masks in netCDF."""
+"""Files of regions: masks in netCDF, or else outlines."""
 
-import json
-from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,23 +9,13 @@ import numpy as np
 
 from grace_l2.errors import InputError
 from grace_l2.formats.grids.variables import opened
-from grace_l2.io.files import decode, read_bytes, read_unpacked
+from grace_l2.formats.outlines import SLACK, Outline, read_outlines
+from grace_l2.formats.shapefiles import shapefile_of
+from grace_l2.io.files import read_unpacked
 from orbit.vectors import Array
 
 _NETCDF_STARTS = (b"CDF", b"\x89HDF")
 _AXES = {"north": ("lat", "latitude"), "east": ("lon", "longitude")}
-# In degrees: what rounding may add to a coordinate.
-_SLACK = 1e-4
-# Overlaps are looked for along so many parallels, and may make up this share of a region.
-_PARALLELS, _LARGEST_OVERLAP = 200, 1e-3
-
-
-@dataclass(frozen=True)
-class Outline:
-    """A region's edges, with the region to their left. A row is a longitude and a latitude in degrees."""
-
-    starts: Array
-    ends: Array
 
 
 @dataclass(frozen=True)
@@ -40,92 +28,10 @@ class Mask:
 
 
 def read_regions(path: Path, key: str | None = None) -> Iterator[tuple[str, Outline | Mask]]:
-    """The regions of a file, with their names. `key` is the property that names GeoJSON features."""
-    return _masks(path) if read_unpacked(path).startswith(_NETCDF_STARTS) else _outlines(path, key)
-
-
-def _outlines(path: Path, key: str | None) -> Iterator[tuple[str, Outline]]:
-    try:
-        document = json.loads(decode(read_bytes(path)))
-    except (ValueError, RecursionError) as error:
-        raise InputError(
-            f"{path} is neither netCDF nor whole GeoJSON ({error}). Convert it, or get it again."
-        ) from None
-    rings, place = defaultdict[str, list[Array]](list), str(path)
-    try:
-        features = {"FeatureCollection": document.get("features"), "Feature": [document]}.get(
-            document["type"], [{"geometry": document}]
-        )
-        for number, feature in enumerate(features, start=1):
-            place = f"{path}, feature {number}"
-            name = _name(place, feature, key, path.name.partition(".")[0] if len(features) == 1 else None)
-            for polygon in _polygons(place, feature["geometry"]):
-                rings[name] += [_ring(place, points, is_hole=i > 0) for i, points in enumerate(polygon)]
-    except (AttributeError, KeyError, TypeError, ValueError):
-        raise InputError(f"{place} is not laid out as GeoJSON. Export it again.") from None
-    if not rings:
-        raise InputError(f"{path} has no feature. Give a file with polygons.")
-    for name, own in rings.items():
-        outline = Outline(np.vstack([ring[:-1] for ring in own]), np.vstack([ring[1:] for ring in own]))
-        if _overlap(outline) > _LARGEST_OVERLAP:
-            raise InputError(f"{path}: the polygons of {name} overlap or cross themselves. Dissolve them into one.")
-        yield name, outline
-
-
-def _name(place: str, feature: dict[str, Any], key: str | None, otherwise: str | None) -> str:
-    properties = {"id": feature.get("id")} | (feature.get("properties") or {})
-    given = {name: str(value) for name, value in properties.items() if value not in (None, "")}
-    lowered = {name.lower(): value for name, value in given.items()}
-    if name := given.get(key) if key else lowered.get("name", otherwise):
-        return name
-    cure = f"Give --region-key one of {', '.join(given)}" if given else "Give each feature a name"
-    raise InputError(f"{place} has no property {key or 'name'}. {cure}.")
-
-
-def _polygons(place: str, geometry: dict[str, Any] | None) -> list[Any]:
-    kind = geometry["type"] if geometry else "empty"
-    if geometry and kind == "GeometryCollection" and geometry["geometries"]:
-        return [polygon for part in geometry["geometries"] for polygon in _polygons(place, part)]
-    if not (
-        geometry and kind in ("Polygon", "MultiPolygon") and geometry["coordinates"] and all(geometry["coordinates"])
-    ):
-        raise InputError(f"{place} has no area: its geometry is {kind}. Give only polygons that have points.")
-    return [geometry["coordinates"]] if kind == "Polygon" else geometry["coordinates"]
-
-
-def _ring(place: str, points: list[Any], is_hole: bool) -> Array:
-    """A closed ring, anticlockwise unless it is a hole. Files keep to no sense of rotation."""
-    ring = np.array([(point[0], point[1]) for point in points if len(point) >= 2], float).reshape(len(points), 2)
-    if not (np.abs(ring) <= np.array([360, 90]) + _SLACK).all():
-        raise InputError(f"{place} has a point that is no longitude and latitude in degrees. Convert it to those.")
-    ring = ring[(ring != np.roll(ring, 1, axis=0)).any(axis=1)]
-    if len(ring) < 3:
-        raise InputError(f"{place} has a ring of fewer than three points. Remove that ring.")
-    ring = np.vstack([ring, ring[:1]])
-    steps = np.diff(ring[:, 0])
-    is_on_pole = np.abs(ring[1:, 1] + ring[:-1, 1]) > 180 - _SLACK
-    is_side_of_zone = (np.abs(steps) > 360 - _SLACK) & (np.abs(np.roll(steps, 1)) + np.abs(np.roll(steps, -1)) < _SLACK)
-    if np.any((np.abs(steps) > 180) & ~is_on_pole & ~is_side_of_zone):
-        raise InputError(
-            f"{place} has an edge over more than 180° of longitude, which could go either way round. Cut the polygon "
-            "at the antimeridian, lead it along the pole if it holds one, or add a point to that edge."
-        )
-    is_clockwise = steps @ (ring[1:, 1] + ring[:-1, 1]) > 0
-    return ring if is_clockwise == is_hole else ring[::-1]
-
-
-def _overlap(outline: Outline) -> float:
-    """The share of a region in which the winding number is neither 0 nor 1."""
-    (x0, y0), (x1, y1) = outline.starts.T, outline.ends.T
-    wrong = inside = 0.0
-    for y in np.linspace(y0.min(), y0.max(), 2 * _PARALLELS + 1)[1::2]:
-        at = np.flatnonzero((y0 <= y) != (y1 <= y))
-        x = x0[at] + (y - y0[at]) / (y1[at] - y0[at]) * (x1[at] - x0[at])
-        order = np.argsort(x)
-        winding, lengths = np.cumsum(np.sign(y0[at] - y1[at])[order])[:-1], np.diff(x[order])
-        wrong += lengths[(winding < 0) | (winding > 1)].sum()
-        inside += lengths[winding != 0].sum()
-    return wrong / inside if inside else 0.0
+    """The regions of a file, with their names. `key` is the property that names the features of outlines."""
+    if not shapefile_of(path) and read_unpacked(path).startswith(_NETCDF_STARTS):
+        return _masks(path)
+    return read_outlines(path, key)
 
 
 def _masks(path: Path) -> Iterator[tuple[str, Mask]]:
@@ -134,10 +40,10 @@ def _masks(path: Path) -> Iterator[tuple[str, Mask]]:
     latitude, longitude = (_axis(path, dataset, direction) for direction in _AXES)
     dataset = dataset.assign_coords({longitude: np.unwrap(dataset[longitude].values.astype(float), period=360)})
     dataset = dataset.sortby([latitude, longitude])
-    if abs(np.ptp(dataset[longitude].values) - 360) < _SLACK:  # the first meridian comes twice
+    if abs(np.ptp(dataset[longitude].values) - 360) < SLACK:  # the first meridian comes twice
         dataset = dataset.isel({longitude: slice(-1)})
     north, east = (_edges(path, name, dataset[name].values.astype(float)) for name in (latitude, longitude))
-    if np.abs(dataset[latitude].values).max() > 90 + _SLACK or east[-1] - east[0] > 360 + 10 * _SLACK:
+    if np.abs(dataset[latitude].values).max() > 90 + SLACK or east[-1] - east[0] > 360 + 10 * SLACK:
         raise InputError(f"{path}: {latitude} and {longitude} reach beyond the globe. Give them in degrees.")
     grids = {str(name): one.squeeze() for name, one in dataset.items() if {latitude, longitude} <= set(one.dims)}
     if not grids:
