@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pytest
 from conftest import ROOT, first_hours
+from released.editions import scripts
 
 import grace_l2
 from grace_l2 import fit_orbit, load_config, read_arcs, read_field
@@ -23,10 +24,10 @@ def example(tmp_path, monkeypatch, small_simulation):
     """Runs an example as a script, on a config with these lines. Returns its variables."""
     monkeypatch.chdir(tmp_path)
 
-    def start(name, *lines, arguments=()):
+    def start(script, *lines, arguments=()):
         (tmp_path / "mine.toml").write_text("\n".join([f"extends = {json.dumps(str(small_simulation))}", *lines]))
-        monkeypatch.setattr(sys, "argv", [name, "mine.toml", *arguments])
-        return runpy.run_path(str(ROOT / "examples" / name), run_name="__main__")
+        monkeypatch.setattr(sys, "argv", [script.name, "mine.toml", *arguments])
+        return runpy.run_path(str(script), run_name="__main__")
 
     return start
 
@@ -44,8 +45,9 @@ def test_an_example_is_short_and_uses_only_exported_names(path):
     assert modules <= {"sys", "dataclasses", "numpy", "grace_l2"}
 
 
-def test_biased_ranges_give_the_field_and_their_bias(example, small_simulation, measured):
-    with_ranges = example("biased_range.py")["with_ranges"]
+@scripts("biased_range.py")
+def test_biased_ranges_give_the_field_and_their_bias(script, example, small_simulation, measured):
+    with_ranges = example(script)["with_ranges"]
     config = load_config(small_simulation, ["period.days=1", *first_hours(4)])
     solved, truth = read_field("biased_range.gfc"), read_field(config.inputs.truth, 12).constant
     reference = read_field(config.inputs.static_field, 12).constant
@@ -67,8 +69,9 @@ def test_biased_ranges_give_the_field_and_their_bias(example, small_simulation, 
     assert [(span.start, span.data) for span in after.arc.left_out] == [(ranges.time[100], "range")]
 
 
-def test_a_fourier_basis_finds_a_wave_that_the_forces_lack(example, capsys, measured):
-    found = example("fourier_basis.py", "period.days = 1", *first_hours(6))
+@scripts("fourier_basis.py")
+def test_a_fourier_basis_finds_a_wave_that_the_forces_lack(script, example, capsys, measured):
+    found = example(script, "period.days = 1", *first_hours(6))
     assert "B:fourier:along:sin_3" in capsys.readouterr().out
 
     @dataclass
@@ -84,11 +87,14 @@ def test_a_fourier_basis_finds_a_wave_that_the_forces_lack(example, capsys, meas
     assert change.abs().max() < 6e-10
 
 
-def test_a_mission_with_other_names_gives_the_same_field(example, small_simulation, small_run, tmp_path, measured):
+@scripts("twin_mission.py")
+def test_a_mission_with_other_names_gives_the_same_field(
+    script, example, small_simulation, small_run, tmp_path, measured
+):
     for path in load_config(small_simulation).inputs.level1b.glob("*1B_*"):
         data = read_level1b(path)
         write_level1b(tmp_path / "twins", replace(data, satellite={"A": "K", "B": "P", "X": "Z"}[data.satellite]))
-    example("twin_mission.py", 'inputs.level1b = "twins"', "products.report = true", arguments=["out"])
+    example(script, 'inputs.level1b = "twins"', "products.report = true", arguments=["out"])
     twins, grace = (read_field(folder / "solution.gfc") for folder in (tmp_path / "out", small_run))
     distance = np.abs((twins.constant.coefficients - grace.constant.coefficients)[4:] / grace.sigmas[4:]).max()
     measured("sigmas", distance)
