@@ -111,10 +111,16 @@ class Observation(ABC):
         whitened = np.linalg.norm(self._residuals(equations), axis=1)
         excess = self._misfit(orbits, whitened) / (self.edit_threshold or np.inf)
         if self.edit_sigmas and whitened.any():
-            excess = np.maximum(excess, whitened / (self.edit_sigmas * rms(whitened)))
+            limit = max(self.edit_sigmas * rms(whitened), self._least_outlier)
+            excess = np.maximum(excess, whitened / limit)
         bad = worst(excess, _NEAR_THE_WORST)
         removed = spans_of(self.time, bad, self._outlier_reason, self.group)
         return Edit(None if bad.all() else self[~bad], not removed, removed)
+
+    @property
+    def _least_outlier(self) -> float:
+        """The size below which `edit_sigmas` removes no residual."""
+        return 0.0
 
     @property
     def _outlier_reason(self) -> str:

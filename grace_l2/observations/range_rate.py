@@ -4,7 +4,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.ndimage import median_filter
 
 from grace_l2.config.data import INSTRUMENTS
 from grace_l2.config.parameters import RANGING_QUANTITIES, ParameterBlock
@@ -12,6 +11,7 @@ from grace_l2.io.left_out import spans_of
 from grace_l2.missions.mission import Link
 from grace_l2.observations.equations import ObservationEquations, SpectralResponse
 from grace_l2.observations.observation import Edit, Equations, Findings, Observation, Orbits, rms
+from grace_l2.observations.spikes import find_spikes
 from grace_l2.parameters.arc import ObservationParameter
 from grace_l2.parameters.bases import time_basis
 from orbit.interpolation import interpolate
@@ -21,10 +21,8 @@ from orbit.vectors import Array, dot, norm
 _FEWEST_OBSERVATIONS = 20
 # A run warns of gaps longer than this, and of residuals of so many times their sigma.
 _LONGEST_GAP_S, _MOST_SIGMAS = 60, 10
-# A spike is shorter than half of this.
-_SPIKE_WINDOW_S = 125
-# m/s. The scatter from one residual to the next counts as at least this, so that no signal is a spike.
-_LEAST_SCATTER = 5e-8
+# A pass over the largest mass changes leaves about 6 µm/s. Residuals up to this size can be signal.
+_LARGEST_SIGNAL_M_S = 2e-5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -81,14 +79,16 @@ class RangeRate(Observation):
     def edited(self, orbits: Orbits, equations: Equations) -> Edit:
         """Spikes go first. They show beside their neighbours, however much the signal adds to the arc's RMS."""
         if self.edit_spikes and len(self.time) > _FEWEST_OBSERVATIONS:
-            residual, step = equations[0].residual, np.median(np.diff(self.time))
-            width = 2 * int(_SPIKE_WINDOW_S / step / 2) + 1
-            parts = np.split(residual, np.flatnonzero(np.diff(self.time) > _SPIKE_WINDOW_S / 2) + 1)
-            distance = np.abs(residual - np.concatenate([median_filter(part, width, mode="mirror") for part in parts]))
-            scatter = np.quantile(np.abs(np.diff(residual)), 0.68) / np.sqrt(2)  # the sigma of white noise
-            if (bad := distance > self.edit_spikes * max(scatter, _LEAST_SCATTER)).any():
-                return Edit(self[~bad], False, spans_of(self.time, bad, "spike in the residuals", self.group))
+            is_spike = find_spikes(self.time, equations[0].residual, self.edit_spikes)
+            if is_spike.any():
+                removed = spans_of(self.time, is_spike, "spike in the residuals", self.group)
+                return Edit(None if is_spike.all() else self[~is_spike], settled=False, left_out=removed)
         return super().edited(orbits, equations)
+
+    @property
+    def _least_outlier(self) -> float:
+        """Where spikes have a test of their own, the arc's RMS judges only what is too large to be a signal."""
+        return _LARGEST_SIGNAL_M_S if self.edit_spikes else 0.0
 
     def findings(self, orbits: Orbits, equations: Equations, best_orbits: Orbits) -> Findings:
         first, second, residual = orbits[self.link.first], orbits[self.link.second], equations[0].residual
