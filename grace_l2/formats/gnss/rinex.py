@@ -6,7 +6,6 @@ import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
-import hatanaka
 import numpy as np
 
 from grace_l2.errors import InputError
@@ -136,6 +135,13 @@ def read_rinex(path: Path) -> GpsRecords:
 def _expanded(path: Path, content: bytes) -> bytes:
     if b"COMPACT RINEX" not in content[:80]:
         return content
+    try:
+        import hatanaka
+    except ImportError:
+        raise InputError(
+            f"{path} is in Hatanaka's compression, which needs the package hatanaka. "
+            "Install it with `pip install hatanaka`, or expand the file with CRX2RNX."
+        ) from None
     try:
         with warnings.catch_warnings(record=True) as complaints:
             warnings.simplefilter("always")
