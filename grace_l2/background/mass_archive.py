@@ -12,7 +12,7 @@ import numpy as np
 from force_models.mass_series import MassSeries
 from force_models.stokes import Stokes, resize
 from grace_l2.errors import InputError
-from grace_l2.formats.gravity.aod1b import MEAN_PRODUCTS, read_aod1b
+from grace_l2.formats.gravity.aod1b import MEAN_PRODUCTS, Aod1bFile, read_aod1b
 from grace_l2.formats.gravity.icgem import read_icgem_anomaly
 from grace_l2.formats.grids.variables import is_netcdf_name
 from grace_l2.grids.loads import GridLoads
@@ -78,9 +78,11 @@ class MassArchive:
         times = np.array(sorted(self._files))
         step = DAY if self._daily else min(_LONGEST_STEP, np.diff(times).min(initial=np.inf))
         midnight = np.floor(start / DAY - 0.5) * DAY + DAY / 2
-        # A daily file's last epoch is at 18 h or later, so the next file is needed only after that.
+        # A daily file's last epoch is at 18 h or later, so the next file can be needed only after that.
         reach = stop - 0.75 * DAY if self._daily else stop
         needed = midnight + step * np.arange((start - midnight) // step, max(np.ceil((reach - midnight) / step), 0) + 1)
+        if self._daily and len(needed) > 1 and needed[-1] not in self._files and self._reaches(needed[-2], stop):
+            needed = needed[:-1]
         for time in needed:
             if time not in self._files:
                 reason = " (a day's last hours need the next day's file)" if time >= stop and self._daily else ""
@@ -89,6 +91,12 @@ class MassArchive:
                     "Download it, or shorten the period."
                 )
         return [self._files[time] for time in needed]
+
+    def _reaches(self, midnight: float, time: float) -> bool:
+        """Whether the file of the day that starts at `midnight` has an epoch at or after `time`."""
+        if midnight not in self._files or time >= midnight + DAY:
+            return False
+        return any(epoch >= time for epoch in read_aod1b(self._files[midnight]).epochs(self._component))
 
     def release(self, time: float) -> int | None:
         """The AOD1B release, or None for another kind of series."""
@@ -99,7 +107,12 @@ class MassArchive:
         if self._grids:
             return self._grids.series(start, stop)
         files = self.files(start, stop)
-        series = _joined([self._read(file, until=stop) for file in files])
+        if self._daily:
+            days = [read_aod1b(file) for file in files]
+            series = _joined([day.series(self._component, self._max_degree, until=stop) for day in days])
+            _require_every_epoch(days, self._component, start, stop)
+        else:
+            series = _joined([self._read(file) for file in files])
         steps = np.diff(series.time)
         if series.time[0] > start or series.time[-1] < stop or np.any((steps <= 0) | (steps > _LONGEST_STEP)):
             raise InputError(
@@ -115,6 +128,7 @@ class MassArchive:
             file = read_aod1b(self.files(gps_seconds(day), gps_seconds(day))[0])
             for component in sorted(set(MEAN_PRODUCTS) & {data_set[1] for data_set in file.data_sets}):
                 series = file.series(component, self._max_degree)
+                _require_every_epoch([file], component, gps_seconds(day), series.time[-1])
                 mean = replace(series.sets, coefficients=series.sets.coefficients.mean(axis=0, keepdims=True))
                 means.setdefault(component, []).append(MassSeries(mean, series.time[:1]))
         whole = {component: _joined(parts).sets for component, parts in means.items() if len(parts) == len(days)}
@@ -126,11 +140,11 @@ class MassArchive:
             return self._grids.in_parts()
         with self._lock:
             self._add(unbundled(self._bundles))
-        return (self._read(file, until=np.inf) for _, file in sorted(self._files.items()))
+        return (self._read(file) for _, file in sorted(self._files.items()))
 
-    def _read(self, file: Path, until: float) -> MassSeries:
+    def _read(self, file: Path) -> MassSeries:
         if self._daily:
-            return read_aod1b(file).series(self._component, self._max_degree, until)
+            return read_aod1b(file).series(self._component, self._max_degree)
         field = read_icgem_anomaly(file, self._max_degree)
         return MassSeries(replace(field, coefficients=field.coefficients[None]), np.array([_time_in_name(file)]))
 
@@ -154,6 +168,22 @@ def _time_in_name(file: Path) -> float | None:
         return gps_seconds(datetime.datetime(year, month, day, hour))
     except ValueError:
         raise InputError(f"{file} has an impossible date in its name. Rename or remove it.") from None
+
+
+def _require_every_epoch(days: Sequence[Aod1bFile], component: str, start: float, stop: float) -> None:
+    """Refuse a span that lacks an epoch of AOD1B's regular series, so that no gap is bridged by interpolation."""
+    epochs = np.unique([epoch for day in days for epoch in day.epochs(component)])
+    step = np.diff(epochs).min(initial=_LONGEST_STEP)
+    first = np.floor((start - epochs[0]) / step)
+    last = np.ceil((stop - epochs[0]) / step)
+    absent = np.setdiff1d(epochs[0] + step * np.arange(first, last + 1), epochs)
+    if len(absent):
+        when = calendar(absent[0])
+        path = next((day.path for day in days if f"{when:%Y-%m-%d}" in day.path.name), days[-1].path)
+        raise InputError(
+            f"{path} has no {component} data set for {when:%Y-%m-%d %H:%M}, though its epochs are "
+            f"{step / 3600:g} h apart. Download it again, or leave the day out."
+        )
 
 
 def _joined(parts: Sequence[MassSeries]) -> MassSeries:

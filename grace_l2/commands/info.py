@@ -27,6 +27,7 @@ from grace_l2.formats.slr.reflector import is_reflector_table
 from grace_l2.formats.slr.sinex import is_station_sinex
 from grace_l2.formats.tides import iers as iers_tides
 from grace_l2.formats.tides import ocean_pole_tide
+from grace_l2.formats.tides.aod1b import aod1b_tide_files
 from grace_l2.formats.tides.models import FILE_LIST
 from grace_l2.io.bundles import is_bundle
 from grace_l2.io.files import read_start
@@ -71,6 +72,8 @@ def describe(path: Path) -> Description:
         return describe_months(path)
     if path.is_dir() and (summary := path / "mean_field.json").exists():
         return describe_mean_field(summary)
+    if not is_bundle(path) and aod1b_tide_files(path):
+        return descriptions.of_tides(path)
     if path.is_dir() and not any(file.name.endswith(FILE_LIST) or is_bundle(file) for file in files_in(path)):
         kinds = "a run, of months, of a mean field or of a tide model"
         raise InputError(f"{path} is not the folder of {kinds}. Name a file in it.")

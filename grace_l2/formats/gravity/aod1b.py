@@ -3,6 +3,7 @@
 import datetime
 import gzip
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -25,19 +26,23 @@ MEAN_PRODUCTS = {"atm": "GAA", "ocn": "GAB", "glo": "GAC", "oba": "GAD"}
 OWN_WITHOUT_TIDES, OWN_WITH_TIDES = 90, 91
 _GM, _RADIUS = 3.986004418e14, 6378136.6  # those of the published files, which some readers take for granted
 _DATA_SET = re.compile(
-    rb"DATA\sSET\s*\d+:\s*(\d{1,9})\s+COEFFICIENTS\s+FOR\s+(\S+)\s+(\d\d:\d\d:\d\d)\S*\s+OF\s+TYPE\s+(\w+)[^\n]*\n",
+    rb"DATA\sSET\s*\d+:\s*(\d{1,9})\s+COEFFICIENTS\s+"
+    rb"(?:FOR\s+(\S+)\s+(\d\d:\d\d:\d\d)\S*\s+)?"  # a tide's data sets have no epoch
+    rb"OF\s+TYPE\s+(\w+)[^\n]*\n",
     re.I,
 )
+# A data set's epoch (NaN for a tide), type and number of coefficients, and where its rows start and stop in the file.
+DataSet = tuple[float, str, int, int, int]
 
 
 @dataclass(frozen=True)
 class Aod1bFile:
-    """A file whose data sets have been located but not parsed. Each is (epoch, component, count, start, stop)."""
+    """A file whose data sets have been located but not parsed."""
 
     path: Path
     content: bytes
     header: str
-    data_sets: list[tuple[float, str, int, int, int]]
+    data_sets: list[DataSet]
 
     @property
     def release(self) -> int | None:
@@ -55,37 +60,76 @@ class Aod1bFile:
     def declared_sets(self) -> int:
         return int(header_number(self.path, self.header, "NUMBER OF DATA SETS", r"^NUMBER OF DATA SETS\s*:"))
 
+    def epochs(self, component: str) -> list[float]:
+        """The epochs of one component, in the order of the file."""
+        return [data_set[0] for data_set in self.data_sets if data_set[1] == component]
+
     def series(self, component: str, max_degree: int | None = None, until: float = np.inf) -> MassSeries:
         """One component, at the epochs up to the first after `until`."""
+        times: list[float] = []
+        fields = []
+        for data_set in self.data_sets:
+            time, kind = data_set[:2]
+            if kind == component and (not times or times[-1] <= until):
+                times.append(time)
+                fields.append(self.coefficients(data_set, max_degree))
+        if not times:
+            raise InputError(f"{self.path} has no data set of type {component}. Download it again.")
+        sets = replace(fields[0], coefficients=np.array([field.coefficients for field in fields]))
+        return MassSeries(sets, np.array(times))
+
+    def coefficients(self, data_set: DataSet, max_degree: int | None = None) -> Stokes:
+        """The Stokes coefficients of one data set."""
+        time, kind, count, start, stop = data_set
         gm = header_number(self.path, self.header, "CONSTANT GM", r"^CONSTANT GM[^:]*:")
         radius = header_number(self.path, self.header, "CONSTANT A", r"^CONSTANT A [^:]*:")
         require_constants(self.path, gm, radius)
         top = self.max_degree if max_degree is None else min(max_degree, self.max_degree)
         columns = 6 if re.search(r"^COEFF\S* ERRORS[^:]*:\s*YES", self.header, re.M | re.I) else 4
-        times: list[float] = []
-        sets = []
-        for time, kind, count, start, stop in self.data_sets:
-            if kind == component and (not times or times[-1] <= until):
-                table = TextTable.read(self.path, self.content, start, columns=4, stop=stop)
-                table.require((table.counts == columns) & (table.words == b""), "does not hold degree, order, C and S")
-                if len(table) != count:
-                    raise InputError(
-                        f"{self.path}: the {kind} set of {calendar(time)} has {len(table):,} of its {count:,} "
-                        "coefficients. Download the file again."
-                    )
-                table.require_whole_last_line()
-                table.require(table.numbers[:, 0] <= self.max_degree, "lies above the header's MAXIMUM DEGREE")
-                table = table.up_to(top)[0]
-                table.require_complete(top)
-                times.append(time)
-                sets.append(table.coefficients(top))
-        if not times:
-            raise InputError(f"{self.path} has no data set of type {component}. Download it again.")
-        return MassSeries(Stokes(np.array(sets), gm, radius), np.array(times))
+        table = TextTable.read(self.path, self.content, start, columns=4, stop=stop)
+        table.require((table.counts == columns) & (table.words == b""), "does not hold degree, order, C and S")
+        if len(table) != count:
+            of_epoch = "" if np.isnan(time) else f" of {calendar(time)}"
+            raise InputError(
+                f"{self.path}: the {kind} set{of_epoch} has {len(table):,} of its {count:,} coefficients. "
+                "Download the file again."
+            )
+        table.require_whole_last_line()
+        table.require(table.numbers[:, 0] <= self.max_degree, "lies above the header's MAXIMUM DEGREE")
+        table = table.up_to(top)[0]
+        table.require_complete(top)
+        return Stokes(table.coefficients(top), gm, radius)
+
+
+def tide_in_header(header: str) -> str | None:
+    """The wave that the header of one of AOD1B's tide files names. None for any other header."""
+    found = re.search(r"^PARTIAL TIDE\s*:[ \t]*(\S*)", header, re.M)
+    return found[1].upper() if found else None
+
+
+def release_in_names(names: Iterable[str]) -> int | None:
+    """The release of the daily AOD1B files among these names or paths. None if there are none, or several releases."""
+    matches = (re.search(r"(?i)AOD1B_\d{4}-\d\d-\d\d_X_(\d\d)[^/]*$", name) for name in names)
+    releases = {int(match[1]) for match in matches if match}
+    return releases.pop() if len(releases) == 1 else None
 
 
 def read_aod1b(path: Path, require_complete: bool = True) -> Aod1bFile:
-    """An AOD1B file with its data sets located. Without `require_complete`, it may stop after any of them."""
+    """A day of AOD1B with its data sets located. Without `require_complete`, it may stop after any of them."""
+    file = read_aod1b_file(path)
+    if wave := tide_in_header(file.header):
+        raise InputError(f"{path} holds the tide {wave}, and not a day of AOD1B. It is for inputs.atmospheric_tides.")
+    if any(np.isnan(data_set[0]) for data_set in file.data_sets):
+        raise InputError(f"{path} has a data set without an epoch. Download it again.")
+    if require_complete and len(file.data_sets) < file.declared_sets:
+        raise InputError(
+            f"{path} holds {len(file.data_sets)} of its {file.declared_sets} data sets. Download it again."
+        )
+    return file
+
+
+def read_aod1b_file(path: Path) -> Aod1bFile:
+    """Any file in AOD1B's layout, of a day or of a tide, with its data sets located."""
     content = read_bytes(path, LARGEST_SERIES)
     parts = split_header(content)
     if parts is None:
@@ -96,15 +140,17 @@ def read_aod1b(path: Path, require_complete: bool = True) -> Aod1bFile:
         raise InputError(f"{path} is binary by its FILE FORMAT, but AOD1B is read as text. Get the published file.")
     data_sets = []
     for match, stop in zip(matches, [*(m.start() for m in matches[1:]), len(content)], strict=False):
-        try:
-            time = gps_seconds(datetime.datetime.fromisoformat(b" ".join(match.group(2, 3)).decode("latin-1")))
-        except ValueError:
-            raise InputError(f"{path}: a data set has the impossible date {match[2]!r}. Download it again.") from None
-        data_sets.append((time, match[4].decode().lower(), int(match[1]), match.end(), stop))
-    file = Aod1bFile(path, content, parts[0], data_sets)
-    if require_complete and len(data_sets) < file.declared_sets:
-        raise InputError(f"{path} holds {len(data_sets)} of its {file.declared_sets} data sets. Download it again.")
-    return file
+        data_sets.append((_epoch(path, match), match[4].decode().lower(), int(match[1]), match.end(), stop))
+    return Aod1bFile(path, content, parts[0], data_sets)
+
+
+def _epoch(path: Path, title: re.Match[bytes]) -> float:
+    if title[2] is None:
+        return np.nan
+    try:
+        return gps_seconds(datetime.datetime.fromisoformat(b" ".join(title.group(2, 3)).decode("latin-1")))
+    except ValueError:
+        raise InputError(f"{path}: a data set has the impossible date {title[2]!r}. Download it again.") from None
 
 
 def write_aod1b(folder: Path, components: dict[str, MassSeries]) -> Path:

@@ -10,6 +10,7 @@ from force_models.stokes import resize
 from force_models.tides import Tides
 from grace_l2.errors import InputError
 from grace_l2.formats.gravity.icgem import read_icgem_anomaly, write_icgem
+from grace_l2.formats.tides.aod1b import aod1b_tide_files, read_aod1b_tides
 from grace_l2.formats.tides.iers import read_iers_tides
 from grace_l2.io.bundles import is_bundle
 from grace_l2.io.files import decode, exists, read_bytes, write_file
@@ -23,6 +24,8 @@ FILE_LIST = "001fileList.txt"
 
 def read_tides(path: Path, max_degree: int | None = None) -> Tides:
     """The tide model of an IERS file, or of a file per wave, given by their folder, bundle or file list."""
+    if aod1b_files := aod1b_tide_files(path):
+        return read_aod1b_tides(aod1b_files, max_degree)
     file_list = _file_list(path)
     if file_list is None:
         return read_iers_tides(path, max_degree)
@@ -45,6 +48,8 @@ def read_tides(path: Path, max_degree: int | None = None) -> Tides:
 
 def tide_files(path: Path) -> list[Path]:
     """Every file that `read_tides` opens."""
+    if aod1b_files := aod1b_tide_files(path):
+        return aod1b_files
     file_list = _file_list(path)
     if file_list is None:
         return [path]
