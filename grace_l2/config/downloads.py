@@ -8,7 +8,9 @@ from grace_l2.config.section import NonNegative, Positive, Section
 
 _GRACE = "https://isdc-data.gfz.de/grace/Level-1B"
 _GRACE_FO = "https://isdc-data.gfz.de/grace-fo/Level-1B/JPL/INSTRUMENT/RL04/{year}/gracefo_1B_{date}_RL04.ascii"
+_EVENTS = "https://isdc-data.gfz.de/{}/DOCUMENTS/TECHNICAL_NOTES/TN-01_SOE.txt"
 _GRAZ = "https://ftp.tugraz.at/pub/ITSG"
+_GRAZ_ORBITS = _GRAZ + "/satelliteOrbitProducts/operational/{name}"
 _ICGEM = "https://icgem.gfz-potsdam.de/getmodel/gfc"
 _IERS = "https://iers-conventions.obspm.fr/content/chapter6/additional_info"
 _EDC = "https://edc.dgfi.tum.de/pub/slr/data"
@@ -22,6 +24,10 @@ ADDRESSES: dict[str, str | tuple[str, ...]] = {
     "grace_fo": _GRACE_FO + ".noLRI.tgz",
     "grace_fo_laser": _GRACE_FO + ".LRI.tgz",
     "grace_fo_transplant": (_GRACE_FO + ".ACX2.tgz", _GRACE_FO + ".ACX.tgz"),
+    "grace_events": _EVENTS.format("grace"),
+    "grace_fo_events": _EVENTS.format("grace-fo"),
+    "kinematic_orbits": _GRAZ_ORBITS + "/kinematicOrbit/{year}/{name}_kinematicOrbit_{date}.txt.gz",
+    "kinematic_covariances": _GRAZ_ORBITS + "/covariance/{year}/{name}_kinematicOrbitCovariance_{date}.txt.gz",
     "aod1b": _GRACE + "/GFZ/AOD/RL{release}/{year}/AOD1B_{date}_X_{release}.asc.gz",
     "slr": (
         _EDC + "/npt_crd_v2/{name}/{year}/{name}_{year}{month}.np2",
@@ -51,10 +57,12 @@ class FetchSettings(Section):
 
     addresses: dict[str, str | tuple[str, ...]] = {}
     """Rows that replace or add to [the table of addresses](fetch.md#addresses). A list is tried in order."""
+    aod1b_release: Annotated[int, Field(ge=4, le=7)] | None = None
+    """The release of AOD1B. Without it, the one in the folder, or else 7. The centres' RL06 fields have removed 6."""
     attempts: Annotated[int, Field(ge=1, le=20)] = 5
     """How often a download is tried."""
     pause_s: NonNegative = 2.0
-    """The pause after the first failure. It doubles each time, up to a minute."""
+    """The first failure is followed by no pause, later ones by 2, 4, 8 ... times this, up to a minute."""
     timeout_s: Annotated[Positive, Field(le=86400)] = 60.0
     """How long a server may stay silent."""
 
@@ -62,8 +70,8 @@ class FetchSettings(Section):
     @classmethod
     def _on_the_web(cls, rows: dict[str, str | tuple[str, ...]]) -> dict[str, str | tuple[str, ...]]:
         for name, row in rows.items():
-            if not all(address.startswith(("https://", "http://", "ftp://")) for address in _listed(row)):
-                raise ValueError(f"the address of {name} must start with https://, http:// or ftp://")
+            if not all(address.startswith(("https://", "http://")) for address in _listed(row)):
+                raise ValueError(f"the address of {name} must start with https:// or http://")
         return rows
 
     @property

@@ -6,9 +6,20 @@ from grace_l2.config.forces import FROM_FILES
 from grace_l2.config.loading import load_config
 from grace_l2.config.schema import InputsSettings
 
+# The models to start from, under the names by which `fetch` knows them. FES2014b has the S1 that AOD1B leaves out.
+_PUBLISHED = {
+    "level1b": "l1b/",
+    "aod1b": "aod/",
+    "sequence_of_events": "models/TN-01_SOE.txt",
+    "static_field": "models/ITSG-Grace2018s.gfc",
+    "ocean_tides": "models/FES2014b/",
+    "atmospheric_tides": "models/TiME22/",
+    "ocean_pole_tide": "models/desaiscopolecoef.txt",
+}
+
 
 def starting_config(recipe: str) -> str:
-    """A commented config for a recipe: the inputs that it needs have placeholders, optional ones are commented out."""
+    """A commented config for a recipe: the inputs that it needs are filled in, optional ones are commented out."""
     config = load_config(recipe)
     has_gps = config.gps.enabled and not config.slr.enabled
     is_needed = {
@@ -16,6 +27,7 @@ def starting_config(recipe: str) -> str:
         **dict.fromkeys(("slr_stations", "slr_eccentricities", "first_orbits"), config.slr.enabled),
         **dict.fromkeys(("gps_orbits", "antex"), config.gps.enabled is True),
         "kinematic_orbits": config.observations.positions.source == "kinematic",
+        "sequence_of_events": config.primary_input == "level1b" and not config.mission.satellites,
     }
     is_optional = {
         **{name: getattr(config.forces, name).enabled for name in FROM_FILES},
@@ -31,7 +43,9 @@ def starting_config(recipe: str) -> str:
     inputs = ""
     for name, field in InputsSettings.model_fields.items():
         if is_needed.get(name) or is_optional.get(name, True):
-            inputs += f'# {field.description}\n{"" if is_needed.get(name) else "# "}{name} = "path/to/{name}"\n'
+            comment_mark = "" if is_needed.get(name) else "# "
+            path = _PUBLISHED.get(name, f"path/to/{name}")
+            inputs += f'# {field.description}\n{comment_mark}{name} = "{path}"\n'
     needs_no_advice = config.slr.enabled or config.estimated_spectra
     advice = "" if needs_no_advice else '  # for a real month, "operational" finds its own noise and faults'
     return f"""extends = {json.dumps(recipe)}{advice}
@@ -40,7 +54,7 @@ def starting_config(recipe: str) -> str:
 start = {config.period.start or "2016-02-01"}  # the first day, in GPS time
 # days = 29         # or a list of dates; without it, to the end of the month
 
-[inputs]  # relative to this file
+[inputs]  # relative to this file; `grace-l2 fetch` downloads those that it has an address for
 {inputs}
 # To do without a model that the recipe needs, switch it off by name:
 # [forces]

@@ -1,13 +1,16 @@
-"""Getting what is wanted, input by input, so that one archive's failure does not hold up the others."""
+"""Getting what is wanted, file by file, so that one failure does not hold up the others."""
 
 import re
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from urllib.parse import urljoin
 
+from grace_l2.commands.fetch.addresses import Wanted
 from grace_l2.commands.fetch.transfer import download
-from grace_l2.commands.fetch.wanted import Wanted, incomplete_days, wanted_for
+from grace_l2.commands.fetch.wanted import incomplete_days, wanted_for
 from grace_l2.config.downloads import FetchSettings
 from grace_l2.config.schema import Config, InputsSettings
 from grace_l2.errors import InputError, RunError
@@ -25,42 +28,64 @@ class Outcome:
     warnings: list[str] = field(default_factory=list)
     errors: list[InputError | RunError] = field(default_factory=list)
 
+    @contextmanager
+    def noting_errors(self) -> Iterator[None]:
+        """Keep an error for the end, and go on with the next file or input."""
+        try:
+            yield
+        except (InputError, RunError) as error:
+            self.errors.append(error)
+
 
 def fetch(config: Config, progress: Progress, dry_run: bool = False) -> Outcome:
     """Download what the config names and the disk lacks. With `dry_run`, only list it."""
     outcome = Outcome()
     for key in InputsSettings.model_fields:
-        try:
+        errors_before = len(outcome.errors)
+        with outcome.noting_errors():
             for wanted in wanted_for(key, config):
                 if dry_run:
                     progress.say(" or ".join(f"{address} -> {path}" for address, path in wanted.choices))
                     outcome.files += 1
                 else:
-                    _get(wanted, config.fetch, progress, outcome)
-            if key == config.primary_input == "level1b" and not dry_run:
+                    with outcome.noting_errors():
+                        _get(wanted, config.fetch, progress, outcome)
+            # A day whose download has failed is no gap of the mission.
+            has_failed = len(outcome.errors) > errors_before
+            if key == config.primary_input == "level1b" and not (dry_run or has_failed):
                 _report_gaps(config, outcome)
-        except (InputError, RunError) as error:
-            if str(error) not in map(str, outcome.errors):
-                outcome.errors.append(error)
     for text in once_each(outcome.warnings):
         progress.warn(text)
     return outcome
 
 
 def _get(wanted: Wanted, settings: FetchSettings, progress: Progress, outcome: Outcome) -> None:
-    failure = None
+    """Download the first choice that the server has.
+
+    After a failure, only mirrors of the same file are tried. Another file would be a lesser one, and would stay.
+    """
+    failures: list[RunError] = []
+    failed_path = None
     for address, path in wanted.choices:
+        if failed_path not in (None, path):
+            continue
         try:
-            if (_download_waves if address.endswith(FILE_LIST) else download)(address, path, settings, progress):
-                progress.say(f"{address} -> {path}")
-                outcome.files += 1
-                return
+            if address.endswith(FILE_LIST):
+                is_there = _download_waves(address, path, settings, progress)
+            else:
+                is_there = download(address, path, settings, progress, renew=wanted.renew)
         except RunError as error:
-            if address != wanted.choices[-1][0]:
-                outcome.warnings.append(str(error))
-            failure = error
-    if failure:
-        raise failure
+            failures.append(error)
+            failed_path = path
+            continue
+        if is_there:
+            progress.say(f"{address} -> {path}")
+            outcome.files += 1
+            outcome.warnings += map(str, failures)
+            return
+    if failures:
+        outcome.errors += failures
+        return
     text = f"The server has no {' or '.join(address for address, _ in wanted.choices)}. {wanted.cure}."
     if wanted.essential:
         outcome.errors.append(InputError(text))

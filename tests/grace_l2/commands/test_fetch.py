@@ -2,6 +2,7 @@
 
 import datetime
 import gzip
+import os
 import socket
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -13,6 +14,9 @@ from conftest import first_hours, tar_of
 
 from force_models.stokes import Stokes
 from grace_l2 import load_config, run
+from grace_l2.commands.fetch.wanted import wanted_for
+from grace_l2.config.downloads import ADDRESSES
+from grace_l2.config.template import starting_config
 from grace_l2.formats.gravity.icgem import write_icgem
 from grace_l2.formats.tides.models import read_tides
 
@@ -21,6 +25,11 @@ ROWS = {
     "grace_rl03": "/rl03/grace_1B_{year}-{month}_03.tar.gz",
     "grace_fo": "/fo/gracefo_1B_{date}_RL04.ascii.noLRI.tgz",
     "grace_fo_laser": "/fo/gracefo_1B_{date}_RL04.ascii.LRI.tgz",
+    "grace_transplant": "/rl03/transplant_2016-11-13_2017-06-29.tar.gz",
+    "grace_events": "/grace/TN-01_SOE.txt",
+    "grace_fo_events": "/fo/TN-01_SOE.txt",
+    "kinematic_orbits": "/graz/{name}_kinematicOrbit_{date}.txt.gz",
+    "kinematic_covariances": "/graz/{name}_kinematicOrbitCovariance_{date}.txt.gz",
     "aod1b": "/aod/RL{release}/AOD1B_{date}_X_{release}.asc.gz",
     "tides_per_wave": "/tides/{name}/{name}_001fileList.txt",
     "static_field.gfc": "/{name}.gz",
@@ -32,13 +41,17 @@ OFF = [f"forces.{name}.enabled=false" for name in ("ocean_tides", "atmospheric_t
 
 
 class Archive(BaseHTTPRequestHandler):
-    """`files` maps a path to its content, or to a list of answers: a status, or content and an announced length."""
+    """`files` maps a path to its content, or to a list of answers: a status, "wait", or content and its length."""
 
     def do_GET(self):
         self.server.asked.append(self.path)
         answer = self.server.files.get(self.path, 404)
         answer = answer.pop(0) if isinstance(answer, list) else answer
-        if isinstance(answer, int):
+        if answer == "wait":
+            self.send_response(429)
+            self.send_header("Retry-After", "17")
+            self.end_headers()
+        elif isinstance(answer, int):
             self.send_error(answer)
         elif answer is not None:
             content, length = answer if isinstance(answer, tuple) else (answer, len(answer))
@@ -170,12 +183,16 @@ def test_a_day_that_the_mission_lacks_is_named(server, fetch_field, policy, stat
     assert not any("07-01" in path for path in server.asked)
 
 
-def test_a_day_stays_incomplete_until_its_newer_release_has_come(server, config, fetch):
+def test_a_failure_holds_up_no_other_file_and_is_made_good_later(server, config, fetch):
     server.files["/rl03/grace_1B_2008-07_03.tar.gz"] = tar_of({"KBR1B_2008-07-01_X_03.dat": b"x"})[:-20]
     server.files["/rl02/2008/grace_1B_2008-07-01_02.tar.gz"] = tar_of({"KBR1B_2008-07-01_X_02.dat": b"x"})
     server.files["/ocean_tides.txt"] = b"whole\n"
-    assert fetch().returncode == 1
-    assert files_under(config.parent) == ["month.toml", "ocean_tides.txt"]
+    result = fetch()
+    assert (result.returncode, "period.exclude" in result.stderr) == (1, False)
+    assert files_under(config.parent) == ["grace_1B_2008-07-01_02.tar.gz", "month.toml", "ocean_tides.txt"]
+    server.files["/rl03/grace_1B_2008-07_03.tar.gz"] = tar_of({"KBR1B_2008-07-01_X_03.dat": b"x"})
+    fetch()
+    assert "grace_1B_2008-07_03.tar.gz" in files_under(config.parent)
 
 
 @pytest.mark.parametrize("laser", [True, False])
@@ -230,3 +247,113 @@ def test_ach1b_is_added_to_a_day_that_looks_complete(server, config, fetch_field
     server.files |= {f"/2023-06-0{i}.tgz": tar_of({f"ACH1B_2023-06-0{i}_D_04.txt": b""}) for i in (1, 2)}
     assert fetch_field(*settings).stdout.endswith("2 download(s) done.\n")
     assert fetch_field(*settings).stdout == "0 download(s) done.\n"
+
+
+def test_retry_after_is_honoured(server, fetch_field, monkeypatch):
+    pauses = []
+    monkeypatch.setattr("urllib3.util.retry.time.sleep", pauses.append)
+    server.files["/static_field.gfc.gz"] = ["wait", gzip.compress(b"whole\n")]
+    assert (fetch_field().returncode, pauses) == (0, [17])
+
+
+def test_the_release_of_aod1b_can_be_chosen_but_not_mixed(server, config, fetch):
+    server.files["/aod/RL06/AOD1B_2008-07-01_X_06.asc.gz"] = gzip.compress(b"whole\n")
+    fetch("fetch.aod1b_release=6")
+    assert files_under(config.parent / "aod") == ["AOD1B_2008-07-01_X_06.asc.gz"]
+    assert "holds RL06, but fetch.aod1b_release is 7" in fetch("fetch.aod1b_release=7").stderr
+    assert not any("RL07" in path for path in server.asked)
+
+
+def test_acx2_is_added_to_acx_and_acx_is_taken_only_if_there_is_no_acx2(server, config, fetch):
+    row = f"fetch.addresses.grace_fo_transplant=['{server.url}/{{date}}.ACX2.tgz', '{server.url}/{{date}}.ACX.tgz']"
+    settings = *OFF, "period.start=2023-07-01", row
+    bundle = tar_of({"ACH1B_2023-07-01_D_04.txt": b""})
+    server.files |= {"/2023-07-01.ACX2.tgz": 503, "/2023-07-01.ACX.tgz": bundle}
+    assert fetch(*settings).returncode == 1
+    assert files_under(config.parent / "l1b") == []
+
+    server.files["/2023-07-01.ACX2.tgz"] = 404
+    fetch(*settings)
+    assert files_under(config.parent / "l1b") == ["2023-07-01.ACX.tgz"]
+
+    server.files["/2023-07-01.ACX2.tgz"] = bundle
+    fetch(*settings)
+    assert files_under(config.parent / "l1b") == ["2023-07-01.ACX.tgz", "2023-07-01.ACX2.tgz"]
+
+
+@pytest.mark.parametrize(
+    ("day", "held", "is_wanted"),
+    [
+        ("2016-12-01", "ACC1B_{}_B_02.dat", True),
+        ("2016-12-01", "ACT1B_{}_B_03.dat", False),
+        ("2016-12-01", "ACC1B_{}_B_03.dat", False),
+        ("2017-05-10", "ACC1B_{}_B_02.dat", False),
+        ("2017-05-10", "ACC1B_{}_A_02.dat", True),
+    ],
+)
+def test_the_transplant_of_grace_b_is_wanted_unless_it_or_a_measurement_is_there(config, day, held, is_wanted):
+    (config.parent / "l1b").mkdir()
+    (config.parent / "l1b" / held.format(day)).touch()
+    wanted = wanted_for("level1b", load_config(config, [f"period.start={day}"]))
+    assert any(file.choices[0][1].name.startswith("transplant") for file in wanted) == is_wanted
+
+
+@pytest.mark.parametrize(("start", "address"), [("2008-07-01", "/grace/"), ("2019-01-01", "/fo/")])
+def test_the_sequence_of_events_is_that_of_the_periods_mission(server, fetch, tmp_path, start, address):
+    fetch(*OFF, f"period.start={start}", f"inputs.sequence_of_events={tmp_path}/TN-01_SOE.txt")
+    assert [path for path in server.asked if "SOE" in path] == [f"{address}TN-01_SOE.txt"]
+
+
+def test_kinematic_orbits_come_with_their_covariances_but_do_not_join_another_publishers(config, tmp_path):
+    folder = tmp_path / "orbits"
+    settings = load_config(config, ["observations.positions.source=kinematic", f"inputs.kinematic_orbits={folder}"])
+    folder.mkdir()
+    (folder / "GRACE-1_kinematicOrbit_2008-07-01.txt").touch()
+    assert [file.choices[0][1].name for file in wanted_for("kinematic_orbits", settings)] == [
+        "GRACE-1_kinematicOrbitCovariance_2008-07-01.txt.gz",
+        "GRACE-2_kinematicOrbit_2008-07-01.txt.gz",
+        "GRACE-2_kinematicOrbitCovariance_2008-07-01.txt.gz",
+    ]
+    (folder / "GRCB08183.KIN").touch()
+    assert wanted_for("kinematic_orbits", settings) == []
+
+
+@pytest.fixture
+def fetch_ranges(server, fetch, tmp_path):
+    row = f"fetch.addresses.slr=['{server.url}/{{name}}.np2', '{server.url}/{{name}}.npt']"
+    (tmp_path / "slr").mkdir()
+    return lambda start: fetch(*OFF, row, f"period.start={start}", f"inputs.slr={tmp_path}/slr")
+
+
+@pytest.mark.parametrize(("start", "full", "lesser"), [("2022-07-01", "npt", "np2"), ("2022-08-01", "np2", "npt")])
+def test_normal_points_come_in_the_version_that_all_stations_sent(server, fetch_ranges, tmp_path, start, full, lesser):
+    server.files |= {f"/gracefo{number}.{ending}": b"h1\n" for number in (1, 2) for ending in (full, lesser)}
+    (tmp_path / f"slr/gracefo1.{lesser}").write_text("h1\n")
+    fetch_ranges(start)
+    assert [path for path in server.asked if ".np" in path] == [f"/gracefo1.{full}", f"/gracefo2.{full}"]
+
+
+@pytest.mark.parametrize(("old", "copies"), [("first\n", []), ("edited\n", ["edited\n"])])
+def test_a_file_from_the_middle_of_its_month_is_completed_without_loss(server, fetch_ranges, tmp_path, old, copies):
+    server.files["/gracefo1.np2"] = b"first\nsecond\n"
+    file = tmp_path / "slr/gracefo1.np2"
+    file.write_text(old)
+    saved = datetime.datetime(2024, 1, 15).timestamp()
+    os.utime(file, (saved, saved))
+    result = fetch_ranges("2024-01-01")
+    assert file.read_text() == "first\nsecond\n"
+    assert [copy.read_text() for copy in file.parent.glob(".*")] == copies
+    assert ("It is kept as" in result.stderr) == bool(copies)
+    fetch_ranges("2024-01-01")
+    assert server.asked.count("/gracefo1.np2") == 1
+
+
+def test_every_input_that_init_names_has_an_address(main, tmp_path, monkeypatch):
+    """A dry run, which asks no server."""
+    monkeypatch.setattr("grace_l2.config.downloads.ADDRESSES", ADDRESSES)
+    monkeypatch.setattr(socket.socket, "connect", lambda *_: pytest.fail("a dry run has used the network"))
+    (tmp_path / "mine.toml").write_text(starting_config("operational"))
+    result = main("fetch", tmp_path / "mine.toml", "--dry-run")
+    assert result.returncode == 0, result.stderr
+    assert "FES2014b_OCN_001fileList.txt" in result.stdout
+    assert "/grace/DOCUMENTS/TECHNICAL_NOTES/TN-01_SOE.txt" in result.stdout

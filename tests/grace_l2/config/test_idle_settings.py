@@ -230,7 +230,7 @@ def test_a_shipped_experiment_is_accepted(path, tmp_path):
     ["standard", "operational", "gfz_rl06", "aiub_g3p", "best", "gps_orbit", "no_accelerometer", "slr", "kinematic"],
 )
 def test_every_input_that_init_offers_acts(recipe, tmp_path):
-    (tmp_path / "mine.toml").write_text(re.sub(r'(?m)^# (\w+ = "path/)', r"\1", starting_config(recipe)))
+    (tmp_path / "mine.toml").write_text(re.sub(r'(?m)^# (\w+ = ")', r"\1", starting_config(recipe)))
     config = load_config(tmp_path / "mine.toml")
     assert config.inputs.eop and idle_in_files(config) == []
 

@@ -49,10 +49,11 @@ def test_the_guide_to_a_real_month_runs_on_simulated_files_under_its_names(follo
     for name, published in {
         "aod1b": "aod",
         "static_field.gfc": "models/ITSG-Grace2018s.gfc",
-        "ocean_tides.txt": "models/fes2004_Cnm-Snm.dat",
         "ocean_pole_tide.txt": "models/desaiscopolecoef.txt",
     }.items():
         (world / "models" / name).rename(tmp_path / published)
+    (tmp_path / "models/TN-01_SOE.txt").write_text("0.0 GRACEA ACC 1 1\n0.0 GRACEB ACC 1 1\n")
+    write_tide_model(tmp_path / "models/FES2014b", read_tides(world / "models/ocean_tides.txt"))
     write_tide_model(tmp_path / "models/TiME22", read_tides(world / "models/atmospheric_tides.txt"))
     follow("guide_real_month.md", "tide_errors.max_degree=4", "aod_errors.max_degree=4", *first_hours(8, START, 1))
     assert [path.name[:32] for path in tmp_path.glob("*/GSM-2_*")] == ["GSM-2_2016032-2016032_GRAC_MYLAB"] * 2
