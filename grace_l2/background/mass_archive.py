@@ -110,7 +110,8 @@ class MassArchive:
         if self._daily:
             days = [read_aod1b(file) for file in files]
             series = _joined([day.series(self._component, self._max_degree, until=stop) for day in days])
-            _require_every_epoch(days, self._component, start, stop)
+            if np.all(np.diff(series.time) > 0):  # epochs out of order are refused below
+                _require_every_epoch(days, self._component, start, stop)
         else:
             series = _joined([self._read(file) for file in files])
         steps = np.diff(series.time)
