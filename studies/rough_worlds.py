@@ -14,7 +14,7 @@ from benchmarks.setup import OUT, simulated
 from grace_l2 import load_config, run
 from tests.cases.rough_worlds import operational
 
-WORLDS = "noisy", "gusty", "laser", "blind", "clean"
+WORLDS = "noisy", "gusty", "laser", "blind", "clean", "swinging", "eclipsed"
 # The faults that spoil the ranging alone, and those that the accelerometer measures truly.
 RANGING_FAULTS, HARMLESS = ("range_rate_outlier", "antenna_offset"), ("thruster",)
 
@@ -30,7 +30,6 @@ def told_everything(simulation: Path) -> Path:
     own = {
         "noise": {name: {k: v for k, v in one.items() if v is not None} for name, one in spectra.items()},
         "screening": {"exclude": excluded},
-        "accelerations": {"resampling": "anti_alias" if record["events"] else "decimate"},
         "observations": {"laser": {"enabled": world["laser"]["enabled"]}},
         "aod_errors": {"enabled": bool(world["errors"]["aod"]), "scale": world["errors"]["aod"] or 1.0},
         "tide_parameters": {"enabled": bool(world["errors"]["tides"])},

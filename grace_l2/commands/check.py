@@ -80,9 +80,16 @@ def check(config: Config) -> Checkup:
             validator = Validator(config)
             for files in checkup.files:
                 validator.files(files.day, files.mission)
-    _check_models(config, [day for day in days if day not in skipped or period.missing_days == "stop"], checkup)
-    for own in solutions.values():
-        checkup.warnings += file_warnings([files for files in checkup.files if files.day in own])
+    used = [day for day in days if day not in skipped or period.missing_days == "stop"]
+    if source and days and not used:
+        checkup.problems.append(f"{source.folder} has no data for any day of the period. Check both.")
+    _check_models(config, used or days, checkup)
+    for solution_days in solutions.values():
+        day_files = [files for files in checkup.files if files.day in solution_days]
+        checkup.warnings += file_warnings(day_files)
+        with checkup.noting():
+            if source:
+                source.require_ranging(day_files)
     checkup.warnings = once_each(checkup.warnings)
     checkup.facts += [f"note: {text}" for text in once_each(checkup.notes)]
     checkup.facts += needs(config, len(solutions), len(days))

@@ -92,12 +92,13 @@ class AccelerationsSettings(Section):
 
     reject_flags: Bits = (0,)
     """Leave out records with one of these flag bits: proof-mass voltage out of range."""
-    resampling: Literal["decimate", "anti_alias"] = "decimate"
-    """Take the samples at the integrator's epochs as they are, or after a low-pass filter."""
+    resampling: Literal["decimate", "anti_alias"] = "anti_alias"
+    """Take the samples at the integrator's epochs after a low-pass filter, so that a thruster's spike keeps its
+    impulse, or as they are."""
     transplant_from: Literal["first", "second", "either"] | None = None
     """Use only this satellite's accelerometer (first is A or C), shifted in time and turned for the other. With
     "either", do so only on days when one has no data."""
-    transplant_spikes: bool = True
+    transplant_spikes: bool = False
     """Whether a transplant keeps the spikes of the thrusters, which push only the satellite that measured them."""
 
 
@@ -123,12 +124,15 @@ class ScreeningSettings(Section):
 
     antenna_offset_rate_m_s: Positive | None = None
     """Remove range-rates where the antenna offset correction is above this."""
+    antenna_offset_follows_pointing: bool = False
+    """Raise that limit where the satellites point loosely, and also remove corrections that differ by more than the
+    limit from what the attitude gives."""
     signal_to_noise_db_hz: Positive | None = None
     """Remove K-band range-rates within a minute of a signal-to-noise ratio below this. KBR1B gives tenths of it."""
     accelerometer_m_s2: Positive | None = None
     """End the arc where an acceleration is further than this from its axis's median of the day."""
     events: tuple[str, ...] = ("MANV", "CMCAL", "KBRCAL")
-    """End the arc at these events of `inputs.sequence_of_events`."""
+    """End the arc at these events of `inputs.sequence_of_events`. AOCS stands for the time outside the science mode."""
     margin_s: NonNegative = 600.0
     """Time removed before and after each event, and each antenna offset or acceleration above its limit."""
     exclude: dict[str, ExcludedSpan] = {}

@@ -200,6 +200,8 @@ class SimulationSettings(Section):
     """Write kinematic orbits with covariances even if the recipe does not use them."""
     replay: Path | None = None
     """A folder with SCA1B, GNV1B and THR1B of one real day. Every day repeats its pointing and thruster firings."""
+    pointing_swing_deg: Annotated[float, Field(ge=0, le=10)] = 0.0
+    """The amplitude of swings in pitch and yaw, with periods of 28 to 48 minutes, as in a wide deadband."""
     orbits: dict[str, SimulatedOrbitSettings] = {}
     links: dict[str, SimulatedLinkSettings] = {}
     world: WorldSettings = WorldSettings()

@@ -31,6 +31,10 @@ _INDEXING = threading.Lock()
 Mark = tuple[int, int, Any]
 
 
+class DamagedBundleError(InputError):
+    """A bundle cannot be read to its end."""
+
+
 def is_bundle(path: Path) -> bool:
     """Whether the name is that of a tar or zip file."""
     return bool(_SUFFIX.search(path.name))
@@ -154,7 +158,8 @@ def _opened(bundle: Path, marks: list[Mark]) -> Iterator[Any]:
     except (*_DAMAGE, OSError, OverflowError, MemoryError) as error:
         if isinstance(error, PermissionError | IsADirectoryError):
             raise
-        raise InputError(f"{bundle} is damaged, incomplete or not a tar or zip file. Download it again.") from None
+        message = f"{bundle} is damaged, incomplete or not a tar or zip file. Download it again."
+        raise DamagedBundleError(message) from None
 
 
 class _MarkedGzip(io.BufferedIOBase):

@@ -148,7 +148,10 @@ class Level1BArchive:
             raise InputError(f"inputs.level1b: {folder} does not exist. Check the path.")
         self._folder, self._gps, self._kinematic = folder, None, None
         with_rinex = partial(identify_level1b_or_rinex, satellite=config.gps.satellite)
-        self._files = DailyFiles(folder, with_rinex if config.uses_gps else identify_level1b)
+        identify = with_rinex if config.uses_gps else identify_level1b
+        self._files = DailyFiles(
+            folder, identify, skips_damaged=config.period.missing_days == "skip" and config.period.is_given
+        )
         days = config.period.all_days if config.period.is_given else None
         if not (self._files.loose or (any(map(self._files.bundles, days)) if days else self._files.around(days))):
             like = "GPS1B_2010-07-27_B_02.dat or GRCB2080.10D" if config.uses_gps else "GNV1B_2016-02-14_A_02.dat"
@@ -225,6 +228,7 @@ class Level1BArchive:
                 notes.append(self._choice(candidates))
             if data_type == "kinematic" and kinematic.has_covariance_file(candidates[0]):
                 covariances[satellite] = self._covariance(day, satellite, candidates[0])
+        warnings += self._files.damage(day)
         warnings += superseded_warnings(day, files.values())
         gps = None
         if self._gps:
@@ -254,6 +258,8 @@ class Level1BArchive:
         return nearest_covariance(paths, orbit, self._config.inputs.kinematic_orbits)
 
     def _missing(self, day: datetime.date, data_type: str, satellite: str) -> MissingDayError:
+        if damage := self._files.damage(day):
+            return MissingDayError(damage[0], damage[0].removesuffix("."))
         products = (product for names in PRODUCTS.values() for product in names)
         letters = [*ascii_uppercase, *(one.letter for one in (self._mission.members if self._mission else ()))]
         if not any(self._files.get(day, product, name) for product in products for name in letters):

@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection, Iterable
 from pathlib import Path
 
 from grace_l2.errors import InputError
-from grace_l2.io.bundles import bundle_of, is_bundle
+from grace_l2.io.bundles import DamagedBundleError, bundle_of, is_bundle
 from grace_l2.io.folders import PACKED, days_in_name, files_in, unbundled
 
 _NAME = re.compile(r"([A-Z]{3}1B)_(\d{4}-\d\d-\d\d)_([A-Z][A-Z\d-]*)_(\d\d)(?:\.(?:dat|asc|txt))?" + PACKED, re.I)
@@ -37,9 +37,15 @@ class DailyFiles:
     Of several Level-1B files the preferred one comes first: the highest release, then a loose file, then the last path
     in the alphabet, which puts a binary file before its ASCII twin and the bundle ACX2 before ACX. Other files are in
     the order of the alphabet, loose ones first.
+
+    With `skips_damaged`, a damaged bundle counts as empty, and `damage` says why.
     """
 
-    def __init__(self, folder: Path, identify: Callable[[Path], Key | None] = identify_level1b) -> None:
+    def __init__(
+        self, folder: Path, identify: Callable[[Path], Key | None] = identify_level1b, *, skips_damaged: bool = False
+    ) -> None:
+        self._skips_damaged = skips_damaged
+        self._damaged: dict[Path, str] = {}
         files, self._identify = files_in(folder), identify
         self._bundles = {path: days_in_name(path) for path in files if is_bundle(path)}
         self.loose = self._listed(path for path in files if path not in self._bundles)
@@ -63,8 +69,21 @@ class DailyFiles:
         bundles = sorted(self._bundles if days is None else {path for day in days for path in self.bundles(day)})
         for bundle in bundles:
             if bundle not in self._opened:
-                self._opened[bundle] = self._listed(unbundled([bundle]))
+                self._opened[bundle] = self._listed(self._members(bundle))
         return [self.loose, *(self._opened[bundle] for bundle in bundles)]
+
+    def _members(self, bundle: Path) -> list[Path]:
+        try:
+            return unbundled([bundle])
+        except DamagedBundleError as error:
+            if not self._skips_damaged:
+                raise
+            self._damaged[bundle] = str(error).replace(str(bundle), bundle.name)
+            return []
+
+    def damage(self, day: datetime.date) -> list[str]:
+        """A message for each damaged bundle that may hold the day, among those that have been opened."""
+        return [self._damaged[bundle] for bundle in self.bundles(day) if bundle in self._damaged]
 
     def get(self, day: datetime.date, product: str, satellite: str) -> list[Path]:
         """The files of one product, the preferred one first."""

@@ -27,9 +27,11 @@ def resample(data: Level1B, time: Array, anti_alias: bool) -> Vectors:
     """Short gaps are bridged by straight lines. Only the data within `time` count, so nothing screened leaks in."""
     data = data[slice(max(int(np.searchsorted(data.time, time[0])) - 1, 0), np.searchsorted(data.time, time[-1]) + 1)]
     step = int(time[1] - time[0])
-    epochs = np.arange(time[0], time[-1] + 1) if anti_alias else time
-    values = _at(data.time, data.fields["linear"], epochs)
-    return low_pass(values, step)[::step] if anti_alias else values
+    can_alias = len(data.time) > 1 and np.diff(data.time).min() < step
+    if not (anti_alias and can_alias):
+        return _at(data.time, data.fields["linear"], time)
+    each_second = _at(data.time, data.fields["linear"], np.arange(time[0], time[-1] + 1))
+    return low_pass(each_second, step)[::step]
 
 
 def without_spikes(values: Vectors) -> Vectors:

@@ -1,13 +1,15 @@
 """One day's series, read and screened."""
 
 import datetime
-from collections.abc import Sequence, Set
+from collections.abc import Iterator, Sequence, Set
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import combinations
 from pathlib import Path
 
 import numpy as np
 
+from grace_l2.config.data import INSTRUMENTS
 from grace_l2.config.schema import Config
 from grace_l2.errors import InputError, MissingDayError
 from grace_l2.formats.level1b.mas1b import satellite_mass
@@ -55,58 +57,130 @@ def read_day(files: DayFiles, config: Config, frames: Frames | None = None) -> D
     """Read and screen a day's files.
 
     GPS is read only with `frames`. Its positions from the code become the series of the data type "navigation".
+    If the config skips missing days, a file that cannot be used raises `MissingDayError`. An unusable file of one
+    ranging instrument then costs only that instrument, as long as the link has the other.
     """
-    day, start = Day(files.day, files.mission, {}, [], []), gps_seconds(files.day)
-    empty = set[tuple[str, str]]()
-    for (data_type, satellite), path in files.files.items():
-        data: Level1B
-        if is_kinematic := data_type == "kinematic":
-            data = read_kinematic(path, files.covariances.get(satellite), any_epochs=config.has_only_positions)
-        else:
-            data = read_level1b(path)
-        if not len(data.time) and _has_stand_in((data_type, satellite), files.files.keys() - empty, files, config):
-            empty.add((data_type, satellite))
-            day.notes.append(f"{path.name} holds no record.")
-            continue
-        _require_right_file(path, data, data_type, satellite)
-        if (declared := data.declared_records) not in (None, len(data.time)):
-            day.warnings.append(f"{path.name} holds {len(data.time):,} records; its header says {declared:,}.")
-        data = data[slice(*np.searchsorted(data.time, [start, start + DAY]))]
-        if data_type == "mass":
-            if mass := satellite_mass(path, data):
-                day.masses_kg[satellite] = mass
-            continue
-        if not len(data.time):
-            raise MissingDayError.because(f"{path} has no record of {files.day}", "Replace it")
-        if isinstance(data, KinematicOrbit):
-            _report_kinematic(day, path, data)
-        rejected = _rejected(data, data_type, config)
-        for reason, rows in rejected.items():
-            day.left_out.extend(spans_of(data.time, rows, f"{reason} in {path.name}", data_type))
-        bad = np.any(list(rejected.values()), axis=0)
-        if is_kinematic and bad.all():
-            raise MissingDayError.because(f"{path} has no epoch with a possible position and covariance", "Replace it")
-        day.series[data_type, satellite] = data[~bad] if bad.any() else data
+    day = Day(files.day, files.mission, {}, [], [])
+    usable = set(files.files)
+    for key, path in files.files.items():
+        data_type, letter = key
+        try:
+            with _costing_the_day(config, path, *files.covariances.values()):
+                data = _read_file(files, key, config)
+                if not len(data.time) and _has_stand_in(key, usable, files, config):
+                    usable.remove(key)
+                    day.notes.append(f"{path.name} holds no record.")
+                else:
+                    _add_series(day, key, path, data, config)
+        except MissingDayError as error:
+            has_other_ranging = any((name, letter) in usable for name in INSTRUMENTS if name != data_type)
+            if not (config.period.missing_days == "skip" and data_type in INSTRUMENTS and has_other_ranging):
+                raise
+            usable.remove(key)
+            title = INSTRUMENTS[data_type].title
+            day.warnings.append(f"The {title}s of {day.date} are left out: {error.reason}.")
+            day.left_out.append(LeftOut(*day.span, f"{path.name} cannot be used", data_type))
     if config.accelerations.transplant_from == "either" and config.uses("accelerometer"):
         _report_transplants(day)
     if config.takes_mass_from_mas1b:
         _report_masses(day, config)
-    for (data_type, satellite), path in files.files.items():
-        if data_type == "kinematic" and frames is not None and ("positions", satellite) in day.series:
-            _require_same_orbit(path, day.series[data_type, satellite], day.series["positions", satellite], frames)
-    if files.gps is None or frames is None:
+    if frames is None:
         return day
-    received, warnings = read_gps_day(files.day, files.gps, files.mission, config.gps, frames)
+    for (data_type, letter), path in files.files.items():
+        if data_type == "kinematic" and ("positions", letter) in day.series:
+            with _costing_the_day(config, path):
+                _require_same_orbit(path, day.series[data_type, letter], day.series["positions", letter], frames)
+    _add_gps(day, files, config, frames)
+    return day
+
+
+@contextmanager
+def _costing_the_day(config: Config, *paths: Path) -> Iterator[None]:
+    """If the config skips missing days, turn the refusal of one of these files into a `MissingDayError`."""
+    try:
+        yield
+    except InputError as error:
+        message = str(error)
+        named = [path for path in paths if path.name in message]
+        if config.period.missing_days == "stop" or isinstance(error, MissingDayError) or not named:
+            raise
+        reason = message.replace(str(named[0]), named[0].name).removesuffix(".")
+        raise MissingDayError(message, reason) from None
+
+
+def _read_file(files: DayFiles, key: tuple[str, str], config: Config) -> Level1B:
+    data_type, letter = key
+    if data_type == "kinematic":
+        return read_kinematic(files.files[key], files.covariances.get(letter), any_epochs=config.has_only_positions)
+    return read_level1b(files.files[key])
+
+
+def _add_series(day: Day, key: tuple[str, str], path: Path, data: Level1B, config: Config) -> None:
+    """Add the usable records of a file to the day, and say which others it has."""
+    data_type, letter = key
+    _require_right_file(path, data, data_type, letter)
+    record_count = len(data.time)
+    data = data[slice(*np.searchsorted(data.time, day.span))]
+    if data_type == "mass":
+        if mass := satellite_mass(path, data):
+            day.masses_kg[letter] = mass
+        return
+    if not len(data.time):
+        raise MissingDayError.because(f"{path} has no record of {day.date}", "Replace it")
+    if data.declared_records not in (None, record_count):
+        day.warnings.append(f"{path.name} holds {record_count:,} records; its header says {data.declared_records:,}.")
+    if data.was_out_of_order:
+        day.notes.append(f"{path.name} has records out of order, which were sorted.")
+    if isinstance(data, KinematicOrbit):
+        _report_kinematic(day, path, data)
+    data, is_contradicted = _once_each_epoch(day, path, data)
+    rejected = {"records that contradict each other": is_contradicted, **_rejected(data, data_type, config)}
+    for reason, rows in rejected.items():
+        day.left_out.extend(spans_of(data.time, rows, f"{reason} in {path.name}", data_type))
+    bad = np.any(list(rejected.values()), axis=0)
+    if data_type == "kinematic" and bad.all():
+        raise MissingDayError.because(f"{path} has no epoch with a possible position and covariance", "Replace it")
+    day.series[key] = data[~bad] if bad.any() else data
+
+
+def _once_each_epoch(day: Day, path: Path, data: Level1B) -> tuple[Level1B, Mask]:
+    """The first record of each epoch, and whether a later record of that epoch has other values.
+
+    One of two such records has a wrong time tag, and nothing tells which. The arcs of a kinematic orbit may overlap,
+    so its records never contradict each other.
+    """
+    repeats = np.flatnonzero(np.diff(data.time) == 0) + 1
+    if not len(repeats):
+        return data, np.zeros(len(data.time), bool)
+    differs = np.zeros(len(repeats), bool)
+    if not isinstance(data, KinematicOrbit):
+        for values in data.fields.values():
+            differs |= (values[repeats] != values[repeats - 1]).any(axis=1)
+    contradicted = np.unique(data.time[repeats[differs]])
+    if len(contradicted):
+        day.warnings.append(f"{path.name} has unequal records of {len(contradicted):,} epoch(s). They are left out.")
+    if not differs.all():
+        day.notes.append(f"{path.name} repeats {np.sum(~differs):,} record(s). Each epoch is used once.")
+    data = data[np.delete(np.arange(len(data.time)), repeats)]
+    return data, np.isin(data.time, contradicted)
+
+
+def _add_gps(day: Day, files: DayFiles, config: Config, frames: Frames) -> None:
+    if files.gps is None:
+        return
+    of_this_day = [path for path in files.gps.paths if path != files.gps.antex]
+    with _costing_the_day(config, *of_this_day):
+        received, warnings = read_gps_day(files.day, files.gps, files.mission, config.gps, frames)
     day.gps.update(received)
     day.warnings.extend(warnings)
     for satellite, gps in received.items():
         code = gps.navigation
-        fields, flags = {"position": code.position, "velocity": code.velocity}, np.zeros(len(code.time), np.uint8)
+        fields = {"position": code.position, "velocity": code.velocity}
+        flags = np.zeros(len(code.time), np.uint8)
         day.series["navigation", satellite] = Level1B("GPS position", satellite, code.time, fields, flags, "I")
         if ("attitude", satellite) not in day.series:
             day.warnings.append(f"{files.day}: satellite {satellite} has no SCA1B, so its attitude is the nominal one.")
             _require_heading(files, satellite, gps, config)
-    return day
 
 
 def _has_stand_in(key: tuple[str, str], others: Set[tuple[str, str]], files: DayFiles, config: Config) -> bool:
@@ -135,8 +209,8 @@ def _report_kinematic(day: Day, path: Path, orbit: KinematicOrbit) -> None:
     times = (time for _, time in orbit.dropped if time is not None)
     day.left_out.extend(LeftOut(time, time, f"bad epoch in {path.name}", "kinematic") for time in times)
     if orbit.looks_dynamic:
-        day.warnings.append(
-            f"{path.name} has velocities, as a dynamic orbit does, which would pull the solution to its own gravity "
+        raise InputError(
+            f"{path} has velocities, as a dynamic orbit does, which would pull the solution to its own gravity "
             "field. Give a kinematic orbit, or if this is one, say so in its name."
         )
 
@@ -201,7 +275,7 @@ def _require_heading(files: DayFiles, satellite: str, gps: ReceiverData, config:
 
 def _rejected(data: Level1B, data_type: str, config: Config) -> dict[str, Mask]:
     """The records that cannot be used, by reason."""
-    rejected = {"repeated epoch": np.append(False, np.diff(data.time) == 0)}
+    rejected = {}
     settings = {**config.observations.ranging, "accelerometer": config.accelerations}.get(data_type)
     for bit in getattr(settings, "reject_flags", ()):
         rejected[f"flag bit {bit}"] = data.flags & (1 << bit) != 0

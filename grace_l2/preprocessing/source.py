@@ -1,12 +1,13 @@
 """Where a mission's arcs come from. Data of a new kind are a subclass, listed in `sources.py`."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from grace_l2.background.models import Background
 from grace_l2.config.schema import Config
+from grace_l2.errors import InputError
 from grace_l2.io.left_out import LeftOut
 from grace_l2.missions.archive import Archive, DayFiles, Days
 from grace_l2.preprocessing.arc import Arc
@@ -60,3 +61,14 @@ class ArcSource(ABC):
     @abstractmethod
     def survey(self, files: DayFiles, frames: Frames | None) -> Survey:
         """Read a day as a run would, as far as that goes without models. Raises what a run would raise."""
+
+    def require_ranging(self, days: Iterable[DayFiles]) -> None:  # noqa: B027
+        """Raise `InputError` if the days of one solution have ranging files, but screening leaves nothing of them."""
+
+
+def no_ranging_error(reason: str) -> InputError:
+    """The refusal of a solution that was to have ranging. A field from positions alone must not pass for it."""
+    return InputError(
+        f"No range-rate of the period can be used, and positions alone give a far weaker field. The main reason: "
+        f"{reason}. Check the ranging files and the screening, or set observations.range_rate.enabled = false."
+    )

@@ -2,27 +2,29 @@
 
 import datetime
 import math
-from collections import defaultdict
-from collections.abc import Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from statistics import fmean
 
 import numpy as np
 
+from grace_l2.config.data import INSTRUMENTS
 from grace_l2.config.schema import Config
 from grace_l2.errors import InputError, MissingDayError
 from grace_l2.formats.level1b.events import read_events
 from grace_l2.formats.level1b.reader import Level1B
 from grace_l2.gps.receiver import ReceiverData
-from grace_l2.io.left_out import LeftOut
+from grace_l2.io.left_out import LeftOut, outside
 from grace_l2.missions.archive import Archive, DayFiles, Days
 from grace_l2.missions.gps_archive import gps_warnings
 from grace_l2.missions.mission import Mission
 from grace_l2.preprocessing.assembly import make_arc
 from grace_l2.preprocessing.day import Day, read_day, require_different_satellites
+from grace_l2.preprocessing.event_spans import require_own_events, unclosed_warnings
 from grace_l2.preprocessing.screening import screen
-from grace_l2.preprocessing.source import ArcSource, Stretch, Survey
+from grace_l2.preprocessing.source import ArcSource, Stretch, Survey, no_ranging_error
 from grace_l2.preprocessing.splitting import split_day
 from grace_l2.runtime.stopwatch import stage
 from orbit.environment import Frames
@@ -63,6 +65,8 @@ class DailySource(ArcSource):
 
     def _parts(self, files: DayFiles) -> dict[str | None, DayFiles]:
         """The files of each formation that has some. Only one of several has a name."""
+        if self.files and len(self._formations) < 2:
+            require_own_events(self.files[0], self._events, files.mission)
         if len(self._formations) < 2:
             return {None: files}
         return {name: files.of(part) for name, part in files.mission.formations.items()}
@@ -71,12 +75,31 @@ class DailySource(ArcSource):
         contents, notes, warnings = [], [], []
         for name, own in self._parts(files).items():
             day = read_day(own, self.config, frames)
-            spans, _ = split_day(day, screen(day, self._events, self.config.screening), self.config.arcs)
+            screened = screen(day, self._events, self.config.screening, frames)
+            spans, _ = split_day(day, screened, self.config.arcs)
             arcs = "".join(f", {calendar(start):%H:%M} to {calendar(end):%H:%M}" for start, end in spans)
             contents.append(f"{len(spans)} arc(s){f' of {name}' if name else ''}{arcs}")
             notes += day.notes
-            warnings += day.warnings
+            warnings += [*day.warnings, *unclosed_warnings(screened)]
         return Survey("; ".join(contents), notes, warnings)
+
+    def require_ranging(self, days: Iterable[DayFiles]) -> None:
+        """Reads only ranging files, and stops at the first that has a usable record."""
+        lost = Counter[str]()
+        for files in days:
+            ranging = {key: path for key, path in files.files.items() if key[0] in INSTRUMENTS}
+            try:
+                day = read_day(replace(files, files=ranging), self.config)
+            except MissingDayError:
+                continue  # the day is refused or left out when it is read whole
+            screened = screen(day, self._events, self.config.screening)
+            for (instrument, _), data in day.series.items():
+                if outside(data.time, [span for span in screened if span.data == instrument]).any():
+                    return
+            for span in (*day.left_out, *screened):
+                lost[span.reason] += round(span.end - span.start)
+        if lost:
+            raise no_ranging_error(lost.most_common(1)[0][0])
 
     def read(self, days: Days, frames: Frames) -> Stretch:
         """Each formation has arcs of its own, so that time grows only in proportion to the satellites."""
@@ -118,10 +141,11 @@ class DailySource(ArcSource):
             return read
         with stage("preprocessing"):
             data = _joined(read)
-            screened = screen(data, self._events, config.screening)
+            screened = screen(data, self._events, config.screening, frames)
             spans, gaps = split_day(data, screened, config.arcs)
         stretch.makers += [partial(make_arc, data, span, screened, config=config, formation=name) for span in spans]
         stretch.left_out += _of(name, [*screened, *gaps])
+        stretch.warnings += unclosed_warnings(screened)
         for day in read:
             if not any(start < day.span[1] and end > day.span[0] for start, end in spans):
                 reason = f"it has no arc of {config.arcs.minimum_s:.0f} s without a gap"

@@ -11,6 +11,7 @@ from grace_l2.config.schema import Config
 from grace_l2.formats.level1b.reader import Level1B
 from grace_l2.missions.mission import GRACE, GRACE_FO, Link, Satellite, mission_of
 from grace_l2.parameters.forces import scale_pattern
+from grace_l2.simulation.accelerometer_filter import crn_filtered, each_second
 from grace_l2.simulation.faults import InjectedFaults
 from grace_l2.simulation.kinematic import write_kinematic
 from grace_l2.simulation.noise import InstrumentNoise
@@ -90,9 +91,11 @@ class Instruments:
             quaternion = quaternions_of(attitudes[index] @ errors[one.name])
             yield self._product("SCA1B", "attitude", one, time, {"quaternion": quaternion})
             if one.has_accelerometer:
-                sensed = interpolate(orbit.time, orbits.surface[index], seconds, points=2)
+                anti_alias = self._config.accelerations.resampling == "anti_alias"
+                sensed = each_second(orbits.surface[index], self._config.orbit.step_s, anti_alias)[:-1]
                 sensed += noise.accelerations(len(seconds), self._random(orbits, 3, index))
-                fields = {"linear": self._measured(one, sensed + orbits.thrust[index][:-1], seconds)}
+                sensed += crn_filtered(orbits.thrust[index][:-1])
+                fields = {"linear": self._measured(one, sensed, seconds)}
                 yield self._product("ACT1B" if self._follow_on else "ACC1B", "accelerometer", one, seconds, fields)
 
     def _k_band(

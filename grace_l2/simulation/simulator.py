@@ -128,7 +128,8 @@ def _orbits(
         by_role = replay.thrusts if replay else np.zeros((2, len(seconds), 3))
         first, *others = (by_role[int(mission.follows(one))] for one in mission.satellites)
         thrust, environment = [first + faults.thrust(seconds), *others], background.frames.at(seconds[::step])
-        orbits = true_orbits(mission, states, environment, field, model, surface, thrust, cowell, replay)
+        swing_deg = config.simulation.pointing_swing_deg
+        orbits = true_orbits(mission, states, environment, field, model, surface, thrust, cowell, replay, swing_deg)
         states = orbits.last_states
         yield orbits
 

@@ -23,6 +23,8 @@ from orbit.vectors import Array, Vectors, rotate_back
 GUESS_DEGREE = 16
 # Size (rad) and periods (s) of the roll, pitch and yaw that the attitude control leaves.
 _JITTER, _JITTER_PERIODS = 1e-3, np.array([310.0, 1130.0, 730.0])
+# Periods (s) of the swings in pitch and yaw within a wide deadband, of a link's first and second satellite. Assumed.
+_SWING_PERIODS = np.array([[1700.0, 2900.0], [2300.0, 1900.0]])
 
 
 @dataclass(frozen=True)
@@ -66,13 +68,14 @@ def true_orbits(
     thrust: Sequence[Vectors],
     cowell: Cowell,
     replay: Replay | None,
+    swing_deg: float,
 ) -> TrueOrbits:
     """A day's true orbits, integrated from `states`. Each satellite's `thrust` has a sample a second."""
     guesses = [kepler_track(state, field.gm, environment, cowell) for state in states]
     rough = ForceModel(Geopotential(field.truncated(0, GUESS_DEGREE)), gradient_degree=GUESS_DEGREE)
     guesses = propagate(states, rough, guesses, cowell, tolerance=3e3)
     tracks = dict(zip(mission.satellites, guesses, strict=True))
-    guesses = [_pointed(mission, one, tracks, replay) for one in mission.satellites]
+    guesses = [_pointed(mission, one, tracks, replay, swing_deg) for one in mission.satellites]
     pushes = [np.sum([force.acceleration(g) for force in own], axis=0) for g, own in zip(guesses, surface, strict=True)]
     felt = [rotate_back(guess.satellite_frame, push) for guess, push in zip(guesses, pushes, strict=True)]
     # The orbit feels a short burst through the part of it that the integrator's step can hold.
@@ -81,11 +84,17 @@ def true_orbits(
     return TrueOrbits(propagate(states, forces, guesses, cowell, tolerance=0.02), felt, thrust)
 
 
-def _pointed(mission: Mission, satellite: Satellite, tracks: Mapping[Satellite, Track], replay: Replay | None) -> Track:
-    """At its partner, or without one along its track."""
-    own, partner = tracks[satellite], mission.partner(satellite)
-    angles = _JITTER * np.sin(2 * np.pi * own.time[:, None] / _JITTER_PERIODS)
+def _pointed(
+    mission: Mission, satellite: Satellite, tracks: Mapping[Satellite, Track], replay: Replay | None, swing_deg: float
+) -> Track:
+    """A satellite's track with its attitude: pointing at its partner, or without one, along its track."""
+    track = tracks[satellite]
+    partner = mission.partner(satellite)
+    role = int(mission.follows(satellite))
     if replay:
-        angles = replay.departure(int(mission.follows(satellite)), own.time - own.time[0])
-    law = pointing_at(own.position_gcrs, tracks[partner].position_gcrs) if partner else own.satellite_frame
-    return replace(own, attitude=law @ Rotation.from_rotvec(angles).as_matrix())
+        angles = replay.departure(role, track.time - track.time[0])
+    else:
+        angles = _JITTER * np.sin(2 * np.pi * track.time[:, None] / _JITTER_PERIODS)
+    angles[:, 1:] += np.radians(swing_deg) * np.sin(2 * np.pi * track.time[:, None] / _SWING_PERIODS[role])
+    law = pointing_at(track.position_gcrs, tracks[partner].position_gcrs) if partner else track.satellite_frame
+    return replace(track, attitude=law @ Rotation.from_rotvec(angles).as_matrix())

@@ -251,6 +251,8 @@ CONDITIONS: list[tuple[tuple[str, ...], str, Need]] = [
     (_RUN, "accelerations.transplant_spikes", _set("accelerations.transplant_from")),
     (_RUN, "screening.accelerometer_m_s2 arcs.accelerometer_gap_s", _ACCELEROMETER),
     (_RUN, "arcs.attitude_gap_s", _ACCELEROMETER | _GPS),
+    (_RUN, "screening.antenna_offset_follows_pointing", _K_BAND),
+    (_RUN, "screening.antenna_offset_follows_pointing", _set("screening.antenna_offset_rate_m_s")),
     (_RUN, "screening.events", _EVENTS),
     (_RUN, "inputs.sequence_of_events", _set("screening.events")),
     (_RUN, "screening.margin_s", _EVENTS | _THRESHOLDS),

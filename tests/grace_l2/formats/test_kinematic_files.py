@@ -151,11 +151,13 @@ def test_nothing_else_in_the_tree_stands_in_for_a_missing_file(tmp_path, day, tu
         day()
 
 
-def test_an_orbit_with_velocities_that_is_not_called_kinematic_gives_a_warning(tmp_path, day):
+def test_an_orbit_with_velocities_that_is_not_called_kinematic_is_refused(tmp_path, day):
     for name in ("A_2008-07-01", "B_kinematic_2008-07-01"):
         write_sp3(tmp_path / f"kinematic/GRACE-{name}.sp3", CODES[name[0]], TIME, POSITION, VELOCITY, [])
-    (warning,) = day().warnings
-    assert warning.startswith("GRACE-A_2008-07-01.sp3 has velocities")
+    with pytest.raises(InputError, match=r"GRACE-A_2008-07-01\.sp3 has velocities"):
+        day()
+    (tmp_path / "kinematic/GRACE-A_2008-07-01.sp3").rename(tmp_path / "kinematic/GRACE-A_kinematic_2008-07-01.sp3")
+    assert day().warnings == []
 
 
 def test_a_position_that_sp3_marks_as_bad_is_left_out_and_reported(tmp_path, day):

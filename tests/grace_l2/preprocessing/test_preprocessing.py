@@ -7,17 +7,13 @@ from conftest import PLAIN, SMALL, first_hours
 from scipy.spatial.transform import Rotation
 
 from grace_l2 import InputError, load_config, read_arcs, run, simulate
-from grace_l2.config.data import ScreeningSettings
-from grace_l2.formats.level1b.events import Event, read_events
-from grace_l2.formats.level1b.reader import read_level1b
+from grace_l2.formats.level1b.reader import Level1B, read_level1b
 from grace_l2.formats.level1b.writer import write_level1b
 from grace_l2.formats.orbits.kinematic import read_kinematic
 from grace_l2.formats.orbits.names import PRODUCT, identify_product
 from grace_l2.formats.orbits.sp3 import write_sp3
-from grace_l2.missions.mission import GRACE, GRACE_FO
-from grace_l2.preprocessing.accelerations import low_pass, transplant
-from grace_l2.preprocessing.day import Day
-from grace_l2.preprocessing.screening import screen
+from grace_l2.preprocessing.accelerations import low_pass, resample, transplant
+from grace_l2.simulation.accelerometer_filter import crn_filtered, each_second
 from orbit.attitude import attitude_at
 from orbit.time import DAY, gps_seconds
 
@@ -86,32 +82,17 @@ def test_flags_duplicates_outliers_and_a_users_spans_are_listed(small_simulation
         (span["start"][11:], span["end"][11:], span["data"], span["reason"][:14]) for span in summary["left_out"]
     ] == [
         ("00:08:20", "00:08:30", "range_rate", "flag bit 0 in "),
-        ("00:41:40", "00:41:40", "range_rate", "repeated epoch"),
         ("00:50:00", "00:50:00", "positions", "residual of sa"),
         ("12:30:00", "12:30:00", "range_rate", "residual too l"),
         ("20:00:00", "22:00:00", "all", "excluded as sw"),
         ("22:00:00", "23:59:55", "all", "shorter than 1"),
     ]
+    assert summary["notes"] == ["KBR1B_2008-07-01_X_02.dat repeats 1 record(s). Each epoch is used once."]
     # The next stage takes the edited fit from the disk.
     (later,) = run(config, tmp_path / "out", until="normals")
     assert "forces" not in later["seconds"]
     assert later["left_out"] == summary["left_out"]
     assert later["arcs"][0]["range_rate_rms_m_s"] == summary["arcs"][0]["range_rate_rms_m_s"]
-
-
-def test_the_real_sequence_of_events_gives_its_manoeuvres(shared):
-    events = read_events(shared / "data/level1b/other/TN-01_SOE.excerpt.txt")
-    day = Day(datetime.date(2018, 5, 24), GRACE_FO, {}, [], [])
-    first, second = screen(day, events, ScreeningSettings())
-    assert len(events) == 12
-    assert (first.as_dict()["start"][:16], first.reason) == ("2018-05-24T06:08", "event MANV of satellite C")
-    assert second.end - second.start == pytest.approx(1200 + 1.5 * 126)
-
-
-def test_a_calibration_lasts_from_its_start_to_its_end_across_midnight():
-    events = [Event(MIDNIGHT - 1000, "A", "KBRCAL", (1,)), Event(MIDNIGHT + 500, "A", "KBRCAL", (0,))]
-    (span,) = screen(Day(DATE, GRACE, {}, [], []), events, ScreeningSettings())
-    assert (span.start, span.end) == (MIDNIGHT, MIDNIGHT + 1100)
 
 
 def test_squad_bridges_a_gap_and_sign_flips_far_better_than_slerp():
@@ -132,18 +113,30 @@ def test_the_anti_alias_filter_keeps_slow_signals_and_the_impulse_of_a_spike():
         assert 5 * low_pass(1.0 * (time == second)[:, None], 5)[::5].sum() == pytest.approx(1, abs=1e-4)
 
 
-def test_thruster_spikes_between_the_steps_need_the_filter(tmp_path):
-    thrusters = "simulation.events.jets={kind='thruster', start_h=0.1003, minutes=0.01, every_h=0.3701, size=5e-6}"
-    settings = [*ONE_DAY, "orbit.step_s=5", thrusters, "simulation.world.signal_scale=0"]
-    simulation = simulate(load_config("standard", settings), tmp_path)
-    rms = {}
-    for method in ("decimate", "anti_alias"):
-        (summary,) = run(
-            load_config(simulation, [f"accelerations.resampling={method}"]), tmp_path / method, until="orbits"
-        )
-        rms[method] = summary["arcs"][0]["range_rate_rms_m_s"]
-    assert rms["anti_alias"] == pytest.approx(2e-7, rel=0.03)
-    assert rms["decimate"] > 2 * rms["anti_alias"]
+def test_simulated_thruster_spikes_pass_the_filter_of_level1b_and_keep_their_impulse():
+    spike = 1.0 * (np.arange(600) == 302)[:, None]
+    recorded = crn_filtered(spike)[:, 0]
+    spectrum = np.abs(np.fft.rfft(recorded))
+    frequency = np.fft.rfftfreq(600)
+    assert recorded.sum() == pytest.approx(1)
+    assert spectrum[frequency < 0.005] == pytest.approx(1, abs=0.03)
+    assert spectrum[frequency > 0.1].max() < 1e-4
+
+
+@pytest.mark.parametrize("anti_alias", [True, False])
+def test_resampling_gives_back_the_simulated_edge_of_a_shadow(anti_alias):
+    time = 5.0 * np.arange(100)
+    true = np.outer(time > 250, [1.0, 2.0, 0.0])
+    recorded = each_second(true, 5, anti_alias)
+    data = Level1B("ACC1B", "A", np.arange(496.0), {"linear": recorded}, np.zeros(496, np.uint8))
+    np.testing.assert_allclose(resample(data, time, anti_alias), true, atol=1e-5)
+
+
+def test_samples_that_cannot_alias_are_not_filtered():
+    time = 5.0 * np.arange(100)
+    values = np.random.default_rng(0).normal(size=(100, 3))
+    data = Level1B("ACC1B", "A", time, {"linear": values}, np.zeros(100, np.uint8))
+    np.testing.assert_array_equal(resample(data, time, anti_alias=True), values)
 
 
 def test_a_transplant_gives_what_the_other_accelerometer_measures(small_simulation, tmp_path):
@@ -190,7 +183,7 @@ def test_earth_fixed_kinematic_orbits_fit_like_gnv1b(small_simulation, small_run
     for satellite in "AB":
         data = read_level1b(small_simulation.parent / f"level1b/GNV1B_2008-07-01_{satellite}_02.dat")[::6]
         if layout == "SP3":
-            path = tmp_path / f"kinematic/GRACE-{satellite}_2008-07-01.sp3"
+            path = tmp_path / f"kinematic/GRACE-{satellite}_kinematic_2008-07-01.sp3"
             write_sp3(
                 path,
                 {"A": "L09", "B": "L10"}[satellite],

@@ -6,6 +6,7 @@ from conftest import PLAIN
 
 from grace_l2 import InputError, fit_orbit, load_config, read_arcs, simulate
 from grace_l2.formats.level1b.reader import read_level1b
+from grace_l2.simulation.accelerometer_filter import crn_filtered
 from grace_l2.simulation.replay import Replay
 
 
@@ -22,14 +23,17 @@ def test_the_pointing_gives_the_antenna_offset_of_the_real_file(shared, frames):
     assert np.std(design @ fitted - expected) < 0.06 * expected.std()
 
 
-def test_the_accelerometers_record_the_firings_that_move_the_orbits(shared, tmp_path):
+def test_the_accelerometers_record_the_firings_that_move_the_orbits(shared, frames, tmp_path):
     settings = [*PLAIN, "period.days=1", "solution.max_degree=4", "simulation.world={model_degree=4, signal_scale=0}"]
     settings += [f"simulation.replay={shared}/data/level1b/grace_2016-02-14", "simulation.noise.range_rate_m_s=0"]
     simulation = simulate(load_config("standard", settings), tmp_path)
-    for letter, firings in {"A": 1527, "B": 1079}.items():
+    replay = Replay(shared / "data/level1b/grace_2016-02-14", frames)
+    for index, (letter, firings) in enumerate({"A": 1527, "B": 1079}.items()):
         linear = read_level1b(next(tmp_path.glob(f"level1b/ACC1B*_{letter}_*"))).fields["linear"]
-        assert np.sum(np.abs(np.diff(linear, axis=0)).max(axis=1) > 3e-8) == pytest.approx(2 * firings, rel=0.06)
-    (arc,) = read_arcs(load_config(simulation, ["accelerations.resampling=anti_alias"]))
+        thrust = crn_filtered(replay.thrusts[index][:-1])
+        assert np.count_nonzero(replay.thrusts[index].any(axis=1)) == pytest.approx(firings, rel=0.06)
+        assert np.corrcoef(np.diff(linear[:, 1]), np.diff(thrust[:, 1]))[0, 1] > 0.98
+    (arc,) = read_arcs(load_config(simulation))
     rms = fit_orbit(arc).findings[0].figures["range_rate_rms_m_s"]
     assert rms < 4e-9
 
