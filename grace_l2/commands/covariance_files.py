@@ -8,28 +8,31 @@ from grace_l2.formats.covariance import write_covariance
 from grace_l2.formats.covariance_text import Ordering
 from grace_l2.formats.tides.waves import wave_label
 from grace_l2.stochastic import covariance_inputs
-from grace_l2.stochastic.covariance_inputs import Phase, Unit
+from grace_l2.stochastic.covariance_inputs import Phase, Unit, short_names
 from grace_l2.stochastic.model_covariance import pooled_tide_covariance, require_waves, tide_covariance
 
 
-def from_ensemble(models: Sequence[Path], out: Path, waves: Sequence[str], max_degree: int, penalty: float) -> None:
-    """Write the tide covariance that the graphical lasso estimates from an ensemble of tide models."""
-    ensemble = covariance_inputs.read_ensemble(models, max_degree)
+def from_ensemble(
+    models: Sequence[Path], out: Path, waves: Sequence[str], max_degree: int, penalty: float
+) -> list[str]:
+    """Write the tide covariance that the graphical lasso estimates from an ensemble. Returns notes for the user."""
+    ensemble, notes = covariance_inputs.read_ensemble(models, max_degree)
     waves = _labels(waves)
     for name, model in ensemble.items():
         require_waves(name, model, waves, max_degree)
     blocks = tide_covariance(ensemble, waves, max_degree, penalty)
     write_covariance(out, blocks, f"Graphical lasso with penalty {penalty:g} of {', '.join(ensemble)}")
+    return notes
 
 
 def from_pooled_ensemble(models: Sequence[Path], out: Path, waves: Sequence[str], max_degree: int) -> list[str]:
-    """Write the tide covariance pooled from an ensemble. Returns a note on each model that lacks some of the waves."""
-    ensemble = covariance_inputs.read_ensemble(models, max_degree)
+    """Write the tide covariance pooled from an ensemble. Returns notes for the user."""
+    ensemble, notes = covariance_inputs.read_ensemble(models, max_degree)
     waves = _labels(waves)
-    notes = covariance_inputs.notes_on_missing_waves(ensemble, waves, max_degree)
+    missing = covariance_inputs.notes_on_missing_waves(ensemble, waves, max_degree)
     blocks = pooled_tide_covariance(ensemble, waves, max_degree)
-    write_covariance(out, blocks, " ".join([f"Pooled from {', '.join(ensemble)}.", *notes]))
-    return notes
+    write_covariance(out, blocks, " ".join([f"Pooled from {', '.join(ensemble)}.", *missing]))
+    return notes + missing
 
 
 def _labels(waves: Sequence[str]) -> list[str]:
@@ -56,17 +59,17 @@ def from_matrices(
 ) -> None:
     """Write a tide covariance from text files: for each wave, its in-phase and its quadrature matrix."""
     blocks = covariance_inputs.blocks_of_matrices(files, ordering, unit, phase, degrees)
-    named = ", ".join(str(path) for _, *pair in files for path in pair)
+    named = ", ".join(short_names([path for _, *pair in files for path in pair]))
     write_covariance(out, blocks, f"{named}; ordering {ordering}, unit {unit}, phase {phase}")
 
 
 def from_series(folder: Path, out: Path, full_degree: int, max_degree: int | None) -> None:
     """Write the de-aliasing covariance of a series of errors: full up to `full_degree`, diagonal above."""
     blocks = covariance_inputs.blocks_of_series(folder, full_degree, max_degree)
-    write_covariance(out, blocks, f"The series in {folder}")
+    write_covariance(out, blocks, f"The series in {short_names([folder])[0]}")
 
 
 def from_listed(files: Sequence[Path], out: Path, sines: str) -> None:
     """Write a de-aliasing covariance from files in AOe07's layout: the full matrix, the diagonal one, or both."""
     blocks = covariance_inputs.blocks_of_listed_files(files)
-    write_covariance(out, blocks, f"{', '.join(map(str, files))}, with sines marked by {sines}")
+    write_covariance(out, blocks, f"{', '.join(short_names(files))}, with sines marked by {sines}")

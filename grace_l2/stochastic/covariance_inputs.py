@@ -1,5 +1,7 @@
 """Covariances of background models from users' files: ensembles of tide models, series, and published matrices."""
 
+import itertools
+import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Literal
@@ -18,20 +20,43 @@ from grace_l2.errors import InputError
 from grace_l2.formats.covariance import Block
 from grace_l2.formats.covariance_text import Ordering, read_listed_covariance, read_plain_matrix
 from grace_l2.formats.normals.names import coefficient_names
+from grace_l2.formats.tides.ensembles import models_in
 from grace_l2.formats.tides.models import read_tides
 from grace_l2.formats.tides.waves import DARWIN_NAMES, wave_label
 from grace_l2.stochastic.model_covariance import has_wave, require_waves, series_covariance
 
 Unit = Literal["stokes", "m", "cm", "mm"]
 Phase = Literal["doodson", "warburg"]
+_LISTED_FILES = 20
 _METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3}
 
 
-def read_ensemble(models: Sequence[Path], max_degree: int) -> dict[str, Tides]:
-    """The tide models of an ensemble, by their paths."""
-    if len({path.resolve() for path in models}) < len(models):
+def read_ensemble(paths: Sequence[Path], max_degree: int) -> tuple[dict[str, Tides], list[str]]:
+    """The tide models of an ensemble by their names, and notes on what was found. A lone folder holds all models."""
+    notes = []
+    if len(paths) == 1 and paths[0].is_dir():
+        folder = paths[0]
+        paths, others = models_in(folder)
+        notes.append(f"The models in {folder}: {', '.join(str(path.relative_to(folder)) for path in paths)}.")
+        if others:
+            listed = ", ".join(str(file.relative_to(folder)) for file in others[:_LISTED_FILES])
+            notes.append(f"Passed over {len(others)} file(s) that belong to no tide model: {listed}.")
+    if len({path.resolve() for path in paths}) < len(paths):
         raise InputError("The ensemble names a tide model twice. Remove one.")
-    return {str(path): read_tides(path, max_degree) for path in models}
+    ensemble = {name: read_tides(path, max_degree) for name, path in zip(short_names(paths), paths, strict=True)}
+    for (name, model), (other_name, other) in itertools.combinations(ensemble.items(), 2):
+        if np.array_equal(model.sets.coefficients, other.sets.coefficients):
+            raise InputError(f"{name} and {other_name} are the same model, which would count twice. Leave one out.")
+    return ensemble, notes
+
+
+def short_names(paths: Sequence[Path]) -> list[str]:
+    """The names of files, with as many of their folders as tell them apart. Users pass on files that list these."""
+    parts = [Path(os.path.abspath(path)).parts for path in paths]  # noqa: PTH100 (keeps the names of links)
+    depth = 1
+    while len({path[-depth:] for path in parts}) < len(set(parts)):
+        depth += 1
+    return [str(Path(*path[-depth:])) for path in parts]
 
 
 def notes_on_missing_waves(ensemble: Mapping[str, Tides], waves: Sequence[str], max_degree: int) -> list[str]:

@@ -11,7 +11,7 @@ from force_models.tides import Tides
 from grace_l2.evaluation.water_height import directions
 from grace_l2.formats.covariance import read_covariance
 from grace_l2.formats.tides.iers import write_iers_tides
-from grace_l2.formats.tides.models import read_tides
+from grace_l2.formats.tides.models import read_tides, write_tide_model
 from grace_l2.formats.tides.waves import DARWIN_NAMES
 from grace_l2.parameters.tides import to_sets, wave_parameters
 from grace_l2.stochastic.model_covariance import pooled_tide_covariance
@@ -93,3 +93,23 @@ def test_real_models_are_pooled_though_the_lasso_refuses_them(main, shared, tmp_
     got, nao = (read_tides(path, 10).only(["255.555"]).sets for path in paths if path.name[:3] in ("GOT", "NAO"))
     found = of_sets(read_covariance(tmp_path / "c.h5", "M2", wave_parameters("M2", 10)), 10)
     assert 2 * found.trace() / np.sum((got.coefficients - nao.coefficients)[:, 4:] ** 2) == pytest.approx(1, rel=1e-4)
+
+
+def test_a_folder_of_models_gives_the_covariance_of_those_models(main, tmp_path):
+    folder = tmp_path / "models"
+    paths = [folder / "a.dat", folder / "b" / "b.txt", folder / "c"]
+    (folder / "b").mkdir(parents=True)
+    write_iers_tides(paths[0], model(M2=draws(0)), "")
+    write_iers_tides(paths[1], model(M2=draws(1)), "")
+    write_tide_model(paths[2], model(M2=draws(2)))
+    (folder / "README").write_text("Three models")
+    command = "covariance", "tides", "--method", "pooled", "--waves", "M2", "--max-degree", 4, "--out"
+    assert main(*command, tmp_path / "named.h5", *paths).returncode == 0
+    assert "no tide model: README" in main(*command, tmp_path / "found.h5", folder).stdout
+    named, found = (
+        read_covariance(tmp_path / name, "M2", wave_parameters("M2", 4)) for name in ("named.h5", "found.h5")
+    )
+    np.testing.assert_array_equal(found, named)
+    assert str(tmp_path).encode() not in (tmp_path / "found.h5").read_bytes()
+    write_iers_tides(folder / "copy.dat", model(M2=draws(0)), "")
+    assert "a.dat and copy.dat are the same model" in main(*command, tmp_path / "twice.h5", folder).stderr
