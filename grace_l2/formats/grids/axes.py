@@ -14,6 +14,7 @@ from orbit.vectors import Array
 # As a share of the step: files round their coordinates to single precision, or to a few decimals.
 _ROUNDING = 0.02
 _CAPE_HORN = -55.0  # latitude; further south there is no continent but Antarctica
+_MOST_ROWS = 10_801  # one minute of arc; the weights of the quadrature need a matrix of this order
 _REMAP = "Remap it to a global regular grid."
 
 
@@ -76,6 +77,10 @@ def global_axes(subject: str, latitudes: Array, longitudes: Array) -> tuple[Axes
     """The grid that a file's coordinates describe, and the file's row and column for each of the grid's."""
     if min(len(latitudes), len(longitudes)) < 3 or not np.isfinite([*latitudes, *longitudes]).all():
         raise InputError(f"{subject} has too few or missing coordinates for a global grid. {_REMAP}")
+    if len(latitudes) > _MOST_ROWS:
+        raise InputError(
+            f"{subject} has {len(latitudes):,} rows, and the limit is {_MOST_ROWS:,}. Give a coarser grid."
+        )
     rows = np.argsort(latitudes)
     kind, south, north = _meridian(subject, latitudes[rows])
     columns, west = _parallel(subject, longitudes)

@@ -8,8 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from grace_l2.errors import InputError
+from grace_l2.formats.grids.netcdf import opened, small_values
 from grace_l2.formats.grids.quantities import SURFACE_PRESSURE
-from grace_l2.formats.grids.variables import Variable, is_netcdf_name, opened
+from grace_l2.formats.grids.variables import Variable, is_netcdf_name
 from grace_l2.io.files import decode, read_bytes
 from orbit.vectors import Array
 
@@ -55,12 +56,12 @@ def _from_netcdf(path: Path) -> tuple[Array, Array]:
                 f"{path} has no coefficients of hybrid levels, such as hyai and hybi. Name a table of them in "
                 "atmosphere.level_coefficients, or set atmosphere.upper_air = false. Pressure levels will not do."
             )
-        a, b = (found[name].values.astype(float) for name in pair)
+        a, b = (small_values(path, name, found[name]) for name in pair)
         unit, p0 = found[pair[0]].attrs.get("units"), found.get("p0")
         if unit not in (None, "", "1"):
             a = a * SURFACE_PRESSURE.unit(f"{path}: {pair[0]}", unit)[1]
         elif a.max() < 1 and p0 is not None:
-            a = a * p0.values.item() * SURFACE_PRESSURE.unit(f"{path}: P0", p0.attrs.get("units"))[1]
+            a = a * small_values(path, "P0", p0).item() * SURFACE_PRESSURE.unit(f"{path}: P0", p0.attrs.get("units"))[1]
         elif a.max() < 1:
             a = a * _REFERENCE_PRESSURE
     if a.ndim == 2:

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from grace_l2.errors import InputError
+from grace_l2.formats.grids.clocks import centred
 from grace_l2.formats.grids.quantities import Quantity
 from grace_l2.formats.grids.variables import Variable
 from orbit.time import DAY, calendar, gps_seconds
@@ -34,7 +35,10 @@ class GridSeries:
         for one in variables:
             if (one.axes, one.unit(quantity)[0]) != (self.axes, self.kind) or not self._has_same_levels(one):
                 raise InputError(f"{one} has another grid or kind of unit than in {self.first.path}. Convert one.")
-        times = [_dated(one) if shift is None else _elapsed(one) + shift for one in variables]
+        times = [
+            _dated(variable, dates) if shift is None else _elapsed(dates) + shift
+            for variable, dates in zip(variables, _centred_dates(variables), strict=True)
+        ]
         places = [(one, index) for one, time in zip(variables, times, strict=True) for index in range(len(time))]
         if not places:
             raise InputError(f"{self.first} has no epoch. Get the file again.")
@@ -43,7 +47,11 @@ class GridSeries:
         self._places = [places[index] for index in order]
         if len(twice := np.flatnonzero(np.diff(self.time) == 0)):
             files = " and ".join(str(self._places[index][0]) for index in (twice[0], twice[0] + 1))
-            raise InputError(f"{files} both hold {calendar(self.time[twice[0]])}. Keep each epoch once.")
+            clock = self._places[twice[0]][0].clock
+            cure = "Keep each epoch once"
+            if clock and len(clock.dimensions) > 1:
+                cure = f"The forecasts overlap along {' and '.join(clock.dimensions)}: select steps that do not"
+            raise InputError(f"{files} both hold {calendar(self.time[twice[0]])}. {cure}.")
 
     def _has_same_levels(self, other: Variable) -> bool:
         return not self.quantity.has_levels or np.array_equal(other.levels, self.first.levels)
@@ -91,7 +99,7 @@ class GridSeries:
 
 def shift_to(first_day: datetime.date, variables: Sequence[Variable]) -> float:
     """The `shift` that puts the earliest epoch of these variables on a day, and keeps its hour."""
-    earliest = min(_elapsed(variable).min(initial=np.inf) for variable in variables)
+    earliest = min(_elapsed(dates).min(initial=np.inf) for dates in _centred_dates(variables))
     return gps_seconds(first_day) - (np.floor(earliest / DAY - 0.5) + 0.5) * DAY
 
 
@@ -104,33 +112,46 @@ def _ends_in_its_mask(variable: Variable, quantity: Quantity) -> bool:
     return bool(np.isnan(values[..., whole.absent_rows, :]).all())
 
 
+def _centred_dates(variables: Sequence[Variable]) -> list[np.ndarray]:
+    """The dates of each variable of a series. A mean stands in the middle of its span."""
+    dates = [_dates(variable) for variable in variables]
+    means = [variable.clock.mean if variable.clock else None for variable in variables]
+    if not any(means):
+        return dates
+    stamps = np.unique(np.concatenate([_elapsed(part) for part in dates]))
+    step = float(np.diff(stamps).min(initial=np.inf))
+    return [
+        centred(variable, part, mean, step) if mean else part
+        for variable, part, mean in zip(variables, dates, means, strict=True)
+    ]
+
+
 def _dates(variable: Variable) -> np.ndarray:
     import cftime
 
     if variable.clock is None:
         raise InputError(f"{variable} has no time axis with a unit such as 'hours since 2000-01-01'. Add one.")
-    values, units, name = variable.clock
+    clock = variable.clock
     try:
-        if not np.isfinite(values).all():
+        if not np.isfinite(clock.values).all():
             raise ValueError("an epoch is missing")
-        return cftime.num2date(values, units, name)
+        return cftime.num2date(clock.values, clock.units, clock.calendar)
     except (ValueError, OverflowError, TypeError) as error:
         raise InputError(
-            f"{variable} has times in {units!r} of the calendar {name!r}, which cannot be read: {error}. "
-            "Give days, hours or seconds since a date, in a CF calendar."
+            f"{variable} has times in {clock.units!r} of the calendar {clock.calendar!r}, "
+            f"which cannot be read: {error}. Give days, hours or seconds since a date, in a CF calendar."
         ) from None
 
 
-def _elapsed(variable: Variable) -> Array:
+def _elapsed(dates: np.ndarray) -> Array:
     import cftime
 
-    dates = _dates(variable)
     return np.round(np.asarray(cftime.date2num(dates, _ORIGIN), float)) if len(dates) else np.zeros(0)
 
 
-def _dated(variable: Variable) -> Array:
+def _dated(variable: Variable, dates: np.ndarray) -> Array:
     times = []
-    for date in _dates(variable):
+    for date in dates:
         try:
             moment = datetime.datetime(date.year, date.month, date.day, date.hour, date.minute, date.second)
         except ValueError:

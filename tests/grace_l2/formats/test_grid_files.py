@@ -1,3 +1,4 @@
+import h5netcdf
 import numpy as np
 import pytest
 import xarray
@@ -52,6 +53,31 @@ def as_forecast(data):
     return data.assign_coords(time=("time", HOURS - 3, data.time.attrs), valid_time=valid)
 
 
+def by_forecast_start(data, with_valid_time):
+    """As cfgrib gives forecasts of one lead time."""
+    start = "start", HOURS - 6, data.valid_time.attrs | {"standard_name": "forecast_reference_time"}
+    valid = "start", HOURS, data.valid_time.attrs | {"standard_name": "time"}
+    lead = (), 360, {"units": "minutes", "standard_name": "forecast_period"}
+    data = data.rename(valid_time="start").assign_coords(start=start, lead=lead)
+    return data.assign_coords(time=valid) if with_valid_time else data
+
+
+def by_start_and_step(data, with_valid_time, steps=(0, 6, 12)):
+    """Two forecasts of three steps each, with the step first. The sixth epoch lies after the day."""
+    hours = {"units": f"hours since {START}"}
+    values = VALUES[[0, 1, 2, 3, 4, 4]].reshape(2, 3, *LAND.shape).swapaxes(0, 1)
+    data = data.drop_dims("valid_time").assign(water=(("step", "time", *data.water.dims[1:]), values, {"units": "m"}))
+    data = data.assign_coords(time=("time", [0, 18], hours), step=("step", list(steps), {"units": "hours"}))
+    valid = ("time", "step"), np.add.outer([0, 18], steps), hours
+    return data.assign_coords(valid_time=valid) if with_valid_time else data
+
+
+def as_means(data, late, of_time=(), **attributes):
+    """Means of six hours without bounds, stamped some hours after their middles."""
+    data.water.attrs |= attributes
+    return with_time(data, HOURS + late, units=f"hours since {START}", **dict(of_time))
+
+
 def with_hole(data, epochs=slice(None), value=np.nan):
     data.water.values[epochs, 10:13, 44:47] = value  # in the South Pacific
     return data
@@ -73,6 +99,16 @@ SAME = {
     "snapshots that do not say so": lambda data: with_bounds(data, 0),
     "two versions": with_two_versions,
     "forecasts of one length": as_forecast,
+    "along the start, with a valid time": lambda data: by_forecast_start(data, True),
+    "along the start, with a lead time": lambda data: by_forecast_start(data, False),
+    "start and step, with a valid time": lambda data: by_start_and_step(data, True),
+    "start and step": lambda data: by_start_and_step(data, False),
+    "snapshots with a period": lambda d: as_means(
+        d, 0, {"avg_period": "0000-00-00 06:00:00"}, statistic="Individual Obs"
+    ),
+    "axes by letter": lambda data: data.rename(latitude="j", longitude="i").assign_coords(
+        j=("j", AXES.latitudes, {"axis": "Y", "units": "degrees"}), i=("i", AXES.longitudes, {"long_name": "Longitude"})
+    ),
 }
 
 
@@ -105,6 +141,53 @@ def test_monthly_grids_stand_in_the_middle_of_their_bounds(tmp_path):
     assert GridSeries(variables_in([save(tmp_path / "a.nc", data)]), LOAD).time[0] == MIDNIGHT + 15.5 * 86400
 
 
+@pytest.mark.parametrize(
+    ("days", "of_time", "of_variable", "middles"),
+    [
+        ([0, 1, 2], {"avg_period": "0000-00-01 00:00:00"}, {"statistic": "Mean"}, [0.5, 1.5, 2.5]),
+        ([0, 31, 62], {"avg_period": "0000-01-00 00:00:00"}, {}, [15.5, 46.5, 77]),
+        ([31, 62, 92], {}, {"time_op": "average"}, [15.5, 46.5, 77]),
+        ([0.5, 1.5, 2.5], {}, {"cell_methods": "time: mean"}, [0.5, 1.5, 2.5]),
+        ([14, 45, 76], {}, {"cell_methods": "time: mean"}, [14, 45, 76]),
+    ],
+)
+def test_means_without_bounds_stand_in_their_middles(tmp_path, days, of_time, of_variable, middles):
+    data = with_time(plain().isel(valid_time=[0, 1, 2]), days, units=f"days since {START}", **of_time)
+    data.water.attrs |= of_variable
+    for epoch in range(3):
+        save(tmp_path / f"{epoch}.nc", data.isel(valid_time=[epoch]))
+    np.testing.assert_array_equal(GridSeries(variables_in([tmp_path]), LOAD).time, MIDNIGHT + 86400 * np.array(middles))
+
+
+def test_small_islands_that_the_shorelines_lack_are_land(tmp_path):
+    data = plain().where(~LAND)
+    data.water.values[:, [10, 12], [44, 48]] = np.nan  # in the South Pacific
+    expected = coefficients(save(tmp_path / "zeros.nc", data.fillna(0)))
+    np.testing.assert_array_equal(coefficients(save(tmp_path / "islands.nc", data)), expected)
+    data.water.values[:, 8:14:2, 42:52:2] = np.nan
+    with pytest.raises(InputError, match="holes in the open sea"):
+        coefficients(save(tmp_path / "sieve.nc", data))
+
+
+@pytest.mark.parametrize(
+    ("sizes", "words"),
+    [
+        ({"time": 2_000_000_000, "lat": 19, "lon": 36}, "2,000,000,000 values along one dimension"),
+        ({"time": 1, "lat": 90_001, "lon": 180_000}, "16,200,180,000 cells"),
+        ({"time": 1_000_000, "step": 1_000_000, "lat": 19, "lon": 36}, "1,000,000,000,000 epochs"),
+    ],
+)
+def test_a_small_file_that_declares_a_huge_size_is_refused(tmp_path, sizes, words):
+    units = {"time": "hours since 2008-01-01", "step": "hours", "lat": "degrees_north", "lon": "degrees_east"}
+    with h5netcdf.File(tmp_path / "huge.nc", "w") as file:
+        file.dimensions = sizes
+        for name in sizes:
+            file.create_variable(name, (name,), float, chunks=(min(sizes[name], 1000),)).attrs["units"] = units[name]
+        file.create_variable("water", tuple(sizes), "f4", chunks=(1,) * len(sizes))
+    with pytest.raises(InputError, match=f"huge.nc.*{words}, and the limit is"):
+        variables_in([tmp_path / "huge.nc"])
+
+
 @pytest.mark.parametrize(("cells", "south"), [(LAND, -60), (~LAND, -80)], ids=["land", "ocean"])
 def test_a_model_may_leave_out_the_rows_of_antarctica(tmp_path, cells, south):
     data = plain().where(cells & (AXES.latitudes[:, None] > south))
@@ -133,6 +216,10 @@ REFUSED = {
     "cannot be read": lambda data: with_time(data, HOURS, units="months since 2008-01-01"),
     "only water, snow": lambda data: data.assign(snow=data.water),
     "no variable on axes of latitude": lambda data: data.drop_vars("latitude"),
+    "means in time, but no time bounds": lambda data: as_means(data, 0, cell_methods="time: mean"),
+    "may be the start or the end": lambda data: as_means(data, 0, GRIB_stepType="avgua"),
+    r"also runs along number \(2 values": lambda data: data.expand_dims(number=[0, 1]),
+    "forecasts overlap along time and step": lambda data: by_start_and_step(data, True, steps=(0, 6, 18)),
     "is no anomaly": lambda data: in_unit(data + 1e5, "Pa"),
 }
 
