@@ -39,11 +39,20 @@ def tide_model(
     max_degree: Annotated[int, typer.Option(metavar="N", min=2, max=720, help="The highest degree.")],
     out: Annotated[Path, typer.Option(metavar="FILE", help="The file to write, in the IERS layout.")],
     geometry: Annotated[Geometry, typer.Option(help="Where the water lies.")] = Geometry.sphere,
+    convention: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="WAVE=DOODSON+DEGREES",
+            help="The argument of a wave, such as S1=164.555+180. Required for each of Sa, S1, M3 and unknown waves.",
+        ),
+    ] = None,
 ) -> None:
     """Turn the height grids of an ocean tide model into Stokes coefficients."""
     from grace_l2.commands.grids.tide_model import write_model_of_grids
 
     figure: Any = geometry.value
     with display() as progress:
-        world().on_root(lambda: write_model_of_grids(home(folder), home(out), max_degree, figure, progress))
+        world().on_root(
+            lambda: write_model_of_grids(home(folder), home(out), max_degree, figure, convention or [], progress)
+        )
     announce(f"Use it with: inputs.ocean_tides = {str(out)!r}")
