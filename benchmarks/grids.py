@@ -48,7 +48,11 @@ def main(days: int) -> None:
     xarray.Dataset(orography, {"lat": AXES.latitudes, "lon": AXES.longitudes}).to_netcdf(
         FOLDER / "z.nc", engine="scipy"
     )
-    (FOLDER / "aod.toml").write_text("atmosphere = {files = 'sp', orography = 'z.nc'}\nocean.files = 'pbo'\n")
+    (FOLDER / "aod.toml").write_text(
+        "atmosphere = {files = 'sp', orography = 'z.nc'}\n"
+        "ocean.files = 'pbo'\n"
+        "mean = {start = 2008-07-01, end = 2008-07-04}\n"
+    )
     for first, stop in ((0, FEW_DAYS), (FEW_DAYS, days)):
         for index in range(first, stop):
             write_day(index)

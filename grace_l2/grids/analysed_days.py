@@ -43,8 +43,9 @@ class AnalysedDays:
         self.source, self.time, self._folder, self._name = source, source.grids.time, folder, name
         self.days = by_day(self.time)
         common = config.model_dump(mode="json", exclude=_LATER), _stamps(source.constants)  # type: ignore[arg-type]
+        density = [config.ocean.density_kg_m3] if config.ocean and source.grids.kind == "length" else []
         self.keys = {
-            day: fingerprint(common, self.time[epochs].tolist(), _stamps(source.files(epochs)))
+            day: fingerprint(common, self.time[epochs].tolist(), _stamps(source.files(epochs)), *density)
             for day, epochs in self.days.items()
         }
 

@@ -13,10 +13,11 @@ from force_models.tides import Tides
 from grace_l2.config.grids.dealias import MeanRemoval
 from grace_l2.errors import InputError
 from grace_l2.grids.tidal_fit import TidalFit, multipliers
-from orbit.time import DAY, calendar, gps_seconds
+from orbit.time import DAY, YEAR, calendar, gps_seconds
 from orbit.vectors import Array
 
 STEP = DAY / 8
+FEWEST_MEAN_YEARS = 3
 
 
 @dataclass(frozen=True)
@@ -64,14 +65,51 @@ class Regular:
         return Tides.of_waves(sets, np.array([multipliers(name) for name in self.fit.resolved]))
 
 
-def mean_weights(subject: object, time: Array, settings: MeanRemoval) -> Array:
-    """The weight of each epoch in the long-term mean."""
-    first, last = calendar(time[0]).date(), calendar(time[-1]).date()
-    start, end = settings.start or first, settings.end or last
-    chosen = (time >= gps_seconds(start)) & (time < gps_seconds(end) + DAY)
-    if start < first or end > last or not chosen.any():
-        raise InputError(f"{subject} covers {first} to {last}, but the mean is of {start} to {end}. Change its days.")
-    return settings.remove * chosen / np.count_nonzero(chosen)
+def mean_period(times: Iterable[Array], settings: MeanRemoval) -> MeanRemoval:
+    """The settings with both days of the long-term mean, which are the same for all sources.
+
+    Unless both days are stated, the mean is of as many whole years as all sources cover, so that no season counts more.
+    """
+    if not settings.remove or (settings.start and settings.end):
+        return settings
+    firsts, lasts = zip(*map(_days_covered, times), strict=True)
+    start = settings.start or max(firsts)
+    end = settings.end or min(lasts)
+    one_day = datetime.timedelta(days=1)
+    years = int(((end - start).days + 2) / (YEAR / DAY))  # calendar years are up to a day shorter than mean ones
+    if years < FEWEST_MEAN_YEARS:
+        raise InputError(
+            f"The grids give a mean of {start} to {end}, but a long-term mean needs {FEWEST_MEAN_YEARS} whole years. "
+            "A shorter mean takes weather and seasons out of the product, and leaves them in the gravity fields. "
+            "Give more years. Or give anomalies from a long-term mean, and set mean.remove = false. "
+            "To take a shorter mean on purpose, set both mean.start and mean.end."
+        )
+    length = datetime.timedelta(days=min(round(years * YEAR / DAY), (end - start).days + 1))
+    if settings.end:
+        start = end + one_day - length
+    else:
+        end = start + length - one_day
+    return MeanRemoval(start=start, end=end)
+
+
+def _days_covered(time: Array) -> tuple[datetime.date, datetime.date]:
+    """The first and the last day of a series. An epoch of a daily or a slower series stands for its whole step."""
+    step = np.diff(time).max(initial=0)
+    reach = max(step / 2 - 1, 0) if step >= DAY else 0
+    return calendar(time[0] - reach).date(), calendar(time[-1] + reach).date()
+
+
+def mean_weights(subject: object, time: Array, period: MeanRemoval) -> Array:
+    """The weight of each epoch in the long-term mean, whose days `mean_period` has set."""
+    if not (period.start and period.end):
+        return np.zeros(len(time))
+    first, last = _days_covered(time)
+    chosen = (time >= gps_seconds(period.start)) & (time < gps_seconds(period.end) + DAY)
+    if period.start < first or period.end > last or not chosen.any():
+        raise InputError(
+            f"{subject} covers {first} to {last}, but the mean is of {period.start} to {period.end}. Change its days."
+        )
+    return chosen / np.count_nonzero(chosen)
 
 
 def product_epochs(times: Iterable[Array]) -> dict[datetime.date, Array]:

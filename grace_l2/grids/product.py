@@ -9,7 +9,7 @@ from grace_l2.config.grids.dealias import DealiasConfig
 from grace_l2.errors import InputError
 from grace_l2.formats.gravity.aod1b import OWN_WITH_TIDES, OWN_WITHOUT_TIDES
 from grace_l2.grids.analysed_days import AnalysedDays, fingerprint
-from grace_l2.grids.dealiasing import STEP, Regular, components, mean_weights, product_epochs
+from grace_l2.grids.dealiasing import STEP, Regular, components, mean_period, mean_weights, product_epochs
 from grace_l2.grids.sources import Remarks, open_sources
 from grace_l2.grids.tidal_fit import TidalFit
 from orbit.time import DAY, calendar
@@ -30,12 +30,21 @@ class Product:
         self.stores = {name: AnalysedDays(work, name, source, config) for name, source in sources.items()}
         self.epochs = product_epochs(store.time for store in self.stores.values())
         self._check_epochs()
+        period = mean_period((store.time for store in self.stores.values()), config.mean)
         self.means = {
-            name: mean_weights(store.source.grids.first, store.time, config.mean) for name, store in self.stores.items()
+            name: mean_weights(store.source.grids.first, store.time, period) for name, store in self.stores.items()
         }
+        if period.remove:
+            self.remarks.notes.append(f"Removed as the long-term mean: the mean of {period.start} to {period.end}.")
+        self.config = config.model_copy(update={"mean": period})
         self.fits = {name: self._tidal_fit(name) for name in self.stores}
+        if self.release == OWN_WITH_TIDES and any(fit.lines for fit in self.fits.values()):
+            raise InputError(
+                "Only one of the atmosphere and the ocean is long enough to fit tides to, so no tide model would go "
+                "with the product. Give two days of both, or set tides.remove = false."
+            )
         day_keys = [list(store.keys.values()) for store in self.stores.values()]
-        self.key = fingerprint(config.model_dump(mode="json"), day_keys)
+        self.key = fingerprint(self.config.model_dump(mode="json"), day_keys)
 
     def _check_epochs(self) -> None:
         spans = {
@@ -68,7 +77,8 @@ class Product:
             )
         if name == "atmosphere" and fit.lines and "S2" not in fit.resolved:
             remarks.warnings.append(
-                f"Steps of {hours} give no model of S2. In a run, use a published atmospheric tide."
+                f"Steps of {hours} give no model of S2, so no model of the atmosphere's tides is written. "
+                "In a run, use a published one."
             )
         return fit
 
@@ -86,8 +96,8 @@ class Product:
 
     @property
     def sources_with_tide_model(self) -> list[str]:
-        """The names of the sources whose epochs resolve a tidal line."""
-        return [name for name, fit in self.fits.items() if fit.resolved]
+        """The names of the sources whose epochs resolve S2. A model without that line would leave it in no model."""
+        return [name for name, fit in self.fits.items() if "S2" in fit.resolved]
 
     def input_files(self) -> list[Path]:
         """Every file that the product is made from."""
@@ -112,7 +122,9 @@ class Product:
 
     def tide_models(self, regular: dict[str, Regular]) -> dict[str, Tides]:
         """By source, the model of the tidal lines that were removed from it."""
-        models = {name: regular[name].tide_model(conserve_mass=name == "ocean") for name in regular}
+        models = {
+            name: regular[name].tide_model(conserve_mass=name == "ocean") for name in self.sources_with_tide_model
+        }
         return {name: model for name, model in models.items() if model is not None}
 
     def components(self, day: datetime.date, regular: dict[str, Regular]) -> dict[str, MassSeries]:

@@ -26,6 +26,8 @@ from orbit.vectors import Array
 
 _HEIGHTS_M = -1500, 9000  # the Earth's surface, with the ripples of a spectral model
 _LOWEST_GROUND_M = 100  # an orography comes down to the sea somewhere
+_LOWLAND_PA = 85_000  # no weather brings the pressure at sea level below this
+_MOST_LAND = 0.6  # of the globe; the Earth has 0.29, so a mask with more is that of the sea
 _SAME_GROUND_M = 1.0  # packing to 16 bits rounds an orography by a tenth of this
 
 
@@ -62,6 +64,7 @@ class Ocean:
     def __init__(self, config: DealiasConfig, grids: GridSeries, land: Land | None) -> None:
         self.grids, self.constants = grids, [*grids.files([0]), *filter(None, [config.land_mask])]
         self._analysis = Analysis(grids.axes, config.max_degree, config.geometry, grids.first)
+        self._kg_per_unit = _ocean_kg_per_unit(grids, config.ocean.density_kg_m3 if config.ocean else None)
         cure = "Fill them, or if they are land, give a land_mask that says so"
         (land or Land.of_shorelines()).require_open_sea(grids.first, grids.axes, grids.missing, cure)
         # Some files have zeros on land, and lack only a few cells.
@@ -75,13 +78,27 @@ class Ocean:
 
     @cached_property
     def sea(self) -> Layer:
-        return Layer(self._analysis, self._cells, kg_per_unit=KG_PER_UNIT[self.grids.kind])
+        return Layer(self._analysis, self._cells, kg_per_unit=self._kg_per_unit)
 
     def files(self, epochs: range) -> list[Path]:
         return self.grids.files(epochs)
 
     def analysed(self, epochs: range) -> Iterator[Array]:
         return (self.sea(grid)[None] for grid in self.grids.read(epochs, masked=True))
+
+
+def _ocean_kg_per_unit(grids: GridSeries, density: float | None) -> float | None:
+    """The mass per m² of one unit of bottom pressure. Models differ in the water whose height they give."""
+    if grids.kind != "length":
+        if density is not None:
+            raise InputError(f"{grids.first} is no height, so ocean.density_kg_m3 does nothing. Remove it.")
+        return KG_PER_UNIT[grids.kind]
+    if density is None:
+        raise InputError(
+            f"{grids.first} is a height of water, whose density is not known. Set ocean.density_kg_m3: "
+            "1000 for fresh water, or the model's own for sea water, such as 1029 for ECCO."
+        )
+    return density
 
 
 class Atmosphere:
@@ -156,7 +173,10 @@ class Atmosphere:
         if not own and settings.reference_orography:
             raise InputError(f"{settings.files[0]} has no orography to reduce from. Set atmosphere.orography.")
         if not own:
-            remarks.warnings.append("There is no orography, so all air lies at sea level. Set atmosphere.orography.")
+            self._require_lowland(settings)
+            remarks.notes.append(
+                "There is no orography, and the pressure shows no high ground: all air lies at sea level."
+            )
             return
         ground = surface = self._geopotential(own[0])
         if settings.reference_orography:
@@ -173,6 +193,16 @@ class Atmosphere:
                 )
         if config.geometry == "ellipsoid":
             self._ground, self._surface = ground, surface
+
+    def _require_lowland(self, settings: AtmosphereSettings) -> None:
+        """Without an orography all air lies at sea level, which is wrong if the model has mountains."""
+        (first,) = self.grids.read([0])
+        is_logarithm = self.grids.quantity == quantities.LOG_SURFACE_PRESSURE
+        if (np.exp(first) if is_logarithm else first).min() < _LOWLAND_PA:
+            raise InputError(
+                f"{settings.files[0]} has no orography, so the air over high ground would lie at sea level. "
+                'Set atmosphere.orography, or geometry = "sphere" for a smooth Earth.'
+            )
 
     def _geopotential(self, variable: Variable) -> Array:
         self.constants.append(variable.path)
@@ -249,15 +279,13 @@ def open_sources(config: DealiasConfig, remarks: Remarks) -> dict[str, Source]:
         mask = _constant(config.land_mask, quantities.LAND_MASK, config.variables.land_mask, "land_mask")
         percent = 100 if mask.attributes.get("units") in ("%", "percent") else 1
         land, origin = Land(mask.axes, np.clip(_whole(mask, quantities.LAND_MASK) / percent, 0, 1)), str(mask)
+        share = land.axes.share(land.on(land.axes))
+        if share > _MOST_LAND:
+            raise InputError(f"{mask} makes {100 * share:.0f} % of the globe land. Give 1 on land and 0 on the sea.")
     sources: dict[str, Source] = {}
     if in_sea:
         grids = GridSeries(in_sea, quantities.BOTTOM_PRESSURE, shift)
         grids.require_no_gap()
-        if grids.kind == "length":
-            remarks.warnings.append(
-                f"{grids.first} is a height, and counts as fresh water of 1000 kg/m³. If it is of sea water, "
-                "the ocean comes out up to 3 % too small: convert it to Pa."
-            )
         sources["ocean"] = ocean = Ocean(config, grids, land)
         if land is None and ocean.has_mask:
             land, land_files = Land(grids.axes, grids.missing.astype(float)), grids.files([0])
@@ -268,8 +296,6 @@ def open_sources(config: DealiasConfig, remarks: Remarks) -> dict[str, Source]:
         atmosphere.constants += land_files
     share = land.axes.share(land.on(land.axes))
     remarks.notes.append(f"Land is {100 * share:.1f} % of the globe, by {origin}.")
-    if share > 0.5:
-        remarks.warnings.append(f"Most of the globe is land by {origin}. Check that it is 1 on land and 0 on the sea.")
     return sources
 
 

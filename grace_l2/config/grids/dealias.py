@@ -64,6 +64,8 @@ class OceanSettings(Section):
 
     files: Files
     """Files or folders with bottom pressure."""
+    density_kg_m3: Annotated[float, Field(ge=990, le=1100)] | None = None
+    """The density of the water, if the bottom pressure is given as a height."""
 
 
 class TideRemoval(Section):
@@ -79,7 +81,7 @@ class MeanRemoval(Section):
     remove: bool = True
     """Switch it off for grids that are anomalies already."""
     start: Date | None = None
-    """The first day of the mean. Without it, that of the grids."""
+    """The first day of the mean. Unless both days are set, the mean is of three whole years or more."""
     end: Date | None = None
     """Its last day."""
 

@@ -12,15 +12,15 @@ from force_models.constants import EARTH_GM, EARTH_RADIUS
 from force_models.loading import stokes_per_metre
 from force_models.stokes import layout
 from force_models.tide_catalogue import AOD1B_WAVES
-from grace_l2 import load_config, run, simulate
+from grace_l2 import InputError, load_config, run, simulate
 from grace_l2.background.mass_archive import MassArchive
 from grace_l2.background.tides import bookkeeping_warnings
-from grace_l2.config.grids.dealias import DealiasConfig
+from grace_l2.config.grids.dealias import DealiasConfig, MeanRemoval
 from grace_l2.evaluation.water_height import degree_amplitudes, on_grid
 from grace_l2.formats.gravity.aod1b import read_aod1b
 from grace_l2.formats.tides.models import read_tides
 from grace_l2.grids.analysis import Analysis, Layer
-from grace_l2.grids.dealiasing import Regular
+from grace_l2.grids.dealiasing import Regular, mean_period
 from grace_l2.grids.masks import Land
 from grace_l2.grids.sources import Remarks, open_sources
 from grace_l2.grids.tidal_fit import TidalFit, multipliers
@@ -31,7 +31,9 @@ AXES, HOURS = regular(5), np.arange(0, 73, 3)
 LAND = Land.of_shorelines().on(AXES)
 HEIGHT = 2000.0 * LAND * np.cos(np.radians(AXES.latitudes))[:, None]
 AIR, SEA = 1000 * weather(AXES, HOURS, 6), 300 * weather(AXES, HOURS, 6, seed=1)
-BOTH = "max_degree = 12\natmosphere.files = 'air'\nocean.files = 'sea.nc'\n"
+GRIDS = "max_degree = 12\natmosphere.files = 'air'\nocean.files = 'sea.nc'\n"
+MEAN = "mean = {start = 2008-07-01, end = 2008-07-04}\n"
+BOTH = GRIDS + MEAN
 
 
 def product(out, kind):
@@ -72,7 +74,7 @@ def test_the_identities_of_the_document_hold(dealias, tmp_path, measured):
 
 
 def test_the_product_is_that_of_the_equations_applied_to_the_grids(dealias, tmp_path):
-    dealias(BOTH + "tides.remove = false\nmean = {start = 2008-07-02, end = 2008-07-02}")
+    dealias(GRIDS + "tides.remove = false\nmean = {start = 2008-07-02, end = 2008-07-02}")
     analysis = Analysis(AXES, 12, "ellipsoid")
     edges = np.radians(np.clip(AXES.latitudes[:, None] + [-2.5, 2.5], -90, 90))
     area = np.diff(np.sin(edges)) * (1 + 0.0081 * np.sin(analysis.latitude) ** 2) * ~LAND  # over normal gravity
@@ -105,7 +107,8 @@ def test_tides_in_a_year_of_grids_are_recovered_and_none_is_left(dealias, tmp_pa
     standing = np.cos(np.radians(60) * hours)[:, None, None] * grids[26]  # what these epochs see of S4
     tides = np.tensordot(np.hstack([np.cos(theta), np.sin(theta)]), grids[:26], 1) + standing
     save(tmp_path / "year.nc", dataset(axes, hours, sp=(1e5 + 100 * tides, "Pa")))
-    done = dealias("max_degree = 2\ngeometry = 'sphere'\natmosphere.files = 'year.nc'")
+    mean = "mean = {start = 2008-07-01, end = 2009-06-30}"
+    done = dealias("max_degree = 2\ngeometry = 'sphere'\natmosphere.files = 'year.nc'\n" + mean)
     model = read_tides(tmp_path / "out/atmospheric_tides")
     assert model.waves == [AOD1B_WAVES[name][0] for name in names]
     error = np.abs(model.sets.coefficients / per_pascal(2) / 100 - coefficients[:26]).max()
@@ -138,11 +141,15 @@ def test_only_lines_that_the_epochs_tell_apart_are_fitted(hours, days, removed, 
 
 def test_a_climate_model_goes_through_with_its_upper_air(dealias, shared, tmp_path, measured):
     folder = shared / "extra/atmosphere"
-    text = f"max_degree = 40\nfirst_day = 2008-07-01\n[atmosphere]\nfiles = '{folder}/ccm_hybrid_levels.nc'\n"
+    mean = "mean = {start = 2008-07-01, end = 2008-07-02}\n"
+    text = f"max_degree = 40\nfirst_day = 2008-07-01\n{mean}[atmosphere]\nfiles = '{folder}/ccm_hybrid_levels.nc'\n"
     text += f"orography = '{folder}/orography_gaussian.nc'\ninverse_barometer = false\n"
     assert "18 model levels" in dealias(text).stdout
     dealias(text + "upper_air = false", out="thin")
-    assert "Set first_day" in dealias(text.replace("first_day", "#"), out="year49").stderr
+    assert (
+        "Set first_day"
+        in dealias(text.replace("first_day", "#").replace(mean, "mean.remove = false\n"), out="year49").stderr
+    )
     whole, thin = (product(tmp_path / out, "atm") for out in ("out", "thin"))
     upper, surface = (degree_amplitudes(one[0] / per_pascal(40))[2:] for one in (whole - thin, thin))
     measured("Pa of upper air and of surface pressure", (np.linalg.norm(upper), np.linalg.norm(surface)))
@@ -166,7 +173,7 @@ def test_two_models_of_one_atmosphere_agree_on_the_reference_orography(dealias, 
 
     write("a.nc", HEIGHT)
     write("b.nc", HEIGHT + 400 * LAND * np.sin(np.radians(AXES.longitudes)))
-    text = "max_degree = 6\natmosphere.files = '{}'\n"
+    text = "max_degree = 6\nmean.start = 2008-07-01\nmean.end = 2008-07-04\natmosphere.files = '{}'\n"
     dealias(text.format("a.nc"), out="a")
     dealias(text.format("b.nc"), out="b")
     dealias(text.format("b.nc") + "atmosphere.reference_orography = 'air/z.nc'")
@@ -181,7 +188,7 @@ def test_gravity_toolkit_reads_the_files_and_they_are_not_gfzs(dealias, tmp_path
     save(
         tmp_path / "fine.nc", dataset(regular(0.75), [0, 21], sp=(1e5 + 1e3 * weather(regular(0.75), [0, 21], 3), "Pa"))
     )
-    dealias("atmosphere.files = 'fine.nc'")
+    dealias("atmosphere.files = 'fine.nc'\nmean = {start = 2008-07-01, end = 2008-07-01}")
     (file,) = (tmp_path / "out/aod1b").iterdir()
     (folder := tmp_path / "AOD1B/RL06").mkdir(parents=True)
     with tarfile.open(folder / "AOD1B_2008-07_06.tgz", "w:gz", compresslevel=0) as tar:
@@ -238,7 +245,8 @@ def test_coarser_steps_are_interpolated_and_anomalies_may_keep_their_mean(dealia
 
 
 def sources_of(folder, **settings):
-    config, remarks = DealiasConfig.model_validate({"max_degree": 4, **settings}, context=folder), Remarks()
+    settings = {name: {"files": [folder / files]} for name, files in settings.items()}
+    config, remarks = DealiasConfig.model_validate({"max_degree": 4, **settings}), Remarks()
     return open_sources(config, remarks), remarks
 
 
@@ -248,7 +256,7 @@ def test_the_geopotential_of_a_pressure_level_is_no_orography(dealias, tmp_path,
     aloft = aloft.expand_dims("pressure_level", axis=1).isel(pressure_level=np.zeros_like(hectopascals, int))
     levels = ("pressure_level",) * np.ndim(hectopascals), hectopascals, {"units": "hPa"}
     save(tmp_path / "air/aloft.nc", aloft.assign_coords(pressure_level=levels))
-    sources, _ = sources_of(tmp_path, atmosphere={"files": "air"})
+    sources, _ = sources_of(tmp_path, atmosphere="air")
     assert sources["atmosphere"].constants == [tmp_path / "air/z.nc"]
 
 
@@ -271,14 +279,49 @@ def test_a_few_missing_cells_of_the_ocean_are_not_all_the_land(dealias, tmp_path
     pressure = np.where(LAND, 0, SEA)
     pressure[:, 0] = np.nan
     save(tmp_path / "sea.nc", dataset(AXES, HOURS, pbo=(pressure, "Pa")))
-    sources, _ = sources_of(tmp_path, atmosphere={"files": "air"}, ocean={"files": "sea.nc"})
+    sources, _ = sources_of(tmp_path, atmosphere="air", ocean="sea.nc")
     for source in sources.values():
         np.testing.assert_allclose(source.sea.uniform, Layer(Analysis(AXES, 4, "ellipsoid"), ~LAND).uniform)
 
 
-def test_bottom_pressure_as_a_height_names_the_density_taken(tmp_path):
-    save(tmp_path / "sea.nc", dataset(AXES, HOURS, OBP=(np.where(LAND, np.nan, SEA / 1e4), "m")))
-    assert "1000 kg/m³" in sources_of(tmp_path, ocean={"files": "sea.nc"})[1].warnings[0]
+def test_bottom_pressure_as_a_height_needs_its_density(dealias, tmp_path):
+    text = MEAN + "max_degree = 4\ngeometry = 'sphere'\nocean.files = 'sea.nc'\n"
+    save(tmp_path / "sea.nc", dataset(AXES, HOURS, pbo=(np.where(LAND, np.nan, SEA), "Pa")))
+    dealias(text, out="pascal")
+    save(tmp_path / "sea.nc", dataset(AXES, HOURS, OBP=(np.where(LAND, np.nan, SEA / 1029 / 9.80665), "m")))
+    assert "Set ocean.density_kg_m3" in dealias(text, status=2).stderr
+    dealias(text + "ocean.density_kg_m3 = 1000")
+    dealias(text + "ocean.density_kg_m3 = 1029", "--overwrite")
+    expected = product(tmp_path / "pascal", "ocn")
+    np.testing.assert_allclose(product(tmp_path / "out", "ocn"), expected, atol=1e-7 * np.abs(expected).max())
+
+
+@pytest.mark.parametrize(
+    ("days", "stated", "expected"),
+    [
+        ([(0, 1095)], {}, "2008-07-01 2011-06-30"),
+        ([(0, 1300)], {}, "2008-07-01 2011-07-01"),
+        ([(0, 2000), (184, 1700)], {}, "2009-01-01 2012-12-31"),
+        ([(0, 2000)], {"end": "2012-12-31"}, "2009-01-01 2012-12-31"),
+        ([(0, 1000)], {}, None),
+        ([(0, 2000)], {"start": "2013-01-01"}, None),
+    ],
+)
+def test_the_default_mean_is_of_three_or_more_whole_years_that_all_sources_cover(days, stated, expected):
+    times = [MIDNIGHT + DAY * np.arange(*span, 0.25) for span in days]
+    if expected is None:
+        with pytest.raises(InputError, match="needs 3 whole years"):
+            mean_period(times, MeanRemoval(**stated))
+    else:
+        period = mean_period(times, MeanRemoval(**stated))
+        assert f"{period.start} {period.end}" == expected
+
+
+def test_no_tide_model_is_written_that_lacks_s2(dealias, tmp_path):
+    save(tmp_path / "six.nc", dataset(AXES, HOURS[::2], sp=(1e5 + AIR[::2], "Pa")))
+    done = dealias(MEAN + "max_degree = 2\natmosphere.files = 'six.nc'")
+    assert "inputs.atmospheric_tides" not in done.stdout
+    assert not list((tmp_path / "out").glob("atmospheric_tides/*"))
 
 
 def test_published_files_in_the_folder_are_never_replaced(dealias, tmp_path):
@@ -298,7 +341,11 @@ def test_published_files_in_the_folder_are_never_replaced(dealias, tmp_path):
         (BOTH + "variables.surface_pressure = 'msl'", "no fitting variable msl, only sp, z"),
         (BOTH + "atmosphere.upper_air = true", "no temperature on model levels"),
         (BOTH + "atmosphere.reference_orography = 'air/z.nc'", "has no temperature, which the reduction"),
-        (BOTH + "mean.start = 2007-01-01", "but the mean is of 2007-01-01"),
+        (GRIDS, "a long-term mean needs 3 whole years"),
+        (BOTH.replace("2008-07-01", "2007-01-01"), "but the mean is of 2007-01-01"),
+        (BOTH.replace("'air'", "'air/sp.nc'"), "has no orography, so the air over high ground"),
+        (BOTH + "ocean.density_kg_m3 = 1029", "is no height"),
+        (BOTH + "land_mask = 'sea_mask.nc'", "Give 1 on land and 0 on the sea"),
         (BOTH.replace("12", "36"), "too coarse for degree 36"),
         (BOTH.replace("'air'", "'hpa.nc'"), "but surface pressure lies between"),
         (BOTH.replace("'air'", "'gap.nc'"), "gap in time"),
@@ -306,6 +353,7 @@ def test_published_files_in_the_folder_are_never_replaced(dealias, tmp_path):
     ],
 )
 def test_bad_input_is_refused(dealias, tmp_path, text, words):
+    save(tmp_path / "sea_mask.nc", dataset(AXES, lsm=(1.0 - LAND, "1")))
     save(tmp_path / "hpa.nc", dataset(AXES, HOURS, sp=(1e3 + AIR / 100, "Pa")))
     save(tmp_path / "gap.nc", dataset(AXES, HOURS, sp=(1e5 + AIR, "Pa")).drop_isel(valid_time=9))
     save(tmp_path / "hole.nc", dataset(AXES, HOURS, sp=(np.where(LAND, np.nan, 1e5 + AIR), "Pa")))
@@ -314,7 +362,7 @@ def test_bad_input_is_refused(dealias, tmp_path, text, words):
 
 def test_the_product_of_the_true_grids_removes_their_aliasing(dealias, tmp_path, measured):
     save(tmp_path / "true.nc", dataset(AXES, HOURS, sp=(1e5 + AIR, "Pa")))
-    dealias("max_degree = 8\ntides.remove = false\natmosphere = {files = 'true.nc', inverse_barometer = false}")
+    dealias(MEAN + "max_degree = 8\ntides.remove = false\natmosphere = {files = 'true.nc', inverse_barometer = false}")
     settings = [*SMALL, *PLAIN, "period.days=1", "solution.max_degree=6", "forces.aod1b.enabled=false"]
     settings += ["simulation.noise.range_rate_m_s=0", "simulation.noise.position_m=0"]
     settings += [f"simulation.series.air={{path='{tmp_path}/true.nc', role='error', max_degree=8, remove_mean=true}}"]
