@@ -50,6 +50,7 @@ class Comparison(FilterSettings):
     degree1: Path | None = None
     gia: Path | None = None
     gad: tuple[Path, ...] | Path = ()
+    gac: tuple[Path, ...] | Path = ()
     stations: Path | None = None
     regions: dict[str, Cap] = {"Amazon": (-5, -62, 1000), "Greenland": (72, -41, 1300)}
     region_files: tuple[Path, ...] = ()

@@ -1,82 +1,45 @@
 """Series of fields side by side: their anomalies, and what is left of each against a model of the signal."""
 
 from collections import defaultdict
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property, partial
 from math import isqrt
 
 import h5py
 import numpy as np
-from numpy.typing import NDArray
 
 from force_models.constants import EARTH_GM, EARTH_RADIUS
 from force_models.stokes import BELOW_DEGREE_2, resize, size
 from grace_l2.config.studies import Comparison
 from grace_l2.errors import InputError
+from grace_l2.evaluation import dealiasing, noise
 from grace_l2.evaluation.climatology import LEAST_REDUNDANCY, Climatology
-from grace_l2.evaluation.corrections import LowDegrees, gad_of, read_gad
+from grace_l2.evaluation.corrections import LowDegrees, gad_of, read_means
 from grace_l2.evaluation.filters import Decorrelation, describe_smoothing, smoothed
-from grace_l2.evaluation.level2_file import Level2File
+from grace_l2.evaluation.level2_file import Content, Level2File
 from grace_l2.evaluation.ocean import ocean_rms_of_grid, ocean_wrms
 from grace_l2.evaluation.regions import regions_of
-from grace_l2.evaluation.water_height import water_grid
+from grace_l2.evaluation.series import FieldSeries
+from grace_l2.evaluation.water_height import water_grid, water_height
 from grace_l2.formats.gravity.gia import read_gia
 from grace_l2.formats.normals.names import stokes_indices
 from grace_l2.formats.normals.sinex import is_sinex, read_sinex
 from grace_l2.formats.normals.stored import read_normals, read_normals_header
-from orbit.time import YEAR, gps_seconds
+from orbit.time import YEAR, calendar, gps_seconds
 from orbit.vectors import Array
 
 DEGREE_ONE = slice(size(0), size(1))
-
-
-@dataclass
-class FieldSeries:
-    """A time series of fields, with a row per file in `members`.
-
-    `values` are whole fields, with the low degrees that `replaced` marks taken from Technical Notes.
-    `anomalies` and `filtered` are the signal: the values less the common reference and GIA, plus GAD.
-    `residuals` are the noise: the values less what `against` names. A lone field has none.
-    `region_sigmas` are the error bars in m, with a column per region, and NaN for a field without a covariance.
-    """
-
-    name: str
-    members: list[Level2File]
-    time: Array
-    values: Array
-    sigmas: Array
-    replaced: NDArray[np.bool_]
-    anomalies: Array = field(init=False)
-    filtered: Array = field(init=False)
-    residuals: Array | None = None
-    against: str = ""
-    fitted_terms: int = 0
-    climatology: Climatology | None = None
-    region_sigmas: Array | None = None
-
-    @property
-    def is_dated(self) -> bool:
-        return bool(self.members[0].days)
-
-    @property
-    def formal_errors(self) -> Array:
-        """The RMS over the members."""
-        return np.sqrt(np.mean(self.sigmas**2, axis=0))
-
-    @property
-    def empirical_errors(self) -> Array | None:
-        """The RMS of the residuals, allowing for the terms that were fitted."""
-        if self.residuals is None:
-            return None
-        return np.sqrt(np.sum(self.residuals**2, axis=0) / (len(self.members) - self.fitted_terms))
+# The grid of a field takes 0.5 MB.
+_GRIDS_AT_ONCE = 24
 
 
 class ComparedFields:
     """Series of fields in the usual GM and radius, zero tide, and to the highest degree that all inputs reach."""
 
-    def __init__(self, members: Mapping[str, list[Level2File]], options: Comparison) -> None:
-        self.options, self.warnings, self.notes = options, list[str](), list[str]()
+    def __init__(self, members: Mapping[str, list[Level2File]], options: Comparison, notes: Sequence[str] = ()) -> None:
+        self.options = options
+        self.warnings: list[str] = []
+        self.notes = list(notes)
         everyone = [member for group in members.values() for member in group]
         self._reference = Level2File.read(options.reference, options.max_degree) if options.reference else None
         inputs = [*everyone, *([self._reference] if self._reference else [])]
@@ -88,10 +51,14 @@ class ComparedFields:
             self.warnings.append(f"All fields are cut at degree {self.max_degree}, the highest that all inputs reach.")
         epochs = [member.epoch for member in everyone if member.days]
         self._epoch = gps_seconds(options.epoch) if options.epoch else float(np.mean(epochs)) if epochs else None
-        self.low_degrees, self.gad = LowDegrees.read(options), read_gad(options.gad)
+        self.low_degrees = LowDegrees.read(options)
+        self.gad = read_means("GAD", options.gad, self.max_degree)
+        self.gac: list[Level2File] = []
+        members = self._on_one_release(members, inputs)
         self.regions = regions_of(options, self.max_degree)
         self.series = [self._series(name, group) for name, group in members.items()]
         self._subtract_reference()
+        self._find_residuals()
         self._correct()
         if options.ddk and not options.ddk_weight:
             self._check_decorrelation()
@@ -100,14 +67,60 @@ class ComparedFields:
     @cached_property
     def ocean_wrms(self) -> dict[str, Array]:
         """By series: of each member's filtered residual, in metres."""
+        distance = self.options.coast_distance_km
         return {
-            series.name: np.array([ocean_rms_of_grid(grid, self.options.coast_distance_km) for grid in grids])
+            series.name: np.array([ocean_rms_of_grid(grid, distance) for grid in self.residual_grids(series)])
             for series in self.series
-            if (grids := self.residual_grids(series)) is not None
+            if series.residuals is not None
         }
 
-    def residual_grids(self, series: FieldSeries) -> Array | None:
-        return None if series.residuals is None else water_grid(self.filter(series.residuals))
+    @property
+    def has_anomalies(self) -> bool:
+        """Whether there is a signal to show. A lone field without a reference is its own mean."""
+        return bool(self._reference) or not self._is_lone_field() or self.series[0].members[0].is_anomaly
+
+    @property
+    def can_be_ranked(self) -> bool:
+        """Whether the ocean RMS of the series may be ranked: it is their error, and that of the same months."""
+        months = {
+            tuple(f"{calendar(member.epoch):%Y-%m}" for member in series.members if member.days)
+            for series in self.series
+        }
+        return len(months) == 1 and self.series[0].against != noise.MEAN and not self._has_several_releases()
+
+    def residual_grids(self, series: FieldSeries) -> Iterator[Array]:
+        """The filtered residual of each member as water height, in metres."""
+        if series.residuals is not None:
+            for first in range(0, len(series.residuals), _GRIDS_AT_ONCE):
+                yield from water_grid(self.filter(series.residuals[first : first + _GRIDS_AT_ONCE]))
+
+    def _on_one_release(self, members: dealiasing.Members, inputs: list[Level2File]) -> dealiasing.Members:
+        """The series under one release of AOD1B, if the GAC files allow that."""
+        releases = dealiasing.releases_of(inputs)
+        unknown = [fields[0].path.name for fields in members.values() if fields[0].days and not fields[0].aod1b_release]
+        if releases and unknown:
+            self.notes.append(
+                f"The release of AOD1B is not known for {len(unknown)} series, such as that of {unknown[0]}. "
+                "If it differs from the others', put a line such as 'aod1b_release: 07' at the top of those files."
+            )
+        if len(releases) < 2:
+            if self.options.gac:
+                raise InputError(
+                    "--gac would do nothing, because the fields state no two different releases of AOD1B. Leave it out."
+                )
+            return members
+        self.gac = dealiasing.read_gac(self.options.gac, inputs, self.max_degree)
+        converted = dealiasing.on_one_release(members, self._reference, self.gac, self.notes)
+        if converted is members:
+            dealiasing.require_comparable(members, self._reference)
+            self.warnings.append(
+                f"The series have {' and '.join(map(dealiasing.release_name, releases))} removed, so no figure holds "
+                f"one release against another, and their signals differ by that much. {dealiasing.CURE}"
+            )
+        return converted
+
+    def _has_several_releases(self) -> bool:
+        return len(dealiasing.releases_of([member for series in self.series for member in series.members])) > 1
 
     def _decorrelation(self) -> Decorrelation | None:
         options, path = self.options, self.options.ddk
@@ -150,43 +163,73 @@ class ComparedFields:
         return FieldSeries(name, members, np.array([epoch or 0.0 for epoch in epochs]), values, sigmas, replaced)
 
     def _subtract_reference(self) -> None:
-        count, everything = self.options.climatology, np.vstack([series.values for series in self.series])
-        is_lone_anomaly = len(everything) == 1 and self.series[0].members[0].is_anomaly
-        mean = 0.0 if is_lone_anomaly else everything.mean(axis=0)
-        if not self.options.degree1 and (own := everything[:, DEGREE_ONE].any(axis=1).sum()):
+        """Give each series its anomalies, and its climatology if its dates determine one."""
+        count = self.options.climatology
+        with_degree_one = sum(series.values[:, DEGREE_ONE].any(axis=1).sum() for series in self.series)
+        if with_degree_one and not self.options.degree1:
             self.notes.append(
-                f"{own} field(s) have a degree 1 of their own. It is listed, but anomalies take only that of --degree1."
+                f"{with_degree_one} field(s) have a degree 1 of their own. "
+                "It is listed, but anomalies take only that of --degree1."
             )
+        means = self._means()
         for series in self.series:
-            series.anomalies = series.values - (self._reference_at(series.time) if self._reference else mean)
+            series.anomalies = series.values - (
+                self._reference_at(series.time) if self._reference else means[series.name]
+            )
             if not self.options.degree1:
                 series.anomalies[:, DEGREE_ONE] = 0
             if series.is_dated and Climatology.is_determined(series.time, count):
                 series.climatology = Climatology.fit(series.time, series.anomalies, count, series.sigmas)
-        fitted = {series.name: series.climatology for series in self.series if series.climatology}
-        for series in self.series:
-            if self._reference:
-                series.residuals, series.against = series.anomalies.copy(), self._reference.path.name
-            elif series.climatology:
-                series.residuals = series.anomalies - series.climatology.at(series.time)
-                series.against, series.fitted_terms = "its own climatology", count
-            elif fitted:
-                series.residuals = series.anomalies - np.mean([one.at(series.time) for one in fitted.values()], axis=0)
-                series.against = f"the climatology of {' and '.join(fitted)}"
-                self.warnings.append(
-                    f"{series.name} has too few dates for a climatology, so it is held against one fitted to other "
-                    "fields, which favours those. Pass --reference for an even comparison."
-                )
-            elif len(everything) > 1 or series.members[0].is_anomaly:
-                series.residuals = series.anomalies.copy()
-                series.against = "the mean of all fields" if len(everything) > 1 else "zero"
-                self.warnings.append(
-                    f"No series has the {count + LEAST_REDUNDANCY} dates, spread over the year, that a climatology "
-                    f"needs. Noise is taken against {series.against}, and so holds signal too. Pass --reference "
-                    "to choose."
-                )
-            else:
-                self.warnings.append("A lone field has nothing to be compared with. Pass --reference, or more fields.")
+
+    def _means(self) -> dict[str, Array]:
+        """By series: the mean of all fields, or with several releases of AOD1B that of the fields of its release."""
+        if self._is_lone_field() and self.series[0].members[0].is_anomaly:
+            return {self.series[0].name: np.zeros(size(self.max_degree))}
+        mean = np.vstack([series.values for series in self.series]).mean(axis=0)
+        means = {series.name: mean for series in self.series}
+        if self._has_several_releases():
+            by_release = defaultdict(list)
+            for series in self.series:
+                for release in dealiasing.releases_of(series.members):
+                    by_release[release].append(series)
+            for group in by_release.values():
+                mean = np.vstack([series.values for series in group]).mean(axis=0)
+                means |= {series.name: mean for series in group}
+        return means
+
+    def _is_lone_field(self) -> bool:
+        return sum(len(series.members) for series in self.series) == 1
+
+    def _find_residuals(self) -> None:
+        if residuals := self._residuals():
+            for series, values in zip(self.series, residuals.of_series, strict=True):
+                series.residuals = values
+                series.against = residuals.against
+
+    def _residuals(self) -> noise.Residuals | None:
+        """The residuals against the best kind of reference that all series can have."""
+        count = self.options.climatology
+        anomalies = [series.anomalies.copy() for series in self.series]
+        has_several_releases = self._has_several_releases()
+        if self._reference:
+            return None if has_several_releases else noise.Residuals(self._reference.path.name, anomalies)
+        if own := noise.against_own_climatologies(self.series, count):
+            return own
+        if has_several_releases:
+            return None
+        scales = water_height(smoothed(np.ones(size(self.max_degree)), self.options))
+        if common := noise.against_common_climatology(self.series, count, scales):
+            return common
+        if self._is_lone_field() and not self.series[0].members[0].is_anomaly:
+            self.warnings.append("A lone field has nothing to be compared with. Pass --reference, or more fields.")
+            return None
+        against = "zero" if self._is_lone_field() else noise.MEAN
+        self.warnings.append(
+            f"The fields lack the {count + LEAST_REDUNDANCY} dates that a climatology needs, spread over the year and "
+            f"with none far from all others. The ocean RMS is that of their anomalies against {against}, and so holds "
+            "signal too. Pass --reference to choose."
+        )
+        return noise.Residuals(against, anomalies)
 
     def _reference_at(self, time: Array) -> Array:
         assert self._reference is not None
@@ -219,9 +262,8 @@ def once_each(warnings: list[str], names: set[str]) -> list[str]:
 
 
 def _require_one_kind(members: list[Level2File]) -> None:
-    kinds = {member.is_anomaly: member.path for member in members}
-    if len(kinds) > 1:
-        raise InputError(
-            f"{kinds[False]} is a whole field, but {kinds[True]} is only an anomaly. Compare them apart, "
-            "or pass GAD files with --gad."
-        )
+    examples = {member.content: member.path for member in members}
+    if len(examples) > 1:
+        first, second = [content for content in Content if content in examples][:2]
+        cure = "Compare them apart, or pass GAD files with --gad." if second is Content.ANOMALY else "Leave that out."
+        raise InputError(f"{examples[first]} holds {first.value}, but {examples[second]} holds {second.value}. {cure}")

@@ -6,7 +6,8 @@ import numpy as np
 
 from force_models.constants import EARTH_RADIUS
 from grace_l2.evaluation.climatology import Climatology, annual_cycle
-from grace_l2.evaluation.comparison import ComparedFields, FieldSeries
+from grace_l2.evaluation.comparison import ComparedFields
+from grace_l2.evaluation.series import FieldSeries
 from grace_l2.evaluation.water_height import cap_mean, degree_amplitudes, order_amplitudes, water_height
 from grace_l2.formats.gravity.stations import Station
 from grace_l2.io.csv_tables import Row

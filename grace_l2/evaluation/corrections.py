@@ -1,5 +1,6 @@
 """What users put into monthly fields before they read mass from them: low degrees and GAD."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,6 +15,7 @@ from grace_l2.errors import InputError
 from grace_l2.evaluation.grids import span_of
 from grace_l2.evaluation.level2_file import Level2File, expand
 from grace_l2.formats.gravity.field_days import month_of
+from grace_l2.formats.gravity.field_release import NO_RELEASE
 from grace_l2.formats.gravity.technical_notes import INDICES, Replacements, read_technical_note
 from orbit.time import calendar
 from orbit.vectors import Array
@@ -85,22 +87,38 @@ class LowDegrees:
         return replaced
 
 
-def read_gad(sources: Path | Sequence[Path]) -> list[Level2File]:
-    """The GAD files: monthly means of AOD1B's ocean bottom pressure."""
-    members = [Level2File.read(path, None) for path in expand(sources, {"GAD-2_.*": "GAD-2_*", r"GAD\.gfc": "GAD.gfc"})]
-    for member in members:
-        if not (member.is_anomaly and member.days):
-            raise InputError(f"{member.path} is not a month's mean of AOD1B. Give --gad the GAD files.")
-    return members
+def read_means(kind: str, sources: Path | Sequence[Path], max_degree: int) -> list[Level2File]:
+    """The monthly means of AOD1B of one kind, GAC or GAD."""
+    paths = expand(sources, {f"{kind}-2_.*": f"{kind}-2_*", rf"{kind}\.gfc": f"{kind}.gfc"})
+    means = [Level2File.read(path, max_degree) for path in paths]
+    for mean in means:
+        is_other_kind = re.match(r"GA[A-D][-.]", mean.path.name) and not mean.path.name.startswith(kind)
+        if is_other_kind or not (mean.is_anomaly and mean.days):
+            raise InputError(
+                f"{mean.path} is not a month's mean of the kind {kind}. Give --{kind.lower()} the {kind} files."
+            )
+    return means
 
 
 def gad_of(member: Level2File, gad: Sequence[Level2File], max_degree: int) -> Array:
     """The coefficient vector of GAD for a field's month, from degree 0: only then is it zero over land."""
     if not member.days:
         raise InputError(f"{member.path} has no date, so no GAD belongs to it. Leave it out, or make it --reference.")
-    start, _, stop = np.array([span_of(one.days) for one in gad]).T
-    field = gad[_same_month(member, start, stop, "--gad has no file")[0]].field.constant
+    release = member.aod1b_release
+    if release == NO_RELEASE:
+        raise InputError(f"{member.path} has no AOD1B removed, so --gad would count the ocean twice. Leave it out.")
+    candidates = [mean for mean in gad if not release or mean.aod1b_release in (release, None)]
+    lack = "--gad has no file" if len(candidates) == len(gad) else f"--gad has no file of AOD1B RL{release}"
+    field = mean_of_same_days(member, candidates, lack).field.constant
     return resize(field.rescaled(EARTH_GM, EARTH_RADIUS).coefficients, max_degree)
+
+
+def mean_of_same_days(member: Level2File, means: Sequence[Level2File], lack: str) -> Level2File:
+    """The mean of AOD1B whose days are most like those of a field. `lack` begins the refusal if there is none."""
+    if not means:
+        raise _lacking(member, lack)
+    start, _, stop = np.array([span_of(mean.days) for mean in means]).T
+    return means[_same_month(member, start, stop, lack)[0]]
 
 
 def _length(member: Level2File) -> float:
@@ -115,8 +133,12 @@ def _same_month(member: Level2File, start: Array, stop: Array, lack: str) -> tup
     best = int(np.argmax(shared / (np.maximum(stop, own.stop) - np.minimum(start, own.start))))
     least = _LEAST_OF_CALENDAR_MONTH if member.days == month_of(member.days[0]) else _LEAST_OVERLAP
     if shared[best] < least * _length(member):
-        raise InputError(
-            f"{lack} for {member.days[0]} to {member.days[-1]}, which {member.path} needs. "
-            "Get one that covers these days, or leave that field out."
-        )
+        raise _lacking(member, lack)
     return best, float(shared[best])
+
+
+def _lacking(member: Level2File, lack: str) -> InputError:
+    return InputError(
+        f"{lack} for {member.days[0]} to {member.days[-1]}, which {member.path} needs. "
+        "Get one that covers these days, or leave that field out."
+    )

@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from enum import Enum
 from itertools import pairwise
 from pathlib import Path
 
@@ -11,10 +12,11 @@ import numpy as np
 
 from force_models.constants import EARTH_GM, EARTH_RADIUS
 from force_models.gravity_field import GravityField
-from force_models.stokes import Stokes, resize
+from force_models.stokes import Stokes, cosine, resize
 from grace_l2.errors import InputError
 from grace_l2.evaluation.grids import span_of
 from grace_l2.formats.gravity.field_days import DATES_IN_NAME, Days, read_field_days
+from grace_l2.formats.gravity.field_release import read_aod1b_release
 from grace_l2.formats.gravity.fields import FIELD_NAME, read_field
 from grace_l2.formats.gravity.tide_system import with_tide_system
 from grace_l2.formats.run_folder import is_of_iteration
@@ -29,6 +31,27 @@ Sources = Source | Iterable[Source] | Mapping[str, Source | Iterable[Source]]
 _OFFICIAL_NAME = re.compile(r"(G[A-Z]{2})-2_\d{7}-\d{7}_\w{4}_([^_]+)_([^_]+)_(?:00)?(\d\d)")
 # The names that a folder is searched for, and how a message calls them. The first that finds anything counts.
 _SOLUTIONS = {r"solution\.gfc": "solution.gfc", FIELD_NAME: "GSM-2_* or *.gfc"}
+# The Earth's C22 is 2.4e-6.
+_LEAST_C22 = 1e-7
+
+
+class Content(Enum):
+    """What a file holds, from the most to the least complete."""
+
+    FIELD = "a whole field"
+    ZONALS = "only zonal coefficients, such as C20"
+    ANOMALY = "only an anomaly"
+    DEGREE_ONE = "no coefficient above degree 1"
+
+    @classmethod
+    def of(cls, field: GravityField) -> "Content":
+        if field.constant.max_degree < 2:
+            return cls.DEGREE_ONE
+        if field.is_anomaly:
+            return cls.ANOMALY
+        sets = [field.constant, *([field.variations.sets] if field.variations else [])]
+        c22 = max(np.abs(resize(stokes.coefficients, 2)[..., cosine(2, 2)]).max() for stokes in sets)
+        return cls.FIELD if c22 > _LEAST_C22 else cls.ZONALS
 
 
 @dataclass(frozen=True)
@@ -38,13 +61,22 @@ class Level2File:
     path: Path
     field: GravityField
     days: Days
+    aod1b_release: str | None = None
 
     @classmethod
     def read(cls, path: Path, max_degree: int | None) -> "Level2File":
-        field = read_field(path, max_degree)
-        if field.constant.max_degree < 2:
+        return cls.of(path, read_field(path, max_degree))
+
+    @classmethod
+    def of(cls, path: Path, field: GravityField) -> "Level2File":
+        """The file whose `field` has been read already."""
+        if Content.of(field) is Content.DEGREE_ONE:
             raise InputError(f"{path} has no coefficient above degree 1. Give a gravity field.")
-        return cls(path, field, read_field_days(path))
+        return cls(path, field, read_field_days(path), read_aod1b_release(path))
+
+    @property
+    def content(self) -> Content:
+        return Content.of(self.field)
 
     @property
     def epoch(self) -> float:
@@ -95,18 +127,42 @@ def expand(sources: Source | Iterable[Source], patterns: Mapping[str, str] = _SO
     return files
 
 
-def read_series(sources: Sources, max_degree: int | None) -> dict[str, list[Level2File]]:
+def read_fields(sources: Source | Iterable[Source], max_degree: int | None, notes: list[str]) -> list[Level2File]:
+    """The fields of files, folders and bundles.
+
+    A folder or bundle stands only for its most complete kind of file. TU Graz, for example, publishes C20, degree 1
+    and the means of its background models as ICGEM files beside the fields.
+    """
+    members = []
+    for source in [sources] if isinstance(sources, Source) else sources:
+        fields = {path: read_field(path, max_degree) for path in expand(source)}
+        contents = {path: Content.of(field) for path, field in fields.items()}
+        best = next(content for content in Content if content in contents.values())
+        members += [Level2File.of(path, field) for path, field in fields.items() if contents[path] is best]
+        for content in Content:
+            passed_over = [path for path in fields if contents[path] is content and content is not best]
+            if passed_over:
+                notes.append(
+                    f"{len(passed_over)} file(s) in {source} are passed over, because they hold {content.value}. "
+                    f"The first is {passed_over[0].name}."
+                )
+    return members
+
+
+def read_series(
+    sources: Sources, max_degree: int | None, notes: list[str] | None = None
+) -> dict[str, list[Level2File]]:
     """The series of a comparison by name, each in the order of time. A mapping names the series itself."""
     named = sources if isinstance(sources, Mapping) else {"": sources}
-    paths = {str(name): expand(group) for name, group in named.items()}
+    notes = [] if notes is None else notes
+    series = {str(name): read_fields(group, max_degree, notes) for name, group in named.items()}
     seen: set[Path] = set()
-    for path in (path for group in paths.values() for path in group):
+    for path in (member.path for members in series.values() for member in members):
         if path.resolve() in seen:
             raise InputError(f"{path} is given twice. Name each field once.")
         seen.add(path.resolve())
-    if not paths or not all(paths.values()):
+    if not series or not all(series.values()):
         raise InputError("There is no field to compare. Name at least one file for each series.")
-    series = {name: [Level2File.read(path, max_degree) for path in group] for name, group in paths.items()}
     if not isinstance(sources, Mapping):
         series = _sorted_into_series(series[""], _NAMINGS)
     for name, members in series.items():

@@ -12,8 +12,9 @@ import numpy as np
 from force_models.constants import EARTH_GM, EARTH_RADIUS
 from force_models.stokes import BELOW_DEGREE_2, Stokes, size
 from grace_l2.errors import InputError
-from grace_l2.evaluation.comparison import ComparedFields, FieldSeries, once_each
+from grace_l2.evaluation.comparison import ComparedFields, once_each
 from grace_l2.evaluation.filters import Decorrelation
+from grace_l2.evaluation.series import FieldSeries
 from grace_l2.formats import covariance as stored
 from grace_l2.formats.gravity.field_days import Days
 from grace_l2.formats.normals.names import coefficient_names, stokes_indices

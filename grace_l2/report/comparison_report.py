@@ -9,8 +9,9 @@ import numpy as np
 
 from force_models.constants import EARTH_RADIUS
 from grace_l2.evaluation.climatology import Climatology, annual_cycle
-from grace_l2.evaluation.comparison import ComparedFields, FieldSeries
+from grace_l2.evaluation.comparison import ComparedFields
 from grace_l2.evaluation.comparison_tables import LOW_DEGREES
+from grace_l2.evaluation.series import FieldSeries
 from grace_l2.evaluation.water_height import on_grid, water_grid
 from grace_l2.io.csv_tables import Row
 from grace_l2.report import figures
@@ -41,8 +42,7 @@ def comparison_page(compared: ComparedFields, summary: Mapping[str, Any]) -> Pag
     ranked = sorted(noise, key=noise.__getitem__)
     article = "" if compared.filter_name == "no filter" else "a "
     text = f"To degree {compared.max_degree}, with {article}{compared.filter_name}."
-    is_even = options.reference or all(series.climatology for series in compared.series)
-    if is_even and len(ranked) > 1 and noise[ranked[1]] > 1.001 * noise[ranked[0]]:
+    if compared.can_be_ranked and len(ranked) > 1 and noise[ranked[1]] > 1.001 * noise[ranked[0]]:
         merit = "is closest to the reference" if options.reference else "has the least noise"
         text = f"“{ranked[0]}” {merit} over the ocean. {text}"
     against = {row["series"]: row["against"] for row in rows}
@@ -51,7 +51,7 @@ def comparison_page(compared: ComparedFields, summary: Mapping[str, Any]) -> Pag
     page = Page(title, text, facts, summary["warnings"])
     page.add("Notes", summary["notes"])
     page.add("Noise", _noise_parts(compared, summary))
-    if noise:
+    if compared.has_anomalies:
         page.add("Signal", [_corrections(compared), *_signal_parts(compared)])
         page.add("Regions", _region_parts(compared, summary["regions"]))
     page.add("Amplitudes and errors", _error_parts(compared))
@@ -105,8 +105,9 @@ def _noise_parts(compared: ComparedFields, summary: Mapping[str, Any]) -> Iterat
     yield Table.of(summary["series"], {"Series": "series", "Files": "files", **_NOISE, **errors})
     (shown, more), images = _mapped(compared), []
     for series in shown:
-        if len(series.members) > 1 and (grids := compared.residual_grids(series)) is not None:
-            images.append(Image(series.name, 100 * np.sqrt(np.mean(grids**2, 0)), WATER, signed=False))
+        if len(series.members) > 1:
+            mean_square = sum(grid**2 for grid in compared.residual_grids(series)) / len(series.members)
+            images.append(Image(series.name, 100 * np.sqrt(mean_square), WATER, signed=False))
     yield from _maps(images, f"The RMS of the residuals over time. On land they hold signal too.{more}")
     columns = {"File": "file", "Series": "series", "Epoch": "epoch", **_NOISE}
     yield Table.of(summary["files"], columns, fold=counted(len(summary["files"]), "file"))

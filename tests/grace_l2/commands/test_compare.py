@@ -190,12 +190,6 @@ def test_files_are_sorted_into_series_by_centre_then_name_then_folder(level2, sm
     assert sizes == {"ITSG-Grace2018_n96": 1, "ITSG-Grace2016_n96": 1, "JPLEM BB01 RL06": 2, "a": 1, "b": 1}
 
 
-def test_a_short_series_is_held_against_a_long_one_with_a_warning(year, tmp_path):
-    summary = compare([*year[0], write_field(tmp_path / "Y_2008-07.gfc")])
-    assert [row["against"] for row in summary["series"]] == ["its own climatology", "the climatology of X n4"]
-    assert "favours those" in summary["warnings"][0]
-
-
 def test_a_lone_field_gets_no_noise_figure_and_a_later_comparison_replaces_only_its_own(year, tmp_path):
     out = tmp_path / "out"
     assert compare(year[0][0], out)["files"][0]["ocean_wrms_m"] is None
