@@ -20,7 +20,7 @@ from matplotlib.figure import Figure
 from force_models.stokes import degree_of, layout
 from grace_l2.formats.grids.shorelines import land_fraction
 from grace_l2.report.page import digits
-from grace_l2.report.time_axis import date_number, dates_label, set_time_axis
+from grace_l2.report.time_axis import TIME_LABEL, date_number, set_time_axis
 from orbit.time import DAY
 from orbit.vectors import Array
 
@@ -137,7 +137,7 @@ def charts(shown: Sequence[Chart], columns: int = 1, height: float = 2.6) -> byt
         _scale(axes, chart)
         if chart.mark:
             axes.axvline(chart.mark, color="0.3", linewidth=1, linestyle=":")
-        _label(axes, chart.title, dates_label(axes) if is_time else chart.x_label, chart.y_label)
+        _label(axes, chart.title, TIME_LABEL if is_time else chart.x_label, chart.y_label)
         axes.grid(alpha=0.25)
         if named := [(line, _text(one.label)) for line, one in zip(handles, chart.curves, strict=True) if one.label]:
             _legend(axes, named, room=axes.bbox.width / _DPI - 0.085 * len(chart.title))
@@ -165,7 +165,7 @@ def timeline(spans: Mapping[str, Sequence[tuple[float, float]]]) -> bytes:
         axes.broken_barh(pieces, (i - 0.35, 0.7), color=_COLOURS[min(i, 1)], linewidth=0)
     axes.set(yticks=range(len(spans)), yticklabels=map(_text, spans), ylim=(len(spans) - 0.5, -0.5))
     set_time_axis(axes, times, ticks=8)
-    _label(axes, "", dates_label(axes), "")
+    _label(axes, "", TIME_LABEL, "")
     return as_png(figure)
 
 
