@@ -1,7 +1,6 @@
 """The `period` section: which days go into which solution."""
 
 import datetime
-import re
 from contextlib import suppress
 from typing import Annotated, Any, Literal, Self
 
@@ -9,22 +8,18 @@ from pydantic import BeforeValidator, Field, model_validator
 from pydantic_core import PydanticCustomError
 
 from grace_l2.config.section import Section
-
-_YEAR_FIRST = re.compile(r"(\d{4})([-/. _]?)(\d\d?)\2(\d\d?)")
-_WITH_MONTH_NAMES = ("%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%Y %b %d")
+from grace_l2.io.dates import spelled_date
 
 
 def _spelled_date(value: Any) -> Any:
     """Any spelling that can mean only one day. A bare number is never taken for a Unix time."""
     if not isinstance(value, str | int | float):
         return value
-    text = re.sub(r"[T ]00:00(:00)?$", "", str(value).strip())
-    with suppress(ValueError):
-        if (found := _YEAR_FIRST.fullmatch(text)) and (found[2] or len(text) == 8):
-            return datetime.date(int(found[1]), int(found[3]), int(found[4]))
-    for layout in _WITH_MONTH_NAMES:
-        with suppress(ValueError):
-            return datetime.datetime.strptime(re.sub(r"[-/., ]+", " ", text), layout).date()
+    text = str(value).strip()
+    with suppress(ValueError):  # stored configs have this form, which is not worth importing pandas for
+        return datetime.date.fromisoformat(text)
+    if day := spelled_date(text):
+        return day
     raise PydanticCustomError("date_spelling", "a date with the year first, such as 2016-02-14")
 
 

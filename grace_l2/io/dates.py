@@ -12,7 +12,7 @@ _NAME = r"(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[A-Za-z]*"
 WITH_MONTH_NAME = (
     rf"(?<!\d)(?:(?:\d\d?{_GAP}{_NAME}|{_NAME}{_GAP}\d\d?){_GAP}\d{{4}}|\d{{4}}{_GAP}{_NAME}{_GAP}\d\d?)(?!\d)"
 )
-_YEAR_FIRST = r"\d{4}[-/. ]\d\d?[-/. ]\d\d?|\d{8}"
+_YEAR_FIRST = r"\d{4}[-/. _]\d\d?[-/. _]\d\d?|\d{8}"
 _CLOCK = r"[T ]\d\d?(?::?\d\d){0,2}(?:\.\d+)? ?(?:Z|UTC|[-+]\d\d(?::?\d\d)?)?"
 # pandas would also guess what 01/02/2016 and Feb 2016 mean, so it gets only these forms.
 _UNAMBIGUOUS = re.compile(rf"(?:{_YEAR_FIRST}|{WITH_MONTH_NAME})(?:{_CLOCK})?")
@@ -22,7 +22,7 @@ def spelled_times(texts: Sequence[str]) -> NDArray[np.datetime64]:
     """The times in UTC. A text that is no date, or that could mean two days, gives NaT."""
     import pandas
 
-    clear = [text if _UNAMBIGUOUS.fullmatch(text) else None for text in texts]
+    clear = [text.replace("_", "-") if _UNAMBIGUOUS.fullmatch(text) else None for text in texts]
     times = pandas.to_datetime(clear, format="mixed", utc=True, errors="coerce")
     return np.asarray(times.tz_localize(None), "datetime64[us]")
 

@@ -1,7 +1,6 @@
 """Series at stations, such as ocean bottom pressure, in CSV."""
 
 import csv
-import datetime
 import io
 import re
 import unicodedata
@@ -11,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from grace_l2.errors import InputError
+from grace_l2.io.dates import spelled_times
 from grace_l2.io.files import decode, read_bytes
 from orbit.time import gps_seconds
 from orbit.vectors import Array
@@ -39,42 +39,75 @@ class Station:
 
 def read_stations(path: Path) -> list[Station]:
     """The stations of a CSV file, with their values as water heights in metres."""
-    text = decode(read_bytes(path))
-    lines = io.StringIO(text).readlines()
-    skipped = next((i for i, line in enumerate(lines) if "latitude_deg" in line.lower()), 0)
-    delimiter = max(",;\t", key=lines[skipped].count)
-    reader = csv.reader(io.StringIO("".join(lines[skipped:])), delimiter=delimiter, skipinitialspace=True, strict=True)
+    (_, header), *rows = _numbered_rows(path)
+    columns = [name.lower() for name in header]
+    given = [name for name in columns if name in _VALUES]
+    if len(given) != 1 or any(columns.count(name) != 1 for name in _REQUIRED):
+        raise _lacking_columns(path)
+    if not rows:
+        raise InputError(f"{path} has no row after its header. Add the series.")
+    records = [dict(zip(columns, cells, strict=False)) for _, cells in rows]
+    times = spelled_times([record.get("time", "") for record in records])
     spellings: dict[tuple[str, Place], str] = {}
     places: dict[str, Place] = {}
     samples: dict[str, list[tuple[float, float]]] = {}
-    try:
-        columns = [_as_seen(name).lower() for name in next(reader)]
-        given = [name for name in columns if name in _VALUES]
-        if len(given) != 1 or any(columns.count(name) != 1 for name in _REQUIRED):
-            raise InputError(f"{path} needs the columns {', '.join(_REQUIRED)}, and one of {' and '.join(_VALUES)}.")
-        for cells in reader:
-            if not "".join(cells).strip() or (cells[0].startswith("# ") or (cells[0][:1] == "#" and len(cells) == 1)):
-                continue
-            if len(cells) < len(columns) or "".join(cells[len(columns) :]).strip():
+    for (line, cells), record, time in zip(rows, records, times.tolist(), strict=True):
+        try:
+            if len(cells) < len(columns) or any(cells[len(columns) :]):
                 raise ValueError(f"it has {len(cells)} cells for {len(columns)} columns")
-            row = dict(zip(columns, map(_as_seen, cells), strict=False))
-            row = {name: cell.rstrip(_FOOTNOTE_MARKS) for name, cell in row.items()}
-            place = _place(row)
-            station = spellings.setdefault((row["station"].casefold(), place), row["station"])
+            if time is None:
+                raise ValueError(f"{record['time']!r} is not a time that can mean only one day")
+            place = _place(record)
+            station = spellings.setdefault((record["station"].casefold(), place), record["station"])
             if places.setdefault(station, place) != place:
                 raise ValueError(f"{station} was somewhere else before")
-            height = float(row[given[0]] or "nan") * _VALUES[given[0]]
-            if height < -_DEEPEST_M / 100 or height > _DEEPEST_M:
-                raise ValueError(f"{row[given[0]]} is impossible; a gap is an empty cell or NaN")
-            samples.setdefault(station, []).append((_time(row["time"]), height))
-    except (ValueError, OverflowError, csv.Error) as error:
-        raise InputError(
-            f"{path}, line {skipped + reader.line_num:,}: {error}. Mend it; numbers need a decimal point, "
-            "and times the form 2008-07-01 or 2008-07-01T12:00."
-        ) from None
-    if not samples:
-        raise InputError(f"{path} has no row after its header. Add the series.")
-    return [Station(name, places[name], *np.array(rows).T) for name, rows in samples.items()]
+            # The seconds between UTC and GPS time do not matter to a monthly mean.
+            samples.setdefault(station, []).append((gps_seconds(time), _water_height(record, given[0])))
+        except (ValueError, OverflowError) as error:
+            raise InputError(
+                f"{path}, line {line:,}: {error}. Mend it; numbers need a decimal point, "
+                "and times the form 2008-07-01 or 2008-07-01T12:00."
+            ) from None
+    return [Station(name, places[name], *np.array(values).T) for name, values in samples.items()]
+
+
+def _numbered_rows(path: Path) -> list[tuple[int, list[str]]]:
+    """The line number and the cells of the header and of each later row. Comments and blank lines are left out."""
+    import pandas
+
+    lines = decode(read_bytes(path)).split("\n")
+    first = next((i for i, line in enumerate(lines) if "latitude_deg" in line.lower()), None)
+    if first is None:
+        raise _lacking_columns(path)
+    lines = ["" if line.startswith("# ") else line for line in lines[first:]]
+    # Room for the longest row, so that pandas pads the others and refuses none.
+    width = 1 + max(len(re.findall("[,;\t]", line)) for line in lines)
+    try:
+        table = pandas.read_csv(
+            io.StringIO("\n".join(lines)),
+            sep=None,
+            engine="python",
+            names=range(width),
+            dtype=object,
+            na_filter=False,
+            skip_blank_lines=False,
+            skipinitialspace=True,
+        )
+    except (ValueError, csv.Error) as error:
+        raise InputError(f"{path} is not a table in CSV ({error}). Check its quotes and separators.") from None
+    rows = []
+    for line, row in enumerate(table.to_numpy().tolist(), start=first + 1):
+        cells = [_as_seen(cell).rstrip(_FOOTNOTE_MARKS) for cell in row if isinstance(cell, str)]
+        is_comment = len(cells) == 1 and cells[0].startswith("#")
+        if any(cells) and not is_comment:
+            rows.append((line, cells))
+    if not rows:
+        raise _lacking_columns(path)
+    return rows
+
+
+def _lacking_columns(path: Path) -> InputError:
+    return InputError(f"{path} needs the columns {', '.join(_REQUIRED)}, and one of {' and '.join(_VALUES)}.")
 
 
 def _as_seen(cell: str) -> str:
@@ -94,11 +127,8 @@ def _place(row: dict[str, str]) -> Place:
     return latitude, longitude, radius
 
 
-def _time(text: str) -> float:
-    """The seconds between UTC and GPS time do not matter to a monthly mean."""
-    if found := re.match(r"(?:\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[- ][A-Za-z]{3,}[- ]\d{4})(?!\d)", text):
-        parts = re.split(r"[-/. ]", found[0])
-        layout = "%Y %m %d" if parts[1].isdigit() else "%d %b %Y" if len(parts[1]) == 3 else "%d %B %Y"
-        text = f"{datetime.datetime.strptime(' '.join(parts), layout).date()}{text[found.end() :]}"
-    moment = datetime.datetime.fromisoformat(text)
-    return gps_seconds(moment.astimezone(datetime.UTC).replace(tzinfo=None) if moment.tzinfo else moment)
+def _water_height(row: dict[str, str], column: str) -> float:
+    height = float(row[column] or "nan") * _VALUES[column]
+    if height < -_DEEPEST_M / 100 or height > _DEEPEST_M:
+        raise ValueError(f"{row[column]} is impossible; a gap is an empty cell or NaN")
+    return height

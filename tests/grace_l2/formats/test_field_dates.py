@@ -151,6 +151,31 @@ def test_stations_may_have_any_unambiguous_date_and_footnote_marks(tmp_path):
     assert (station.name, len(set(station.time)), station.water_height.tolist()) == ("A", 1, [0.5] * 4)
 
 
+@pytest.mark.parametrize("separator", [",", ";", "\t", ", "])
+def test_a_station_file_may_be_in_any_dialect(tmp_path, separator):
+    rows = ['"Yeu, Île",1,2,2008-07-01T14:00+02:00,0.5,', "", '# a remark; "open', "#remark", "NA,3,4,20080702,"]
+    text = "Pressure at sea\n" + STATIONS + "\r\n".join(rows)
+    (tmp_path / "s.csv").write_text(text.replace(", ", "|").replace(",", separator).replace("|", ", "))
+    first, second = read_stations(tmp_path / "s.csv")
+    assert (first.name, second.name, second.time[0] - first.time[0]) == ("Yeu, Île", "NA", 12 * 3600)
+    assert first.water_height[0] == 0.5 and np.isnan(second.water_height[0])
+
+
+@pytest.mark.parametrize(
+    ("row", "message"),
+    [
+        ("A,1,2,2008-07-01", "line 4: it has 4 cells"),
+        ("A,1,2,2008-13-01,0", "line 4: '2008-13-01' is not a time"),
+        ("A,1,2,July 2008,0", "line 4: 'July 2008' is not a time"),
+        ('"A,1,2,2008-07-01,0', "Check its quotes"),
+    ],
+)
+def test_a_cut_row_or_a_doubtful_date_of_a_station_is_refused(tmp_path, row, message):
+    (tmp_path / "s.csv").write_text(f"{STATIONS}A,1,2,2008-06-01,0\n\n{row}\n")
+    with pytest.raises(InputError, match=message):
+        read_stations(tmp_path / "s.csv")
+
+
 def test_two_names_at_one_place_are_reported(tmp_path):
     (tmp_path / "s.csv").write_text(STATIONS + "Fram,1,2,2008-07-01,0.1\nFarm,1,2,2008-07-02,0.1\n")
     assert (
