@@ -14,13 +14,21 @@ from scipy.linalg import cython_blas
 Array = NDArray[np.float64]
 
 
+def require_32_bit_integers(signature: str) -> None:
+    """Raise `ImportError` unless a routine of this C signature takes its sizes as `int`, as they are passed here."""
+    if ", int *" not in signature:
+        raise ImportError("This SciPy's BLAS does not take 32-bit integers. Install the standard build of SciPy.")
+
+
 def _routine(name: str, arguments: int) -> Callable[..., None]:
     capsule = cython_blas.__pyx_capi__[name]
     get_name = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", ctypes.pythonapi))
     get_pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
         ("PyCapsule_GetPointer", ctypes.pythonapi)
     )
-    return ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * arguments)(get_pointer(capsule, get_name(capsule)))
+    signature = get_name(capsule)
+    require_32_bit_integers(signature.decode())
+    return ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * arguments)(get_pointer(capsule, signature))
 
 
 _DGEMM = _routine("dgemm", 13)

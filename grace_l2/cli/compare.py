@@ -5,8 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
-from grace_l2.cli.display import announce, complain, display
-from grace_l2.cli.options import Out, Overrides, load
+from grace_l2.cli.display import Lines, announce, complain, display
+from grace_l2.cli.options import Out, Overrides, Overwrite, load
 from grace_l2.errors import InputError
 from grace_l2.runtime.mpi import world
 
@@ -56,11 +56,13 @@ def compare(
         _file("For the regions' error bars: covariance.h5, normals.h5, SINEX or a folder. Repeatable."),
     ] = None,
     grids: Annotated[bool, typer.Option(help="Write each series to netCDF.")] = True,
+    overwrite: Overwrite = False,
 ) -> None:
     """Evaluate Level-2 files from any centre: noise, errors, trends, annual cycles and low degrees."""
     options = {name: value for name, value in locals().items() if name != "region"}
     from grace_l2.commands import compare as comparing
 
+    options["progress"] = Lines()
     summary = world().on_root(lambda: comparing.compare(**options, regions=_regions(region) if region else None))
     lines = {
         row["series"]: f"{row['files']:3d} file(s)"
@@ -89,6 +91,7 @@ def mean_field(
     plain: Annotated[
         bool, typer.Option("--plain", help="Sum the equations as stored, with no allowance for other signal.")
     ] = False,
+    overwrite: Overwrite = False,
 ) -> None:
     """Estimate a mean field with trend and seasonal terms from stored months, and write it as ICGEM."""
     options = {name: value for name, value in locals().items() if name != "normals"}
@@ -113,13 +116,14 @@ def orbit_test(
     overrides: Overrides = None,
     max_degree: MaxDegree = None,
     arc_hours: Annotated[float, typer.Option(metavar="HOURS", help="About how long each arc is.")] = 6.0,
+    overwrite: Overwrite = False,
 ) -> None:
     """Fit a satellite's positions under each field, and rank the fields by the RMS."""
     from grace_l2.commands.orbit_test import orbit_test as test
 
     options = {"config": load(config, overrides), "max_degree": max_degree, "arc_hours": arc_hours}
     with display() as progress:
-        summary = world().on_root(lambda: test(fields, orbit, out, **options, progress=progress))
+        summary = world().on_root(lambda: test(fields, orbit, out, **options, overwrite=overwrite, progress=progress))
     _close({row["file"]: f"{100 * row['rms_m']:8.2f} cm" for row in summary["fields"]}, summary["warnings"], out)
 
 

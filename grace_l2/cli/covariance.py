@@ -28,9 +28,10 @@ class Method(enum.StrEnum):
 
 
 def _target(out: Path) -> Path:
-    if (out := home(out)).exists():
-        raise InputError(f"{out} exists. Remove it, or choose another name.")
-    return out
+    from grace_l2.runtime.output_folder import require_new_file
+
+    require_new_file(home(out))
+    return home(out)
 
 
 def _split(waves: str) -> list[str]:

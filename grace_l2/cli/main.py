@@ -17,7 +17,7 @@ from grace_l2.cli.options import ConfigName, MonthName, Out, Overrides, Overwrit
 from grace_l2.errors import InputError, RunError
 from grace_l2.io.messages import once_each
 from grace_l2.runtime.memory import reuse_freed_memory
-from grace_l2.runtime.mpi import world
+from grace_l2.runtime.mpi import aborting_world, world
 
 app = typer.Typer(
     help="Monthly gravity fields from GRACE and GRACE-FO Level-1B data.",
@@ -50,18 +50,27 @@ Stage = enum.StrEnum("Stage", "orbits normals solution")
 def demo(out: Out = Path("demo"), overrides: Overrides = None, overwrite: Overwrite = False) -> None:
     """Simulate ten days, recover their mass signal, and draw both."""
     from grace_l2.commands.needs import require_memory
+    from grace_l2.runtime.job_kinds import DEMO
+    from grace_l2.runtime.output_folder import OutputFolder, new_result
 
     out, config = home(out), load("demo", overrides)
     if config.period.months:
         raise InputError("The demo draws a single solution. Use period.days instead of period.months.")
     world().on_all(lambda: require_memory(config, world().on_node, world().threads))
+    picture = out / "water_height.png"
+    # The picture only shows the run, whose own folder asks for --overwrite.
+    world().on_root(lambda: OutputFolder(out, DEMO).require_room([picture.name], overwrite=True))
     with display() as progress:
         settings = grace_l2.simulate(config, out / "simulation", overwrite=overwrite, progress=progress)
         (summary, *_) = grace_l2.run(load(settings, None), out, overwrite=overwrite, progress=progress)
     from grace_l2.report.field_parts import draw_closed_loop
 
-    picture, errors = out / "water_height.png", summary["closed_loop"]
-    world().on_root(lambda: draw_closed_loop(out, out / "simulation" / "truth.gfc", picture))
+    def draw() -> None:
+        with new_result(out, DEMO, overwrite=True, progress=Lines()) as draft:
+            draw_closed_loop(out, out / "simulation" / "truth.gfc", draft / picture.name)
+
+    world().on_root(draw)
+    errors = summary["closed_loop"]
     announce(
         f"Signal: {100 * errors['signal_rms_m']:.2f} cm of water (RMS to degree {summary['max_degree']}).\n"
         f"Error:  {100 * errors['error_rms_m']:.2f} cm, {errors['error_over_sigma_rms']:.2f} times the formal errors.\n"
@@ -215,11 +224,12 @@ def forces(
     orbit: Annotated[Path, typer.Option(metavar="FILE", help="GNV1B, SP3 or GROOPS text.")],
     out: Out,
     overrides: Overrides = None,
+    overwrite: Overwrite = False,
 ) -> None:
     """Write each force along an orbit to NAME.txt: GPS seconds, then x y z in GCRS."""
     from grace_l2.commands.force_listing import list_forces
 
-    sizes, warnings = list_forces(load(config, overrides), home(orbit), home(out))
+    sizes, warnings = list_forces(load(config, overrides), home(orbit), home(out), overwrite, Lines())
     complain("warning", warnings)
     for name, size in sizes.items():
         print(f"{name + '.txt':<26}{size:.3e} m/s^2 RMS")
@@ -234,12 +244,13 @@ def validate(
     satellite: Annotated[
         str | None, typer.Option(metavar="NAME", help="If the files do not say: A to D, or a sphere.")
     ] = None,
+    overwrite: Overwrite = False,
 ) -> None:
     """Compare orbits with laser ranges: residuals by station, pass, elevation and year."""
     from grace_l2.commands.validate import validate as compare_with_ranges
 
     settings, paths = load(config, overrides), [home(path) for path in orbit]
-    summary = world().on_root(lambda: compare_with_ranges(settings, paths, satellite, home(out)))
+    summary = world().on_root(lambda: compare_with_ranges(settings, paths, satellite, home(out), overwrite, Lines()))
     complain("warning", summary["warnings"])
     for text in summary["notes"]:
         announce(f"note: {text}")
@@ -296,7 +307,8 @@ def main() -> None:
     """Run the command line. Bad input exits with 2, and a failed run with 1. 3 is a bad verdict."""
     reuse_freed_memory()
     try:
-        app(prog_name="grace-l2")
+        with aborting_world():
+            app(prog_name="grace-l2")
     except (InputError, RunError) as error:
         if is_first_rank():
             print(f"error: {error}", file=sys.stderr)

@@ -16,7 +16,7 @@ Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder to write to."
 Overrides = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a key; null unsets it. Repeatable.")
 ]
-Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace finished results of another config.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the earlier results of this command.")]
 Strict = Annotated[bool, typer.Option("--strict", help="Exit with 3 if a verdict is bad, once everything is written.")]
 MonthName = Annotated[
     str | None,

@@ -21,20 +21,34 @@ from grace_l2.formats.gravity.netcdf import Grid
 from grace_l2.formats.gravity.stations import read_stations
 from grace_l2.io.csv_tables import write_csv
 from grace_l2.io.files import checksum, write_file
-from grace_l2.runtime.claims import COMPARISON
+from grace_l2.io.input_watch import watching_inputs
+from grace_l2.io.local_paths import with_file_names
+from grace_l2.runtime.job_kinds import COMPARISON
+from grace_l2.runtime.output_folder import OutputFolder, new_result, write_summary
+from grace_l2.runtime.progress import Progress
 from grace_l2.runtime.provenance import VERSION
-from grace_l2.runtime.study_folder import study_folder
 
 _LISTS_OF_FILES = ("region_files", "covariance")
 
 
-def compare(fields: Sources, out: str | Path | None = None, **options: Any) -> dict[str, Any]:
+@watching_inputs()
+def compare(
+    fields: Sources,
+    out: str | Path | None = None,
+    *,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+    **options: Any,
+) -> dict[str, Any]:
     """Evaluate Level-2 files, or folders of them, or a mapping from the name of each series to those.
 
     The options are those of the command, with underscores. Returns what `comparison.json` holds; without `out`,
     nothing is written.
     """
     settings = _validated(options)
+    if out is not None:
+        names = ["results.csv", "report.html", COMPARISON.last]
+        OutputFolder(Path(out).expanduser(), COMPARISON).require_room(names, overwrite=overwrite)
     stations = read_stations(settings.stations) if settings.stations else []
     compared = ComparedFields(read_series(fields, settings.max_degree), settings)
     _refuse_idle_options(compared)
@@ -68,7 +82,8 @@ def compare(fields: Sources, out: str | Path | None = None, **options: Any) -> d
         "provenance": {"version": VERSION, "config": settings.model_dump(mode="json"), "sha256": checksums},
     }
     if out is not None:
-        _write(Path(out).expanduser(), compared, summary)
+        with new_result(Path(out).expanduser(), COMPARISON, overwrite, map(Path, checksums), progress) as draft:
+            _write(draft, compared, summary)
     return summary
 
 
@@ -107,7 +122,7 @@ def _refuse_idle_options(compared: ComparedFields) -> None:
             raise InputError(f"--{name.replace('_', '-')} would do nothing, because {reason}. Leave it out.")
 
 
-def _write(out: Path, compared: ComparedFields, summary: dict[str, Any]) -> None:
+def _write(draft: Path, compared: ComparedFields, summary: dict[str, Any]) -> None:
     from grace_l2.report.comparison_report import comparison_page
 
     listed = {
@@ -122,13 +137,12 @@ def _write(out: Path, compared: ComparedFields, summary: dict[str, Any]) -> None
         for i, series in enumerate(compared.series)
         if compared.options.grids and series.residuals is not None
     }
-    page = comparison_page(compared, summary).html()
-    with study_folder(out, COMPARISON, [*listed, *gridded, "report.html"], summary):
-        for name, rows in listed.items():
-            write_csv(out / name, rows)
-        for name, series in gridded.items():
-            _write_grids(out / name, compared, series, summary["provenance"])
-        write_file(out / "report.html", page)
+    for name, rows in listed.items():
+        write_csv(draft / name, rows)
+    for name, series in gridded.items():
+        _write_grids(draft / name, compared, series, summary["provenance"])
+    write_file(draft / "report.html", comparison_page(compared, summary).html())
+    write_summary(draft / COMPARISON.last, summary)
 
 
 def _write_grids(path: Path, compared: ComparedFields, series: FieldSeries, provenance: dict[str, Any]) -> None:
@@ -142,4 +156,6 @@ def _write_grids(path: Path, compared: ComparedFields, series: FieldSeries, prov
         grids["annual_amplitude"] = Grid(amplitude, "m", "annual amplitude of water_height_filtered")
         grids["annual_peak"] = Grid(peak, "1", "day of the year on which its annual cycle peaks")
     spans = [span_of(member.days) for member in series.members if member.days]
-    write_one_degree_grids(path, spans, grids, f"Anomalies of {series.name}", [json.dumps(provenance)])
+    origin = {"version": provenance["version"], "config": with_file_names(provenance["config"])}
+    checksums = [f"sha256 {digest} {json.dumps(Path(file).name)}" for file, digest in provenance["sha256"].items()]
+    write_one_degree_grids(path, spans, grids, f"Anomalies of {series.name}", [json.dumps(origin), *checksums])

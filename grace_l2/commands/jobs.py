@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from threadpoolctl import threadpool_limits
 
 from grace_l2.errors import InputError
+from grace_l2.io.input_watch import watching_inputs
 from grace_l2.runtime.mpi import Communicator, world
 from grace_l2.runtime.progress import Progress
 
@@ -69,6 +70,7 @@ def solve(
     each file keeps its own gravity field and the result is a tide model. Under `mpiexec` only rank 0 works.
     """
 
+    @watching_inputs()
     def work() -> dict[str, Any]:
         paths = [Path(path) for path in ([normals] if isinstance(normals, str | Path) else normals)]
         combination = Combination(paths, weights, config, overrides, tides)
@@ -126,6 +128,7 @@ def _ranks_for(module: str, threads: int | None = None) -> Iterator[Communicator
     ranks = world() if threads is None else world().with_threads(threads)
     ranks.on_root(lambda: import_module(module).__name__)
     try:
-        yield ranks
+        with ranks.aborting():
+            yield ranks
     finally:
         ranks.free()

@@ -23,10 +23,11 @@ from grace_l2.formats.normals.stored import NormalsHeader
 from grace_l2.formats.run_folder import is_of_iteration, is_run, month_folders, normals_in
 from grace_l2.io.files import checksum
 from grace_l2.io.folders import files_in
-from grace_l2.runtime.claims import RUN, SOLUTION, Job, claim
+from grace_l2.io.input_watch import watching_inputs
+from grace_l2.runtime.job_kinds import MEAN_FIELD
+from grace_l2.runtime.output_folder import OutputFolder, new_result, write_summary
 from grace_l2.runtime.progress import Progress
 from grace_l2.runtime.provenance import VERSION
-from grace_l2.runtime.study_folder import study_folder
 from grace_l2.solution.mean_field import TimeModel, with_departures
 from grace_l2.solution.stored import StoredNormals
 from grace_l2.solution.stored_month import solvable, weighted_as_stored
@@ -35,7 +36,7 @@ from neq.solution import constrained_matrix, constrained_right_hand_side, elimin
 from orbit.time import DAY, YEAR, calendar, gps_seconds
 from orbit.vectors import Array
 
-MEAN_FIELD, MODEL = Job("a mean field", "mean_field.json", (RUN, SOLUTION)), "mean_field.gfc"
+MODEL = "mean_field.gfc"
 _PERIODS_YEARS = {"annual": 1.0, "semiannual": 0.5}
 # A whole day's mean keeps too little of a shorter period, in days.
 _SHORTEST_PERIOD = 2.0
@@ -98,6 +99,7 @@ class _Month:
         return replace(solution, values=solution.values - self.offsets(solution.parameters, reference))
 
 
+@watching_inputs()
 def mean_field(
     sources: Sequence[Path],
     out: Path,
@@ -107,6 +109,7 @@ def mean_field(
     max_degree: int | None = None,
     time_degree: int | None = None,
     plain: bool = False,
+    overwrite: bool = False,
     progress: Progress | None = None,
 ) -> dict[str, Any]:
     """Estimate the model from files of normal equations, or folders of them. Returns what `mean_field.json` holds."""
@@ -117,7 +120,8 @@ def mean_field(
     model = _model(months, _terms(terms, gps_seconds(date)), max_degree, time_degree)
     if epoch and not model.terms:
         raise InputError("--epoch would do nothing, because there are no time terms. Leave it out.")
-    claim(out, MEAN_FIELD, [MEAN_FIELD.marker, MODEL])  # refuses before the work is done
+    inputs = [month.path for month in months]
+    OutputFolder(out, MEAN_FIELD, inputs).require_room([MEAN_FIELD.last, MODEL], overwrite=overwrite)
     reference = _mean_reference(months, model.max_degree)
     rows: list[dict[str, Any]] = [{"file": str(one.path), "days": [*map(str, one.header.days)]} for one in months]
 
@@ -158,8 +162,9 @@ def mean_field(
         *(f"{kind}: {text}" for kind in ("warning", "note") for text in summary[f"{kind}s"]),
         *(f"sha256 {digest} {path}" for path, digest in checksums.items()),
     ]
-    with study_folder(out, MEAN_FIELD, [MODEL], summary):
-        write_icgem_with_time_terms(out / MODEL, replace(field, name="grace-l2_mean_field"), term_sigmas, comments)
+    with new_result(out, MEAN_FIELD, overwrite, inputs, progress) as draft:
+        write_icgem_with_time_terms(draft / MODEL, replace(field, name="grace-l2_mean_field"), term_sigmas, comments)
+        write_summary(draft / MEAN_FIELD.last, summary)
     return summary
 
 

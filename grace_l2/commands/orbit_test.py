@@ -22,18 +22,21 @@ from grace_l2.evaluation.orbit_fits import SHORTEST_ARC_S, arc_of, arc_rows, edi
 from grace_l2.formats.orbits.reader import read_orbit
 from grace_l2.io.csv_tables import Row, write_csv
 from grace_l2.io.files import checksum, write_file
-from grace_l2.runtime.claims import ORBIT_TEST
+from grace_l2.io.input_watch import watching_inputs
+from grace_l2.runtime.job_kinds import ORBIT_TEST
+from grace_l2.runtime.output_folder import OutputFolder, new_result, write_summary
 from grace_l2.runtime.progress import Progress
 from grace_l2.runtime.provenance import Provenance
-from grace_l2.runtime.study_folder import study_folder
 from orbit.propagation import Dynamics
 from orbit.time import OutOfSpanError, calendar, gps_seconds
 
+_RESULTS = ("results.csv", "arcs.csv", "report.html", ORBIT_TEST.last)
 _RMS = ("rms_m", "radial_rms_m", "along_rms_m", "cross_rms_m")
 # Even a field of degree 8 fits a low orbit better than this.
 _IMPLAUSIBLE_RMS_M = 100.0
 
 
+@watching_inputs()
 def orbit_test(
     fields: Source | Iterable[Source],
     orbits: Source | Iterable[Source],
@@ -42,6 +45,7 @@ def orbit_test(
     config: Config | None = None,
     max_degree: int | None = None,
     arc_hours: float = 6.0,
+    overwrite: bool = False,
     progress: Progress | None = None,
 ) -> dict[str, Any]:
     """Fit the `orbits` under each of the `fields`, cut at `max_degree`. Returns what `orbit_test.json` holds.
@@ -51,6 +55,8 @@ def orbit_test(
     """
     config, progress, paths = config or load_config("orbit_test"), progress or Progress(), expand(fields)
     _check(config, paths, max_degree, arc_hours)
+    if out is not None:
+        OutputFolder(Path(out).expanduser(), ORBIT_TEST, paths).require_room(_RESULTS, overwrite=overwrite)
     origin, warnings = gps_seconds(config.period.start) if config.period.start else None, list[str]()
     files = {path: read_orbit(path, origin) for path in expand(orbits, {".*": "file"})}
     warnings += [text for file in files.values() for text in file.warnings]
@@ -106,7 +112,8 @@ def orbit_test(
         "provenance": provenance | {"max_degree": max_degree, "arc_hours": arc_hours},
     }
     if out is not None:
-        _write(Path(out).expanduser(), summary)
+        with new_result(Path(out).expanduser(), ORBIT_TEST, overwrite, inputs, progress) as draft:
+            _write(draft, summary)
     return summary
 
 
@@ -169,10 +176,10 @@ def _ranking(models: dict[Path, GravityField], arcs: list[Row]) -> list[Row]:
     return sorted(rows, key=lambda row: row["rms_m"])
 
 
-def _write(out: Path, summary: dict[str, Any]) -> None:
+def _write(draft: Path, summary: dict[str, Any]) -> None:
     from grace_l2.report.orbit_report import orbit_page
 
-    with study_folder(out, ORBIT_TEST, ["results.csv", "arcs.csv", "report.html"], summary):
-        write_csv(out / "results.csv", summary["fields"])
-        write_csv(out / "arcs.csv", summary["arcs"])
-        write_file(out / "report.html", orbit_page(summary).html())
+    write_csv(draft / "results.csv", summary["fields"])
+    write_csv(draft / "arcs.csv", summary["arcs"])
+    write_file(draft / "report.html", orbit_page(summary).html())
+    write_summary(draft / ORBIT_TEST.last, summary)

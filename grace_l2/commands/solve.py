@@ -24,8 +24,8 @@ from grace_l2.parameters.parametrization import Parametrization
 from grace_l2.parameters.unknowns import Unknowns
 from grace_l2.products.publishing import publish
 from grace_l2.products.result import Result, Summary
-from grace_l2.runtime.claims import locked
-from grace_l2.runtime.folder import Folder
+from grace_l2.runtime.job_kinds import SOLUTION
+from grace_l2.runtime.output_folder import OutputFolder, new_result
 from grace_l2.runtime.progress import Progress
 from grace_l2.runtime.provenance import SOLVING_KEYS, Provenance, is_under
 from grace_l2.runtime.stopwatch import stage, stopwatch
@@ -151,15 +151,16 @@ class Combination:
         return {group: eliminate(normals, own, []) for group, normals in groups.items()} if own else groups
 
     def solve(self, out: Path, overwrite: bool, progress: Progress) -> Summary:
-        with locked(out), stopwatch(), enough_precision():
-            Folder(out).clear_for_solving(self._inputs, overwrite)
+        inputs = [*self._inputs, *filter(None, [self.config.inputs.truth, self.config.evaluation.technical_note])]
+        OutputFolder(out, SOLUTION, inputs).require_room([SOLUTION.last], overwrite=overwrite)
+        with new_result(out, SOLUTION, overwrite, inputs, progress) as draft, stopwatch(), enough_precision():
             checksums = {str(path): checksum(path) for path in self._inputs}
             provenance = Provenance(self.config, self._result.days, checksums)
             if self._background:
-                self._solve_tides(self._unknowns.others["tides"], self._background, out, progress)
+                self._solve_tides(self._unknowns.others["tides"], self._background, draft, progress)
             else:
-                self._solve_field(out, provenance, progress)
-            summary = publish(out, self._result, provenance)
+                self._solve_field(draft, provenance, progress)
+            summary = publish(draft, self._result, provenance)
         for text in summary["warnings"]:
             progress.warn(text)
         return summary
@@ -182,7 +183,7 @@ class Combination:
         if len(self._files) > 1:
             with stage("writing"):
                 header = NormalsHeader(self._reference, tuple(self._result.days), self._stored(provenance, is_apart))
-                write_normals(Folder(out).normals, {ALL_GROUPS: weighted.normals} if is_apart else groups, header)
+                write_normals(out / "normals.h5", {ALL_GROUPS: weighted.normals} if is_apart else groups, header)
                 self._result.files.append("normals.h5")
         groups.clear()
         with stage("solution"):

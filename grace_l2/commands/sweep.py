@@ -22,8 +22,9 @@ from grace_l2.formats.normals.stored import read_normals_header
 from grace_l2.io.csv_tables import Row, write_csv
 from grace_l2.io.files import write_file
 from grace_l2.products.publishing import Summary
-from grace_l2.runtime.claims import SWEEP, claim, locked
+from grace_l2.runtime.job_kinds import SWEEP
 from grace_l2.runtime.mpi import Communicator
+from grace_l2.runtime.output_folder import OutputFolder, opened_folder
 from grace_l2.runtime.progress import Progress
 from grace_l2.simulation.simulator import write_simulation
 
@@ -38,14 +39,30 @@ def run_sweep(
     for config, _ in variants.values():
         ranks.on_all(partial(require_memory, config, ranks.on_node, ranks.threads))
     with ExitStack() as held:
-        ranks.on_root(lambda: held.enter_context(locked(out)))
-        ranks.on_root(lambda: claim(out, SWEEP, ("results.csv", "comparison.png", "report.html"), overwrite=overwrite))
-        return _run_variants(variants, out, overwrite, ranks, progress)
+        ranks.on_root(lambda: _require_room(held.enter_context(opened_folder(out, SWEEP)), variants, overwrite))
+        rows, runs = _run_variants(variants, out, overwrite, ranks, progress)
+
+        def write() -> None:
+            inputs = [Path(path) for _, summary in runs for path in summary["provenance"]["sha256"]]
+            keys = {row["variant"]: row["folder"] for row in rows}
+            with OutputFolder(out, SWEEP, inputs, progress).drafting(keys) as draft:
+                _write_results(out, draft, rows, runs)
+
+        ranks.on_root(write)
+    return rows
+
+
+def _require_room(folder: OutputFolder, variants: Mapping[str, tuple[Config, Config]], overwrite: bool) -> None:
+    """A sweep may gain variants without --overwrite. A variant that has changed is refused by its own folder."""
+    names = ["results.csv", "comparison.png"]
+    if any(config.products.report for config, _ in variants.values()):
+        names.append("report.html")
+    folder.require_room(names, overwrite=overwrite, is_same_job=set(folder.record.keys) <= set(variants))
 
 
 def _run_variants(
     variants: Mapping[str, tuple[Config, Config]], out: Path, overwrite: bool, ranks: Communicator, progress: Progress
-) -> list[Row]:
+) -> tuple[list[Row], list[tuple[Config, Summary]]]:
     simulations: dict[str, Config] = {}
     finished: dict[Path, tuple[Config, Summary]] = {}
     rows = []
@@ -62,8 +79,7 @@ def _run_variants(
         (summary,) = process(config, out / folder, "solution", overwrite, ranks, progress, [*finished])
         finished[out / folder] = config, summary
         rows.append(_row(name, folder, summary))
-    ranks.on_root(lambda: _write_results(out, rows, [*finished.values()]))
-    return rows
+    return rows, [*finished.values()]
 
 
 def _folder_names(names: list[str]) -> list[str]:
@@ -102,11 +118,11 @@ def _row(name: str, folder: str, summary: Summary) -> Row:
     }
 
 
-def _write_results(out: Path, rows: list[Row], runs: list[tuple[Config, Summary]]) -> None:
+def _write_results(out: Path, draft: Path, rows: list[Row], runs: list[tuple[Config, Summary]]) -> None:
     from grace_l2.report.field_parts import degree_amplitude_plot
     from grace_l2.report.sweep_report import Variant, sweep_page
 
-    write_csv(out / "results.csv", rows)
+    write_csv(draft / "results.csv", rows)
     variants = {}
     for row, (config, summary) in zip(rows, runs, strict=True):
         folder, truth = out / row["folder"], config.inputs.truth
@@ -116,6 +132,6 @@ def _write_results(out: Path, rows: list[Row], runs: list[tuple[Config, Summary]
         variants[row["variant"]] = Variant(row, summary, config.evaluation, residual)
     title = "Solution minus truth" if truth else "Solution minus background"
     curves = {name: variant.residual for name, variant in variants.items()}
-    write_file(out / "comparison.png", degree_amplitude_plot(curves, field.radius, title))
+    write_file(draft / "comparison.png", degree_amplitude_plot(curves, field.radius, title))
     if any(config.products.report for config, _ in runs):
-        write_file(out / "report.html", sweep_page(variants, field.radius, title).html())
+        write_file(draft / "report.html", sweep_page(variants, field.radius, title).html())

@@ -16,16 +16,28 @@ from grace_l2.errors import InputError
 from grace_l2.formats.orbits.reader import read_orbits
 from grace_l2.io.files import checksum, write_file
 from grace_l2.io.folders import files_in, unbundled
+from grace_l2.io.input_watch import watching_inputs
 from grace_l2.missions.catalogue import identify_level1b
 from grace_l2.missions.slr_archive import holds_orbits
 from grace_l2.products.slr_tables import write_slr_tables
-from grace_l2.runtime.claims import VALIDATION, claim, locked, remove
+from grace_l2.runtime.job_kinds import VALIDATION
+from grace_l2.runtime.output_folder import OutputFolder, new_result
+from grace_l2.runtime.progress import Progress
 from grace_l2.runtime.provenance import Provenance
 
 
-def validate(config: Config, paths: Sequence[Path], satellite: str | None, out: Path) -> dict[str, Any]:
+@watching_inputs()
+def validate(
+    config: Config,
+    paths: Sequence[Path],
+    satellite: str | None,
+    out: Path,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+) -> dict[str, Any]:
     """Compare the orbits in these files or folders with the config's ranges. Returns what `validation.json` holds."""
     refuse_idle(config, "validate")
+    OutputFolder(out, VALIDATION).require_room([VALIDATION.last], overwrite=overwrite)
     validator, files = Validator(config), [file for path in paths for file in _orbit_files(path)]
     orbits = [orbit for file in files for orbit in read_orbits(file)]
     if not orbits:
@@ -45,18 +57,16 @@ def validate(config: Config, paths: Sequence[Path], satellite: str | None, out: 
     provenance = Provenance(config, [], {str(path): checksum(path) for path in inputs}).as_dict()
     summary: dict[str, Any] = {"format_version": 1, "slr": residuals.summary(), "notes": notes}
     summary |= {"warnings": [*background.warnings, *warnings], "provenance": provenance}
-    with locked(out):
-        tables = [f"slr/{target.name}.csv" for target in validator.targets]
-        remove(claim(out, VALIDATION, [VALIDATION.marker, "report.html", "slr_passes.csv", *tables], inputs=inputs))
-        write_file(out / VALIDATION.marker, json.dumps(summary, indent=1) + "\n")
-        write_slr_tables(out.joinpath, residuals)
+    with new_result(out, VALIDATION, overwrite, inputs, progress) as draft:
+        write_file(draft / VALIDATION.last, json.dumps(summary, indent=1) + "\n")
+        write_slr_tables(draft.joinpath, residuals)
         if config.products.report:
             from grace_l2.report.run_report import provenance_parts  # Matplotlib is slow to load
             from grace_l2.report.slr_parts import validation_page
 
             page = validation_page(summary, residuals)
             page.add("Provenance", provenance_parts(provenance))
-            write_file(out / "report.html", page.html())
+            write_file(draft / "report.html", page.html())
     return summary
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from grace_l2.background.land_mask import LATITUDES, LONGITUDES
 from grace_l2.evaluation.water_height import on_grid, water_grid
 from grace_l2.formats.gravity.netcdf import Grid, Span, write_grids
+from grace_l2.io.local_paths import without_folders
 from orbit.time import DAY, gps_seconds
 from orbit.vectors import Array
 
@@ -34,4 +35,5 @@ def write_one_degree_grids(
     """Write global grids as netCDF, with one time step per span."""
     comment = "Values at the cell centres on the reference sphere. Latitudes are geocentric."
     attributes = {"title": title, "source": "grace-l2", "comment": comment, "history": "\n".join(history)}
+    attributes = {name: without_folders(text) for name, text in attributes.items()}
     write_grids(path, LATITUDES, LONGITUDES, spans, grids, attributes)

@@ -10,6 +10,7 @@ from force_models.stokes import Stokes
 from grace_l2.errors import InputError
 from grace_l2.formats.normals.stored import read_parameters
 from grace_l2.io import hdf5
+from grace_l2.io.local_paths import without_folders
 from neq import Parameter, TiledMatrix
 from orbit.vectors import Array
 
@@ -23,8 +24,8 @@ def write_covariance(path: Path, blocks: Mapping[str, Block], origin: str) -> No
     """Write named blocks of covariances, each of which must be positive definite."""
     for name, (parameters, covariance) in blocks.items():
         require_covariance(f"{origin}: the covariance of {name}", covariance, len(parameters))
-    with hdf5.create(path, KIND, VERSION) as file:
-        file["origin"] = origin.encode(errors="replace")
+    with hdf5.create(path, KIND, VERSION, is_editable=True) as file:
+        file["origin"] = without_folders(origin).encode(errors="replace")
         for name, (parameters, covariance) in blocks.items():
             _new_block(file, name, parameters).create_dataset("covariance", data=covariance, fletcher32=True)
 
@@ -33,8 +34,8 @@ def write_field_covariance(
     path: Path, names: Sequence[Parameter], matrix: TiledMatrix, field: Stokes, origin: str
 ) -> None:
     """Write the covariance of a solved field, which is never whole in memory."""
-    with hdf5.create(path, KIND, VERSION) as file:
-        file["origin"] = origin.encode(errors="replace")
+    with hdf5.create(path, KIND, VERSION, is_editable=True) as file:
+        file["origin"] = without_folders(origin).encode(errors="replace")
         block = _new_block(file, "field", names)
         block.attrs.update(gm=field.gm, radius=field.radius)
         whole, everything = block.create_dataset("covariance", (matrix.order,) * 2, float), slice(0, matrix.order)

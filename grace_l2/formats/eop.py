@@ -35,6 +35,11 @@ _LARGEST_POLE_OFFSET = 5e-3 * ARCSECOND
 _GET_DX_DY = "Give the IAU 2000 series, with UT1-UTC, dX and dY: eopc04.1962-now or finals2000A"
 
 
+def eop_file(named: Path | None) -> Path:
+    """The table that `inputs.eop` names, or else the installed one."""
+    return named or Path(astropy_iers_data.IERS_B_FILE)
+
+
 def is_eop(content: bytes) -> bool:
     """Whether this is the start of an Earth orientation table."""
     return any(pattern.search(content, 0, 100_000) for pattern in (_TABLE_RECORD, _FINALS_START))

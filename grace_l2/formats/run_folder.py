@@ -58,7 +58,9 @@ def describe_run(folder: Path) -> dict[str, Any]:
         facts |= {"verdict": summary["verdict"]["status"]} if "verdict" in summary else {}
         return facts | {key: len(summary[key]) for key in ("arcs", "warnings")}
     except (ValueError, KeyError, TypeError):
-        raise InputError(f"{path} is not the summary of a run. Remove it, and run the same command again.") from None
+        raise InputError(
+            f"{path} is not the summary of a run. Check the path, or run again with --overwrite."
+        ) from None
 
 
 def describe_mean_field(path: Path) -> dict[str, Any]:

@@ -10,14 +10,20 @@ from typing import Any, TextIO
 from numpy.typing import NDArray
 
 from grace_l2.io.files import write_file
+from grace_l2.io.local_paths import with_short_paths
 
 Row = dict[str, Any]
 
 
 def write_csv(path: Path, rows: Sequence[Row]) -> None:
-    """Write rows as CSV, with a column for each key in the order of first use. None is an empty cell."""
-    columns, text = list(dict.fromkeys(key for row in rows for key in row)), io.StringIO()
-    csv.writer(text).writerows([_cells(columns), *(_cells(map(row.get, columns)) for row in rows)])
+    """Write rows as CSV, with a column for each key in the order of first use. None is an empty cell.
+
+    Absolute paths lose their folders, because users pass tables on.
+    """
+    names = list(dict.fromkeys(key for row in rows for key in row))
+    columns = [with_short_paths([row.get(name) for row in rows]) for name in names]
+    text = io.StringIO()
+    csv.writer(text).writerows(map(_cells, [names, *zip(*columns, strict=True)]))
     write_file(path, text.getvalue().encode(errors="backslashreplace"))
 
 

@@ -19,9 +19,10 @@ import ncompress
 
 from grace_l2.errors import InputError, RunError
 from grace_l2.io.bundles import bundle_of, is_bundle, members, read_member
+from grace_l2.io.input_watch import ACTIVE_WATCHES, stamp_of
 from grace_l2.io.limits import LARGEST_FILE, require_plausible_unpacking, require_size
+from grace_l2.io.receipts import PARTIAL_SUFFIX, WorkingFiles
 
-PARTIAL_SUFFIX = ".partial"
 _PACKERS: dict[bytes, Callable[[IO[bytes]], Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 _UNIX_COMPRESS = b"\x1f\x9d"
 _DAMAGE = EOFError, OSError, ValueError, zlib.error, lzma.LZMAError
@@ -123,14 +124,29 @@ class _LimitedBuffer(io.BytesIO):
 def _stored(path: Path, limit: int | None) -> Iterator[Any]:
     with reading(path):
         if bundle := bundle_of(path):
-            yield io.BytesIO(read_member(bundle, path, limit or LARGEST_FILE))
+            member = io.BytesIO(read_member(bundle, path, limit or LARGEST_FILE))
+            _tell_watches(path, member, None)
+            yield member
             return
         if path.exists() and not (path.is_file() or path.is_dir()):
             raise InputError(f"{path} is a pipe or a device, but a file is needed here.")
         if limit:
             require_size(path, path.stat().st_size, limit)
         with path.open("rb") as file:
+            _tell_watches(path, file, file.fileno())
             yield file
+            _tell_watches(path, file, file.fileno())  # it may have been written to meanwhile
+
+
+def _tell_watches(path: Path, file: IO[bytes], descriptor: int | None) -> None:
+    for watch in ACTIVE_WATCHES:
+        watch.note_reading(path, stamp_of(path, descriptor), file)
+
+
+def read_magic(path: Path) -> bytes:
+    """The first bytes of a file as it is stored."""
+    with _stored(path, None) as file:
+        return file.read(8)
 
 
 def _as_text(path: Path, content: bytes) -> bytes:
@@ -152,21 +168,37 @@ def decode(content: bytes) -> str:
 
 
 def checksum(path: Path) -> str:
-    """The SHA-256 of a file as it is stored. A member's is that of the file that unpacking its bundle gives."""
+    """The SHA-256 of an input, which must not change from now on. A member's is that of the unpacked member."""
+    digest = sha256_of(path)
+    with reading(path):
+        for watch in ACTIVE_WATCHES:
+            watch.note_checksum(path, digest, stamp_of(path))
+    return digest
+
+
+def sha256_of(path: Path) -> str:
+    """The SHA-256 of a file as it is stored."""
     with _stored(path, None) as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 @contextmanager
 def writing(path: Path) -> Iterator[Path]:
-    """A name to write to, which becomes `path` only once it is whole and on the disk."""
-    partial = path.with_name(f".{path.name}{PARTIAL_SUFFIX}")
+    """A name to write to, which becomes `path` only once it is whole and on the disk.
+
+    In a folder of working files, the file gets a receipt, and replaces only a file that has one.
+    """
+    work = WorkingFiles(path.parent)
     try:
+        is_working_file = work.receipts.is_dir()
+        partial = (work.receipts if is_working_file else path.parent) / f".{path.name}{PARTIAL_SUFFIX}"
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
             yield partial
             with partial.open("rb") as file:
                 os.fsync(file.fileno())
+            if is_working_file:
+                work.add_receipt(work.file(path.name).name, partial)
             partial.replace(path)
         finally:
             partial.unlink(missing_ok=True)

@@ -1,6 +1,8 @@
-"""What our own HDF5 files share: a kind, a format version, and safe writing."""
+"""What our own HDF5 files share: a kind, a format version, a checksum, and safe writing."""
 
+import hashlib
 import io
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,7 +12,10 @@ import h5py
 import numpy as np
 
 from grace_l2.errors import InputError
-from grace_l2.io.files import reading, writing
+from grace_l2.io.files import read_magic, writing
+from grace_l2.io.receipts import WorkingFiles
+
+_CHECKSUM = "sha256"
 
 
 class _PatientFile(io.FileIO):
@@ -36,25 +41,82 @@ class _PatientFile(io.FileIO):
 
 
 @contextmanager
-def create(path: Path, kind: str, version: int) -> Iterator[h5py.File]:
-    """A new HDF5 file of a kind and format version, which appears under its name only once it is whole."""
-    with writing(path) as partial, _PatientFile(partial, "w+") as raw:
-        with h5py.File(raw, "w") as file:
-            file.attrs.update(kind=kind, format_version=version)
-            yield file
-        if raw.failure:
-            raise raw.failure
+def create(path: Path, kind: str, version: int, *, is_editable: bool = False) -> Iterator[h5py.File]:
+    """A new HDF5 file of a kind and format version, which appears under its name only once it is whole.
+
+    It gets a checksum of its content, unless it `is_editable` by users.
+    """
+    with writing(path) as partial, _for_writing(partial, "w", not is_editable) as file:
+        file.attrs.update(kind=kind, format_version=version)
+        yield file
 
 
 @contextmanager
-def opened(path: Path, kind: str, version: int) -> Iterator[h5py.File]:
-    """An HDF5 file open for reading, which must be of this kind and of no later format version."""
+def amended(path: Path) -> Iterator[h5py.File]:
+    """A copy of one of our files to change, which then replaces the file."""
+    with _reading(path) as file:
+        _require_checksum(path, file)
+    with writing(path) as partial:
+        shutil.copyfile(path, partial)
+        with _for_writing(partial, "r+", with_checksum=True) as file:
+            yield file
+
+
+@contextmanager
+def _for_writing(path: Path, mode: str, with_checksum: bool) -> Iterator[h5py.File]:
+    with _PatientFile(path, "w+" if mode == "w" else mode) as raw:
+        try:
+            with h5py.File(raw, mode) as file:
+                yield file
+                if with_checksum and not raw.failure:
+                    file.attrs[_CHECKSUM] = np.bytes_(_checksum(file))
+        finally:
+            if raw.failure:
+                raise raw.failure
+
+
+@contextmanager
+def opened(path: Path, kind: str, version: int, *, verify: bool = True) -> Iterator[h5py.File]:
+    """An HDF5 file open for reading, which must be of this kind and of no later format version.
+
+    A reader that opens a file again and again need not `verify` its checksum each time.
+    """
     with _reading(path) as file:
         if str(file.attrs.get("kind")) != kind:
             raise InputError(f"{path} is an HDF5 file, but does not hold grace-l2 {kind}.")
         if file.attrs["format_version"] > version:
             raise InputError(f"{path} has format version {file.attrs['format_version']}. Upgrade grace-l2.")
+        if verify:
+            _require_checksum(path, file)
         yield file
+
+
+def _require_checksum(path: Path, file: h5py.File) -> None:
+    """Files of earlier releases have none."""
+    if _CHECKSUM in file.attrs and file.attrs[_CHECKSUM] != _checksum(file):
+        raise _damaged(path, "is damaged: its content does not match its checksum")
+
+
+def _checksum(file: h5py.File) -> bytes:
+    """The SHA-256 of all names, attributes and values. Datasets that HDF5 checks itself count by shape and type."""
+    digest = hashlib.sha256()
+
+    def add_value(value: Any) -> None:
+        array = np.asarray(value)
+        digest.update(f"{array.dtype.str}{array.shape}".encode())
+        digest.update(repr(array.tolist()).encode() if array.dtype.hasobject else array.tobytes())
+
+    def add_item(name: str, item: h5py.Group | h5py.Dataset) -> None:
+        digest.update(name.encode())
+        for key in sorted(set(item.attrs) - {_CHECKSUM}):
+            digest.update(key.encode())
+            add_value(item.attrs[key])
+        if isinstance(item, h5py.Dataset):
+            add_value(f"{item.dtype.str}{item.shape}" if item.fletcher32 else item[()])
+
+    add_item("/", file)
+    file.visititems(add_item)
+    return digest.hexdigest().encode()
 
 
 def as_dict(group: h5py.Group) -> dict[str, Any]:
@@ -73,11 +135,17 @@ def contents(path: Path) -> tuple[str, int | None, list[str]]:
 
 @contextmanager
 def _reading(path: Path) -> Iterator[h5py.File]:
-    with reading(path), path.open("rb") as raw:
-        if raw.read(2) == b"\x1f\x8b":
-            raise InputError(f"{path} is gzipped, which an HDF5 file must not be. Unpack it.")
+    if read_magic(path).startswith(b"\x1f\x8b"):
+        raise InputError(f"{path} is gzipped, which an HDF5 file must not be. Unpack it.")
     try:
         with h5py.File(path, "r", locking=False) as file:
             yield file
     except (OSError, LookupError, ValueError, TypeError, RuntimeError, AttributeError):  # h5py raises all of these
-        raise InputError(f"{path} is damaged or not an HDF5 file. Delete it and compute it again.") from None
+        raise _damaged(path, "is damaged or not an HDF5 file") from None
+
+
+def _damaged(path: Path, problem: str) -> InputError:
+    """Only a working file is known to be ours, and can be made again by the job that reads it."""
+    if WorkingFiles(path.parent).is_ours(path.name):
+        return InputError(f"{path} {problem}. Delete this working file, and run the same command again.")
+    return InputError(f"{path} {problem}. Check the path, or get the file again.")

@@ -32,7 +32,6 @@ from grace_l2.products.gps_maps import write_gps_maps
 from grace_l2.products.result import Part, Result, Summary
 from grace_l2.products.slr_tables import write_slr_tables
 from grace_l2.report.verdict import judge, judging_filter
-from grace_l2.runtime.folder import Folder
 from grace_l2.runtime.provenance import Provenance
 from grace_l2.runtime.stopwatch import seconds_so_far, stage
 from grace_l2.solution.solver import GravitySolution, SolvedField
@@ -75,7 +74,7 @@ class _Publisher:
     def _path(self, name: str) -> Path:
         """The path of a file that is about to be written."""
         self.summary["files"].append(name)
-        return Folder(self._folder).announce(name)
+        return self._folder / name
 
     @cached_property
     def _truth(self) -> Stokes | None:

@@ -5,6 +5,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from grace_l2.io.local_paths import with_short_paths, without_folders
+
 # What a table's column shows of a record: a key, alone or with the column's unit per SI unit.
 Column = str | tuple[str, float]
 
@@ -75,15 +77,26 @@ class Page:
 
     def add(self, heading: str, parts: Iterable[Part]) -> None:
         if listed := list(parts):
-            self.sections[heading] = listed
+            self.sections[heading] = [_with_short_paths(part) if isinstance(part, Table) else part for part in listed]
 
     def html(self) -> bytes:
         import jinja2
 
-        environment = jinja2.Environment(loader=jinja2.PackageLoader("grace_l2", "report"), autoescape=True)
+        loader = jinja2.PackageLoader("grace_l2", "report")
+        environment = jinja2.Environment(loader=loader, autoescape=True, finalize=_for_other_readers)
         environment.filters.update(kind=lambda part: type(part).__name__, cell=_cell)
         facts = [*self.facts, Fact("Warnings", str(len(self.warnings)))]
         return environment.get_template("page.html").render(page=self, facts=facts).encode(errors="backslashreplace")
+
+
+def _with_short_paths(table: Table) -> Table:
+    columns = [with_short_paths(column) for column in zip(*table.rows, strict=True)]
+    return table._replace(rows=[list(row) for row in zip(*columns, strict=True)])
+
+
+def _for_other_readers(value: Any) -> Any:
+    """Users pass reports on, so no text shows the folders of this machine."""
+    return without_folders(value) if type(value) is str else value
 
 
 def _value(record: Mapping[str, Any], column: Column) -> Any:

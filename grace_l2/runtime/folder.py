@@ -1,4 +1,4 @@
-"""The output folder of a solution: which of its files may be trusted."""
+"""The output folder of a run: its working files, and which of them and of its results may be used again."""
 
 import datetime
 import json
@@ -7,145 +7,198 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from grace_l2.config.stochastic import SpectraSettings
 from grace_l2.errors import InputError
 from grace_l2.formats.normals.stored import read_normals_header
-from grace_l2.io.files import PARTIAL_SUFFIX, link_or_copy, write_file
-from grace_l2.runtime.claims import RUN, SOLUTION, claim, matching, remove
+from grace_l2.io.files import link_or_copy, write_file
+from grace_l2.io.receipts import WorkingFiles
+from grace_l2.runtime.job_kinds import RUN
+from grace_l2.runtime.output_folder import OutputFolder, draft_in, explaining_failures
+from grace_l2.runtime.progress import Progress
 from grace_l2.runtime.provenance import Provenance
+from grace_l2.runtime.released_folders import adopt_working_files, read_json
 
-_VERSION = 1
-# The files of each stage. The summary is removed first and written last, so a folder that has one is whole.
-# Other products have names that a user's own files may share, such as GSM-2_*. Those are listed, and only they go.
-_LISTING = ".published"
-_FILES = {
-    "solution": (
-        *("summary.json", "solution.gfc", "solution_[0-9]*.gfc", "GA[ABCD].gfc", "report.html", "grids.nc"),
-        *("calibration.csv", "covariance.h5", "tide_corrections.txt", "gps_residual_maps.h5", "gps_residual_maps.png"),
-        "work/post_fit_*.h5",
-        *(f"noise_{name}.txt" for name in SpectraSettings.model_fields),
-    ),
-    "normals": (
-        *("normals.h5", "work/sum_*.h5", "work/day_*.h5", "work/normals_*.h5", "work/noise.json"),
-        *("orbits/*-*_????-??-??_??????.sp3", "kinematic/*_kinematicOrbit*.txt"),
-    ),
-    "orbits": ("work/fit_*.h5",),
-}
+# The working files of version 1 have no receipts.
+_KEYS, _KEYS_VERSION = "keys.json", 2
+_STAGES = ("orbits", "normals", "solution")
+# The results that are written while the normal equations are formed. A new solution takes them over.
+_RESULTS_OF_NORMALS = ("orbits", "kinematic", "normals.h5")
 
 
 @dataclass(frozen=True)
 class Folder:
-    """The output folder of one solution."""
+    """The output folder of one solution.
+
+    Results are written into the `draft`, and reach `path` with `commit`. Working files lie in `work`. The keys of the
+    results and of the working files are kept apart, because an old result stays until its successor is complete.
+    """
 
     path: Path
 
     @property
-    def normals(self) -> Path:
-        return self.path / "normals.h5"
+    def draft(self) -> Path:
+        return draft_in(self.path, RUN)
 
     @property
-    def summary(self) -> Path:
-        return self.path / "summary.json"
+    def work(self) -> WorkingFiles:
+        return WorkingFiles(self.path / "work")
+
+    @property
+    def normals(self) -> Path:
+        return self.draft / "normals.h5"
 
     @property
     def noise(self) -> Path:
-        return self.path / "work" / "noise.json"
+        return self.work.file("noise.json")
 
     def day(self, day: datetime.date) -> Path:
-        return self.path / "work" / f"day_{day}.h5"
+        return self.work.file(f"day_{day}.h5")
 
     def post_fit(self, day: datetime.date) -> Path:
-        return self.path / "work" / f"post_fit_{day}.h5"
+        return self.work.file(f"post_fit_{day}.h5")
 
     def checkpoint(self, first_day: datetime.date) -> Path:
-        return self.path / "work" / f"sum_{first_day}.h5"
+        return self.work.file(f"sum_{first_day}.h5")
 
     def daily_normals(self, day: datetime.date) -> Path:
-        return self.path / "work" / f"normals_{day}.h5"
+        return self.work.file(f"normals_{day}.h5")
 
     def fit(self, start: datetime.datetime, formation: str | None = None) -> Path:
-        return self.path / "work" / f"fit_{start:%Y-%m-%d_%H%M%S}{f'_{formation}' if formation else ''}.h5"
+        return self.work.file(f"fit_{start:%Y-%m-%d_%H%M%S}{f'_{formation}' if formation else ''}.h5")
 
-    def _stale_stages(self, provenance: Provenance) -> list[str]:
-        stored = _read_json(self.path / RUN.marker)
-        if stored.get("format_version", _VERSION) > _VERSION:
+    def _output(self, provenance: Provenance | None = None, progress: Progress | None = None) -> OutputFolder:
+        inputs = map(Path, provenance.checksums if provenance else ())
+        return OutputFolder(self.path, RUN, inputs, progress)
+
+    def _work_keys(self) -> dict[str, Any]:
+        keys = read_json(self.work.path / _KEYS)
+        if keys.get("format_version", _KEYS_VERSION) > _KEYS_VERSION:
             raise InputError(f"{self.path} was written by a later grace-l2. Upgrade, or choose another folder.")
-        return [stage for stage in _FILES if stored.get(stage) != provenance.keys[stage]]
+        return keys
 
-    def claim(self, provenance: Provenance, overwrite: bool) -> list[str]:
-        """Leave only what this config and these inputs would have made. Returns lines for the log."""
-        stale, stamp = self._stale_stages(provenance), self.path / RUN.marker
-        stages = stale or (["solution"] if overwrite else [])
-        finished = any(path.exists() for path in (self.summary, self.normals, self.path / "solution.gfc"))
-        earlier = [pattern for stage in stages for pattern in self._patterns(stage)]
-        inputs, is_other = map(Path, provenance.checksums), bool(stale) and finished
-        replaced = claim(self.path, RUN, earlier, inputs=inputs, holds_other_results=is_other, overwrite=overwrite)
-        has_changed = bool(stale) and stamp.exists()
-        self._remove(*(f"{part}.*{PARTIAL_SUFFIX}" for part in ("", "work/", "orbits/", "kinematic/")))
-        if stages:
-            remove(replaced)
-            write_file(stamp, json.dumps({"format_version": _VERSION, **provenance.keys}))
-        return [f"The config or the inputs have changed: starting again at the {stale[-1]}."] if has_changed else []
+    def finished_summary(self, provenance: Provenance) -> dict[str, Any]:
+        """The stored summary, if this config and these inputs made it and its files are whole. Otherwise empty."""
+        output = self._output(provenance)
+        output.finish_commit()
+        if output.record.keys.get("solution") != provenance.keys["solution"] or output.changed_files():
+            return {}
+        summary = self.stored_summary()
+        return summary if all((self.path / name).exists() for name in summary.get("files", ())) else {}
 
-    def clear_for_solving(self, inputs: Sequence[Path], overwrite: bool) -> None:
-        """Remove what an earlier `solve` wrote."""
-        patterns = (*self._patterns("solution"), "normals.h5", "ocean_tides/model_001*", "ocean_tides/model_*")
-        finished = self.summary.exists()
-        remove(claim(self.path, SOLUTION, patterns, inputs=inputs, holds_other_results=finished, overwrite=overwrite))
+    def stored_summary(self) -> dict[str, Any]:
+        """Empty if there is none."""
+        return read_json(self.path / "summary.json")
 
-    def _patterns(self, stage: str) -> Sequence[str]:
-        return (*_FILES[stage], *self._listed(), _LISTING) if stage == "solution" else _FILES[stage]
+    def begin(self, provenance: Provenance, names: Sequence[str], overwrite: bool, progress: Progress) -> None:
+        """Prepare for a result with files of these `names`. Only work that fits the `provenance` is kept."""
+        output = self._output(provenance, progress)
+        output.finish_commit()
+        is_same_job = output.record.keys.get("solution") == provenance.keys["solution"]
+        output.require_room(names, overwrite=overwrite, is_same_job=is_same_job)
+        output.begin_draft(keep=_RESULTS_OF_NORMALS)
+        with explaining_failures(self.path):
+            self._keep_fitting_work(output, provenance, overwrite, progress)
+        if output.record.keys.get("normals") == provenance.keys["normals"]:
+            _share_results_of_normals(output, self.draft)
 
-    def _listed(self) -> list[str]:
-        return (self.path / _LISTING).read_text().split() if (self.path / _LISTING).exists() else []
+    def _keep_fitting_work(
+        self, output: OutputFolder, provenance: Provenance, overwrite: bool, progress: Progress
+    ) -> None:
+        work = self.work
+        stored = self._work_keys()
+        work.begin()
+        stale = [stage for stage in _STAGES if stored.get(stage) != provenance.keys[stage]]
+        if stored.get("format_version") == 1:
+            adopt_working_files(work)
+            progress.say("The stored work is from an earlier release, whose results differ: starting again.")
+        elif stored and stale:
+            progress.say(f"The config or the inputs have changed: starting again at the {stale[0]}.")
 
-    def announce(self, name: str) -> Path:
-        """The path of a product that is about to be written. Solving anew will remove it."""
-        if not any(map(Path(name).match, self._patterns("solution"))):
-            write_file(self.path / _LISTING, "\n".join([*self._listed(), name]))
-        return self.path / name
+        changed = [name for name in work.names() if not work.is_ours(name)]
+        if changed and not overwrite:
+            raise InputError(
+                f"{work.path / changed[0]} is damaged, or was replaced. Pass --overwrite to do the work again."
+            )
+        if changed:
+            stale = list(_STAGES)
+        keys_path = work.path / _KEYS if _KEYS in changed else work.file(_KEYS)
+        if "normals" in stale:
+            work.remove(_KEYS)  # first, so that a kill cannot leave a part of the old work under its keys
+            _forget_normals(output)
+            output.begin_draft()
+            for name in changed:
+                output.set_aside(f"{work.path.name}/{name}")
+            for name in work.names():
+                if _stage_of(name) in stale:
+                    work.remove(name)
+        if stale:
+            write_file(keys_path, json.dumps({"format_version": _KEYS_VERSION, **provenance.keys}))
 
     def borrow(self, provenance: Provenance, finished: Sequence["Folder"]) -> None:
         """Share the files of the stages that a finished run has in common with this one."""
         for stage in ("orbits", "normals") if not self.normals.exists() else ():
-            donor = next((other for other in finished if stage not in other._stale_stages(provenance)), None)
-            for pattern in reversed(_FILES[stage]):  # normals.h5 comes last: it says that the rest is there
-                for source in donor.path.glob(pattern) if donor else ():
-                    if donor and not (path := self.path / source.relative_to(donor.path)).exists():
-                        link_or_copy(source, path)
+            donors = [other for other in finished if other._work_keys().get(stage) == provenance.keys[stage]]
+            if not donors:
+                continue
+            for name in donors[0].work.names():
+                if name != _KEYS and _stage_of(name) == stage and not self.work.file(name).exists():
+                    link_or_copy(donors[0].work.file(name), self.work.file(name))
+            output = donors[0]._output()
+            if stage == "normals" and output.record.keys.get(stage) == provenance.keys[stage]:
+                _share_results_of_normals(output, self.draft)
 
-    def stored_summary(self) -> dict[str, Any]:
-        """Empty if there is none."""
-        return _read_json(self.summary)
+    def forget_normals(self) -> None:
+        """Make sure that no earlier normal equations are used with the day records that are about to be written."""
+        _forget_normals(self._output())
+        self.normals.unlink(missing_ok=True)
 
-    def finished_summary(self) -> dict[str, Any]:
-        """The stored summary, if every file that it names is there."""
-        summary = self.stored_summary()
-        return summary if all((self.path / name).exists() for name in summary.get("files", ())) else {}
+    def commit(self, provenance: Provenance, progress: Progress) -> None:
+        """Replace the earlier result by the draft."""
+        self._output(provenance, progress).commit(provenance.keys)
+
+    def commit_normals(self, provenance: Provenance, progress: Progress) -> None:
+        """After a solution has failed, give the user its normal equations, unless they would replace a result."""
+        if self.normals.exists() and not self.stored_summary():
+            output = self._output(provenance, progress)
+            output.begin_draft(keep=_RESULTS_OF_NORMALS)
+            output.commit(provenance.keys)
 
     def checkpoints(self, recorded: set[datetime.date]) -> dict[Path, set[datetime.date]]:
-        """Partial sums with their days. One is dropped if a day of it has lost its record, or if another
-        contains it, as happens after a kill while they were being merged."""
-        found = {path: set(read_normals_header(path).days) for path in sorted(self.path.glob("work/sum_*.h5"))}
+        """Partial sums with their days.
+
+        A sum is dropped if one of its days has lost its record, or if another sum contains it. That happens after a
+        kill while sums were being merged.
+        """
+        paths = [self.work.file(name) for name in self.work.names() if name.startswith("sum_")]
+        found = {path: set(read_normals_header(path).days) for path in paths}
         for path, days in list(found.items()):
             if not days <= recorded or any(days < other for other in found.values()):
-                path.unlink()
+                self.work.remove(path.name)
                 del found[path]
         return found
 
     def remove_checkpoints(self) -> None:
-        self._remove("work/sum_*.h5")
+        self._remove_working_files("sum_")
 
     def remove_post_fit(self) -> None:
-        self._remove("work/post_fit_*.h5")
+        self._remove_working_files("post_fit_")
 
-    def _remove(self, *patterns: str) -> None:
-        remove(matching(self.path, patterns))
+    def _remove_working_files(self, prefix: str) -> None:
+        for name in self.work.names():
+            if name.startswith(prefix):
+                self.work.remove(name)
 
 
-def _read_json(path: Path) -> dict[str, Any]:
-    try:
-        content = json.loads(path.read_bytes())
-    except (OSError, ValueError):
-        return {}
-    return content if isinstance(content, dict) else {}
+def _stage_of(working_file: str) -> str:
+    return "orbits" if working_file.startswith("fit_") else "normals"
+
+
+def _forget_normals(output: OutputFolder) -> None:
+    if output.record.keys.pop("normals", None):
+        output.save_record()
+
+
+def _share_results_of_normals(output: OutputFolder, draft: Path) -> None:
+    """`normals.h5` comes last, because it says that the other files are there."""
+    names = [name for part in _RESULTS_OF_NORMALS for name in output.present_files() if Path(name).parts[0] == part]
+    if set(names).isdisjoint(output.changed_files()):
+        output.share_files(names, draft)

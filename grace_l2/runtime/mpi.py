@@ -1,12 +1,16 @@
 """The ranks that work together. Without an MPI launcher there is one, and no MPI library is loaded.
 
 All work between collective calls goes through `on_all` or `on_root`. They hand an error on any rank to every
-rank, so none is left waiting. This module imports no kernel: one rank must compile those before the rest.
+rank, so none is left waiting. Any other error ends the job through `aborting`. This module imports no kernel: one
+rank must compile those before the rest.
 """
 
+import sys
 import time
 import traceback
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from copy import copy
 from functools import cache
 from typing import Any, TypeVar
 
@@ -19,6 +23,8 @@ T = TypeVar("T")
 _LAUNCH_ADVICE = (
     "Use the mpirun of the library that mpi4py loads, or srun --mpi=pmix for Open MPI and srun --mpi=pmi2 for MPICH."
 )
+# How long a rank that has failed waits for the others to fail too.
+_PATIENCE_S = 10.0
 
 
 class StoppedError(Exception):
@@ -60,9 +66,44 @@ class Communicator:
         self.rank: int = communicator.rank if communicator else 0
         self.size: int = communicator.size if communicator else 1
         self.threads, self.lone_threads, self.on_node = threads, lone_threads, on_node
+        self._failed_ranks = communicator.Dup() if communicator else None
 
     def with_threads(self, threads: int) -> "Communicator":
-        return Communicator(self._communicator, threads, threads, self._signal, self.on_node)
+        ranks = copy(self)
+        ranks.threads = threads
+        ranks.lone_threads = threads
+        return ranks
+
+    @contextmanager
+    def aborting(self) -> Iterator[None]:
+        """End the whole job if an error inside reaches only some of the ranks, because the others would wait for ever.
+
+        An error that all ranks raise is passed on.
+        """
+        try:
+            yield
+        except Exception as error:
+            if self.size > 1 and not self._have_all_failed():
+                self._abort(error)
+            raise
+
+    def _have_all_failed(self) -> bool:
+        assert self._failed_ranks is not None
+        waiting = self._failed_ranks.Ibarrier()
+        deadline = time.monotonic() + _PATIENCE_S
+        while not waiting.Test():
+            if time.monotonic() > deadline:
+                return False
+            time.sleep(0.005)
+        return True
+
+    def _abort(self, error: Exception) -> None:
+        is_explained = isinstance(error, InputError | RunError)
+        reason = str(error) if is_explained else f"rank {world().rank} failed:\n{traceback.format_exc()}"
+        try:
+            print(f"error: {reason}", file=sys.stderr, flush=True)
+        finally:  # the log itself may be what has failed
+            self._communicator.Abort(2 if isinstance(error, InputError) else 1)
 
     def on_all(self, work: Callable[[], T]) -> list[T]:
         """Run `work` on every rank. All get all results, or all raise the same error."""
@@ -134,6 +175,18 @@ def world() -> Communicator:
     ranks = mpi.COMM_WORLD
     on_node = ranks.Split_type(mpi.COMM_TYPE_SHARED).allgather(cores)
     return Communicator(ranks, fair_threads(cores, on_node), alone, _FailureSignal(ranks), len(on_node))
+
+
+@contextmanager
+def aborting_world() -> Iterator[None]:
+    """`aborting` for all ranks, if the code inside has started MPI."""
+    try:
+        yield
+    except Exception:
+        if not world.cache_info().currsize:
+            raise
+        with world().aborting():
+            raise
 
 
 def _started_mpi(launched: int | None) -> Any:

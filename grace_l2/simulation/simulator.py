@@ -1,8 +1,10 @@
 """A simulation from its config to a folder of files."""
 
 import datetime
+import hashlib
 import json
 from collections.abc import Iterator
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 
@@ -18,9 +20,11 @@ from grace_l2.formats.gravity.icgem import write_icgem
 from grace_l2.formats.gravity.truth import write_daily_truth
 from grace_l2.formats.level1b.events import write_events
 from grace_l2.formats.level1b.writer import write_level1b
-from grace_l2.io.files import checksum, write_file
+from grace_l2.io.files import checksum, exists, sha256_of, write_file
+from grace_l2.io.folders import files_in
 from grace_l2.missions.mission import Mission
-from grace_l2.runtime.claims import SIMULATION, claim, locked, remove
+from grace_l2.runtime.job_kinds import SIMULATION
+from grace_l2.runtime.output_folder import opened_folder
 from grace_l2.runtime.progress import Progress
 from grace_l2.runtime.provenance import VERSION, Provenance
 from grace_l2.simulation.constellation import SimulatedConstellation
@@ -51,14 +55,25 @@ def write_simulation(config: Config, out: Path, overwrite: bool, progress: Progr
     instruments = Instruments(config, faults)
     mission = instruments.mission
     placement = Placement(config, mission)
-    with locked(out):
-        if not _claim(out, config, instruments, faults, overwrite):
+    description = _description(config, instruments, faults)
+    inputs = _users_files(config)
+    keys = {"simulation": _key(description, inputs)}
+    with ExitStack() as held:
+        folder = held.enter_context(opened_folder(out, SIMULATION, inputs, progress))
+        is_same_job = folder.record.keys == keys
+        if is_same_job and not overwrite and folder.is_whole(editable=["run.toml"]):
             progress.say(f"{out} is up to date.")
             return out / "run.toml"
-        paths = write_models(config, all_days, out / "models")
-        paths |= {"level1b": out / "level1b", "truth": out / "truth.gfc"}
+        # A run would mix the simulation with any other data in these folders.
+        subfolders = [] if folder.record.files else ["level1b", "models"]
+        names = ["run.toml", "truth.gfc", SIMULATION.marker, *subfolders]
+        folder.require_room(names, overwrite=overwrite, is_same_job=is_same_job)
+        draft = held.enter_context(folder.drafting(keys))
+        write_file(draft / SIMULATION.marker, description)
+        paths = write_models(config, all_days, draft / "models")
+        paths |= {"level1b": draft / "level1b", "truth": draft / "truth.gfc"}
         if config.simulation.kinematic_orbits or config.observations.positions.source == "kinematic":
-            paths["kinematic_orbits"] = out / "level1b" / "kinematic"
+            paths["kinematic_orbits"] = draft / "level1b" / "kinematic"
         if writes_gps(config):
             paths |= gps_paths(paths["level1b"])
             if config.inputs.gps_orbits or config.inputs.gps_clocks or config.inputs.antex:
@@ -66,7 +81,7 @@ def write_simulation(config: Config, out: Path, overwrite: bool, progress: Progr
         if config.slr.simulation.enabled:
             paths |= slr_paths(paths["level1b"])
         if announced := faults.announced(mission.satellites[0].letter):
-            paths["sequence_of_events"] = out / "level1b" / "sequence_of_events.txt"
+            paths["sequence_of_events"] = draft / "level1b" / "sequence_of_events.txt"
             write_events(paths["sequence_of_events"], announced)
         config = config.model_copy(update={"inputs": config.inputs.model_copy(update=paths)})
         truth = Truth(config, all_days)
@@ -99,11 +114,11 @@ def write_simulation(config: Config, out: Path, overwrite: bool, progress: Progr
         write_icgem(paths["truth"], truth.mean_field(days), "truth", comments=provenance.as_lines())
         write_daily_truth(paths["truth"], truth.daily_fields(days))
         settings = config.model_dump(mode="json", exclude_none=True, exclude={"simulation"})
-        settings["inputs"] |= {name: path.relative_to(out).as_posix() for name, path in paths.items()}
+        settings["inputs"] |= {name: path.relative_to(draft).as_posix() for name, path in paths.items()}
         settings["gps"]["enabled"] = writes_gps(config) and config.observations.positions.source == "gnv1b"
         if lasers:
             lasers.write_config()
-        write_file(out / "run.toml", tomli_w.dumps(settings))
+        write_file(draft / "run.toml", tomli_w.dumps(settings))
     return out / "run.toml"
 
 
@@ -134,8 +149,8 @@ def _orbits(
         yield orbits
 
 
-def _claim(out: Path, config: Config, instruments: Instruments, faults: InjectedFaults, overwrite: bool) -> bool:
-    """Clear what an earlier simulation wrote, and nothing else. False if this very simulation is already there."""
+def _description(config: Config, instruments: Instruments, faults: InjectedFaults) -> str:
+    """The text of simulation.json."""
     record = {
         "format_version": 1,
         "version": VERSION,
@@ -143,16 +158,26 @@ def _claim(out: Path, config: Config, instruments: Instruments, faults: Injected
         "events": faults.as_list(),
         "config": config.model_dump(mode="json"),
     }
-    text, marker = json.dumps(record, indent=1) + "\n", out / SIMULATION.marker
-    names = "run.toml", "truth.gfc", "level1b", "models"
-    is_same = marker.exists() and marker.read_text() == text
-    read = [*config.inputs.model_dump(exclude_none=True, exclude={"level1b", "truth"}).values()]
-    read += [series.path for series in config.simulation.series.values()]
-    read += [config.simulation.replay] if config.simulation.replay else []
-    is_other = marker.exists() and (out / "run.toml").exists() and not is_same
-    present = claim(out, SIMULATION, names, inputs=read, holds_other_results=is_other, overwrite=overwrite)
-    if len(present) == len(names) and is_same and not (overwrite or read or config.forces.custom):
-        return False  # the user's own files, if it read any, may have changed
-    remove(present)
-    write_file(marker, text)
-    return True
+    return json.dumps(record, indent=1) + "\n"
+
+
+def _users_files(config: Config) -> list[Path]:
+    """The files and folders that a simulation may read."""
+    paths = [*config.inputs.model_dump(exclude_none=True, exclude={"level1b", "truth"}).values()]
+    paths += [series.path for series in config.simulation.series.values()]
+    paths += [custom.file for custom in config.forces.custom.values()]
+    paths += [spectrum.table for _, spectrum in config.noise if spectrum.table]
+    return [*paths, config.simulation.replay] if config.simulation.replay else paths
+
+
+def _key(description: str, inputs: list[Path]) -> str:
+    """A key that changes with the config and the inputs. The files of a folder count by their size and time."""
+    states: list[object] = []
+    for path in inputs:
+        if path.is_dir():
+            states += [
+                (file.name, file.stat().st_size, file.stat().st_mtime_ns) for file in files_in(path) if file.exists()
+            ]
+        elif exists(path):
+            states.append(sha256_of(path))
+    return hashlib.sha256(json.dumps([description, states]).encode()).hexdigest()

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from neq import TiledMatrix
-from neq.blas import add_product
+from neq.blas import add_product, require_32_bit_integers
 from neq.cholesky import Cholesky
 
 sizes = st.integers(1, 30)
@@ -51,3 +51,8 @@ def test_products_of_views_touch_only_the_view(m, n, k, layouts):
 def test_a_view_that_blas_cannot_address_is_refused():
     with pytest.raises(ValueError, match="contiguous"):
         add_product(np.zeros((6, 6))[::2, ::2], np.eye(3), np.eye(3))
+
+
+def test_a_blas_of_64_bit_integers_is_refused():
+    with pytest.raises(ImportError, match="32-bit"):
+        require_32_bit_integers("void (char *, char *, int64_t *, int64_t *, double *)")

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import neq
-from grace_l2 import Progress, load_config, read_field, read_normals, run, solve
+from grace_l2 import InputError, Progress, load_config, read_field, read_normals, run, solve
 from grace_l2.formats.covariance import read_covariance
 from grace_l2.formats.spk import installed_de421
 from grace_l2.gps.residual_maps import read_residual_maps
@@ -40,12 +40,23 @@ def test_stored_normal_equations_solve_under_their_stored_config(stored, tmp_pat
     assert (summary["days"], summary["sigma0"]) == (before["days"], pytest.approx(before["sigma0"]))
 
 
-def test_a_stored_config_resumes_its_killed_run_from_checkpoint_fits_and_noise(stored):
+def test_a_stored_config_finishes_its_killed_run_and_says_why_it_starts_again(stored):
     lines, progress = [], Progress()
     progress.say = progress.step = lines.append
     run(load_config(stored / "run.toml"), stored / "killed", threads=1, progress=progress)
-    assert [line[:10] for line in lines] == ["Resuming: ", "2008-07-02", "Solving fo"]
+    assert "from an earlier release" in lines[0]
     assert_same_field(stored / "killed", stored)
+
+
+def test_a_finished_folder_is_replaced_only_with_overwrite_and_keeps_the_users_files(stored):
+    out = shutil.copytree(stored / "finished", stored / "again")
+    shutil.copy(out / "solution.gfc", out / "solution_60_ddk5.gfc")
+    config = load_config(stored / "run.toml", ["products.covariance=false"])
+    with pytest.raises(InputError, match="--overwrite"):
+        run(config, out, threads=1)
+    run(config, out, overwrite=True, threads=1)
+    assert_same_field(out, stored)
+    assert (out / "solution_60_ddk5.gfc").exists() and not (out / "covariance.h5").exists()
 
 
 def test_a_stored_field_covariance_goes_with_its_formal_errors(stored):

@@ -3,29 +3,33 @@
 import datetime
 import json
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from threadpoolctl import threadpool_limits
 
 from grace_l2.config.grids.dealias import DealiasConfig
-from grace_l2.errors import InputError
 from grace_l2.formats.gravity.aod1b import own_aod1b_name, write_own_aod1b
-from grace_l2.formats.tides.models import FILE_LIST, write_tide_model
+from grace_l2.formats.tides.models import write_tide_model
 from grace_l2.grids.dealiasing import Regular
 from grace_l2.grids.product import Product
 from grace_l2.grids.sources import Remarks
 from grace_l2.io.files import write_file
-from grace_l2.runtime.claims import RUN, SIMULATION, SOLUTION, Job, claim, locked, remove
+from grace_l2.io.receipts import WorkingFiles
+from grace_l2.runtime.job_kinds import DEALIASING
+from grace_l2.runtime.locks import locked
 from grace_l2.runtime.mpi import Communicator
+from grace_l2.runtime.output_folder import OutputFolder, draft_in, explaining_failures
 from grace_l2.runtime.progress import Progress
 from grace_l2.runtime.provenance import VERSION
+from grace_l2.runtime.released_folders import adopt_working_files, read_json
 
 T = TypeVar("T")
 
-_JOB = Job("a de-aliasing product", "dealias.json", (RUN, SOLUTION, SIMULATION))
 _FORMAT_VERSION = 1
+# The file in the draft that says which product it belongs to.
+_DRAFT_KEY = ".key.json"
 _TIDE_FOLDERS = {"atmosphere": "atmospheric_tides", "ocean": "ocean_response_tides"}
 
 
@@ -34,40 +38,56 @@ class ProductFolder:
 
     def __init__(self, config: DealiasConfig, out: Path) -> None:
         self.out = out
-        self.product = Product(config, out / "analysed")
+        self._draft = draft_in(out, DEALIASING)
+        self._work = WorkingFiles(out / "analysed")
+        self.product = Product(config, self._work.path)
         self.tide_models = [_TIDE_FOLDERS[name] for name in self.product.sources_with_tide_model]
 
-    def _path(self, day: datetime.date) -> Path:
-        return self.out / "aod1b" / own_aod1b_name(day, self.product.release)
+    def _name(self, day: datetime.date) -> str:
+        return f"aod1b/{own_aod1b_name(day, self.product.release)}"
 
-    def claim(self, overwrite: bool) -> bool:
-        """Leave only what this config and these grids would have made. False if all of it is there."""
-        stored: dict[str, Any] = {}
-        with suppress(OSError, ValueError, TypeError):
-            stored = dict(json.loads((self.out / _JOB.marker).read_bytes()))
-        if stored.get("format_version", _FORMAT_VERSION) != _FORMAT_VERSION:
-            raise InputError(f"{self.out} was written by a later grace-l2. Upgrade, or choose another folder.")
-        if stored.get("key") == self.product.key and not overwrite:
-            lists = [self.out / folder / f"model_{FILE_LIST}" for folder in self.tide_models]
-            return not (
-                stored.get("finished")
-                and all(path.exists() for path in (*lists, *map(self._path, self.product.epochs)))
-            )
-        earlier = ["aod1b/AOD1B_*_X_9?.asc.gz", *(f"{folder}/model_*" for folder in _TIDE_FOLDERS.values())]
-        is_other = bool(stored.get("finished"))
-        remove(claim(self.out, _JOB, earlier, new=["aod1b/AOD1B_*"], holds_other_results=is_other, overwrite=overwrite))
-        self.record(finished=False)
+    def _output(self, progress: Progress) -> OutputFolder:
+        return OutputFolder(self.out, DEALIASING, self.product.input_files(), progress)
+
+    def begin(self, overwrite: bool, progress: Progress) -> bool:
+        """Prepare the draft, with the days that are already done. Returns False if the whole product is there."""
+        output = self._output(progress)
+        output.finish_commit()
+        is_same_job = output.record.keys.get("product") == self.product.key
+        if is_same_job and not overwrite and output.is_whole():
+            return False
+        names = [*map(self._name, self.product.epochs), DEALIASING.last]
+        # A run would mix the product with any other AOD1B files in its folder.
+        names += [f"aod1b/{path.name}" for path in self.out.glob("aod1b/AOD1B_*")]
+        output.require_room(names, overwrite=overwrite, is_same_job=is_same_job)
+
+        draft_key = {"format_version": _FORMAT_VERSION, "key": self.product.key}
+        output.begin_draft(keep=["aod1b", _DRAFT_KEY] if read_json(self._draft / _DRAFT_KEY) == draft_key else [])
+        write_file(self._draft / _DRAFT_KEY, json.dumps(draft_key))
+        if is_same_job and not overwrite:
+            output.share_files([name for name in output.present_files() if name.startswith("aod1b/")], self._draft)
+        self._check_working_files(output)
         return True
 
-    def record(self, finished: bool) -> None:
-        """Write what the product is made from."""
+    def _check_working_files(self, output: OutputFolder) -> None:
+        with explaining_failures(self.out):
+            is_of_release = (self.out / DEALIASING.last).exists() and not self._work.names()
+            self._work.begin()
+            if is_of_release:
+                adopt_working_files(self._work)
+            for name in self._work.names():
+                if not self._work.is_ours(name):
+                    output.set_aside(f"{self._work.path.name}/{name}")
+
+    def commit(self, progress: Progress) -> None:
+        """Write what the product is made from, and put the product in place."""
         product = self.product
         lines = {name: {"removed": fit.lines, "modelled": fit.resolved} for name, fit in product.fits.items()}
         record = {
             "format_version": _FORMAT_VERSION,
             "version": VERSION,
             "key": product.key,
-            "finished": finished,
+            "finished": True,
             "config": product.config.model_dump(mode="json"),
             "days": [str(min(product.epochs)), str(max(product.epochs))],
             "tidal_lines": lines,
@@ -75,7 +95,8 @@ class ProductFolder:
             "warnings": product.remarks.warnings,
             "input_bytes": {str(file): file.stat().st_size for file in product.input_files()},
         }
-        write_file(self.out / _JOB.marker, json.dumps(record, indent=1) + "\n")
+        write_file(self._draft / DEALIASING.last, json.dumps(record, indent=1) + "\n")
+        self._output(progress).commit({"product": product.key})
 
     def analyse(self, task: tuple[str, datetime.date]) -> str:
         name, day = task
@@ -84,14 +105,14 @@ class ProductFolder:
 
     def write_tide_models(self, regular: dict[str, Regular]) -> None:
         for name, model in self.product.tide_models(regular).items():
-            write_tide_model(self.out / _TIDE_FOLDERS[name], model)
+            write_tide_model(self._draft / _TIDE_FOLDERS[name], model)
 
     def unwritten(self) -> list[datetime.date]:
-        return [day for day in self.product.epochs if not self._path(day).exists()]
+        return [day for day in self.product.epochs if not (self._draft / self._name(day)).exists()]
 
     def write(self, day: datetime.date, regular: dict[str, Regular]) -> str:
         components = self.product.components(day, regular)
-        write_own_aod1b(self._path(day), components, f"grace-l2 {VERSION}", self.product.has_upper_air)
+        write_own_aod1b(self._draft / self._name(day), components, f"grace-l2 {VERSION}", self.product.has_upper_air)
         return f"{day}: written"
 
 
@@ -104,7 +125,7 @@ def dealias(
         folder = ranks.on_root(lambda: ProductFolder(config, out))
         product = folder.product
         ranks.on_root(lambda: stack.enter_context(locked(out)))
-        if not ranks.on_root(lambda: folder.claim(overwrite)):
+        if not ranks.on_root(lambda: folder.begin(overwrite, progress)):
             ranks.on_root(lambda: progress.say(f"{out} is up to date."))
             return folder
         ranks.on_root(lambda: _tell(product.remarks, progress))
@@ -112,7 +133,7 @@ def dealias(
         regular = ranks.on_root(product.estimate)
         ranks.on_root(lambda: folder.write_tide_models(regular))
         _share("Writing", ranks.on_root(folder.unwritten), lambda day: folder.write(day, regular), ranks, progress)
-        ranks.on_root(lambda: folder.record(finished=True))
+        ranks.on_root(lambda: folder.commit(progress))
     return folder
 
 

@@ -123,7 +123,7 @@ class Accumulator:
             return
         self._write(path, self.groups, self._days)
         for old in self._superseded - {path}:
-            old.unlink()
+            self._month.folder.work.remove(old.name)
         self._superseded, self._last_checkpoint = {path}, time.monotonic()
         self._writing_seconds = self._last_checkpoint - start
 

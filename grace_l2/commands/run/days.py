@@ -58,7 +58,7 @@ def process_day(
                 with stage("writing"):
                     record.add(fit)
                     findings += fit.findings
-                    write_dynamic_orbits(month.folder.path / "orbits", fit, month.mission(day), comments)
+                    write_dynamic_orbits(month.folder.draft / "orbits", fit, month.mission(day), comments)
                 if formed:
                     groups, recovery, components = formed
                     noise += components
@@ -67,7 +67,7 @@ def process_day(
                     rows += groups.items()
         if findings:
             with stage("writing"):
-                write_kinematic_orbits(month.folder.path / "kinematic", findings, month.mission(day))
+                write_kinematic_orbits(month.folder.draft / "kinematic", findings, month.mission(day))
     return replace(record, left_out=sorted(record.left_out), seconds=dict(seconds)), rows, noise
 
 

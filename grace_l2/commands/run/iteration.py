@@ -27,7 +27,9 @@ from grace_l2.missions.mission import Mission
 from grace_l2.observations.positions import Positioning
 from grace_l2.orbit_fit.editing import fit_arc
 from grace_l2.preprocessing.arc import Arc
+from grace_l2.runtime.job_kinds import DEPARTURE
 from grace_l2.runtime.mpi import ALONE, Communicator
+from grace_l2.runtime.output_folder import new_result
 from grace_l2.runtime.progress import Progress
 from neq import SingularSystemError
 from orbit.propagation import ConvergenceError
@@ -103,10 +105,10 @@ def _write_departure(config: Config, folder: Path, dates: list[str]) -> Path:
     )
     whole[: len(solution.coefficients)] = solution.coefficients
     degree = layout(_TOP_DEGREE)[0][whole != static].max(initial=solution.max_degree)
-    write_icgem(
-        path := folder / "departure.gfc", replace(solution, coefficients=resize(whole - static, degree)), "departure"
-    )
-    return path
+    departure = replace(solution, coefficients=resize(whole - static, degree))
+    with new_result(folder, DEPARTURE, overwrite=True) as draft:
+        write_icgem(draft / "departure.gfc", departure, "departure")
+    return folder / "departure.gfc"
 
 
 def _misfit(config: Config, mission: Mission | None, adapt: Callable[[Arc], Arc] | None) -> _Misfit:

@@ -162,11 +162,10 @@ class Plan:
             for path in paths:
                 inputs.setdefault(path, place)
         files = {day: files for day, (files, _) in found.items()}
-        setup, used = copy(self.setup), [day for day, own in files.items() if isinstance(own, DayFiles)]
-        if setup.unknowns.notes.series:
-            setup.unknowns = setup.unknowns.dated(
-                used, self.background.reference_field(used, config.solution.max_degree)
-            )
+        setup = copy(self.setup)
+        used = [day for day, day_files in files.items() if isinstance(day_files, DayFiles)]
+        if setup.unknowns.notes.series:  # raises before any work; the note constrains only the final solution
+            setup.unknowns.dated(used, self.background.reference_field(used, config.solution.max_degree))
         return Month(
             config, self.background, setup, Folder(self._out / name), files, self._source, inputs, self._validator
         )

@@ -68,7 +68,7 @@ class MonthlySolver:
     @stage("validation")
     def _validate(self, validator: Validator) -> None:
         """The orbits are taken from their files, as `validate` would take them."""
-        paths = sorted((self._month.folder.path / "orbits").glob("*-*_????-??-??_??????.sp3"))
+        paths = sorted((self._month.folder.draft / "orbits").glob("*-*_????-??-??_??????.sp3"))
         self.result.slr, warnings, notes = validator.compare(list(map(read_orbit, paths)), self._month.background)
         self.result.warnings += warnings
         self.result.notes += notes

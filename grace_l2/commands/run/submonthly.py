@@ -48,15 +48,15 @@ class StoredKnots:
 
     def __init__(self, month: Month) -> None:
         self._month, self._count = month, len(month.setup.unknowns.names)
-        self._pieces = {day: month.folder.daily_normals(day).with_suffix(".submonthly.h5") for day in month.stretches}
-        self._steps = month.folder.noise.with_name("normals_elimination.h5")
+        self._pieces = {day: month.folder.work.file(f"normals_{day}.submonthly.h5") for day in month.stretches}
+        self._steps = month.folder.work.file("normals_elimination.h5")
 
     def write_piece(self, stretch: Day, piece: Piece, days: Sequence[Day]) -> None:
         banded.write_piece(self._pieces[stretch], piece, days)
 
     def remove_pieces(self) -> None:
         for path in self._pieces.values():
-            path.unlink(missing_ok=True)
+            self._month.folder.work.remove(path.name)
 
     def _observed(self, stretches: Iterable[Day], read: Callable[[Path], Piece]) -> tuple[list[Listed], list[Day]]:
         headers = {day: banded.read_piece_header(self._pieces[day]) for day in stretches}

@@ -15,6 +15,7 @@ from force_models.stokes import Stokes, TideSystem, cosine, layout, resize, size
 from grace_l2.errors import InputError
 from grace_l2.formats.gravity.tide_system import tide_system_named
 from grace_l2.io.files import decode, read_bytes, write_file
+from grace_l2.io.local_paths import without_folders
 from grace_l2.io.table import HIGHEST_LISTED_DEGREE, TextTable, header_end, header_number
 from orbit.time import calendar, gps_seconds
 from orbit.vectors import Array
@@ -308,6 +309,10 @@ def header_keywords(field: Stokes, name: str) -> dict[str, str]:
 
 
 def free_text(text: str) -> str:
-    """ASCII in which no reader finds a keyword: a keyword's second letter is percent-encoded, as in a URL."""
+    """ASCII in which no reader finds a keyword: a keyword's second letter is percent-encoded, as in a URL.
+
+    Absolute paths lose their folders, because users pass these files on.
+    """
+    text = without_folders(text)
     plain = "".join(c if " " <= c <= "~" and c != "%" else "".join(f"%{b:02X}" for b in c.encode()) for c in text)
     return re.sub(_KEYWORDS, lambda word: f"{word[0][0]}%{ord(word[0][1]):02X}{word[0][2:]}", plain, flags=re.I)

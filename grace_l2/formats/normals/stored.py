@@ -142,7 +142,7 @@ class _StoredTiles(Mapping[tuple[int, int], Array]):
         self._path, self._group, self._keys = path, group, keys
 
     def __getitem__(self, key: tuple[int, int]) -> Array:
-        with hdf5.opened(self._path, KIND, VERSION) as file:
+        with hdf5.opened(self._path, KIND, VERSION, verify=False) as file:
             tile = file[f"groups/{self._group}/matrix/{key[1]}_{key[0]}"][:].T
         tile.flags.writeable = False
         return tile

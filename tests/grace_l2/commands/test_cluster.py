@@ -19,9 +19,9 @@ from grace_l2 import InputError, RunError, load_config, read_field, run, simulat
 from grace_l2.formats.level1b.reader import read_level1b
 from grace_l2.formats.level1b.writer import write_level1b
 from grace_l2.formats.normals.stored import read_normals_header
-from grace_l2.io.files import checksum
-from grace_l2.runtime.claims import locked
+from grace_l2.io.files import checksum, write_file
 from grace_l2.runtime.cores import fair_threads
+from grace_l2.runtime.locks import locked
 from grace_l2.runtime.progress import Progress
 
 BRIEF = [*first_hours(8), "solution.max_degree=8"]
@@ -114,7 +114,7 @@ def test_an_interruption_before_any_rename_or_removal_leads_to_the_same_result(s
 
     def with_snapshot(original):
         def spy(path, *arguments):
-            if Path(path).exists() and not re.search(r"\.sp3|fit_|GA.\.gfc", str(path)):
+            if Path(path).exists() and not re.search(r"\.sp3|fit_|GA.\.gfc|\.written/[^.]", str(path)):
                 states.append(shutil.copytree(tmp_path / "whole", tmp_path / f"state_{len(states)}"))
             original(path, *arguments)
 
@@ -138,7 +138,7 @@ def test_sums_that_overlap_after_a_kill_count_each_day_once(small_simulation, br
     one_day = (tmp_path / "work/sum_2008-07-01.h5").read_bytes()
     with pytest.raises(KeyboardInterrupt):
         run(config, tmp_path, threads=1, progress=StopAfter(1))
-    older.write_bytes(one_day)
+    write_file(older, one_day)
     run(config, tmp_path, threads=1, progress=(log := StopAfter(9)))
     assert days_done("\n".join(log.lines)) == ["2008-07-03"]
     assert shift_in_sigmas(tmp_path, brief_run) < 1e-4
@@ -147,11 +147,17 @@ def test_sums_that_overlap_after_a_kill_count_each_day_once(small_simulation, br
 def test_a_failed_write_is_one_clear_error_and_spoils_nothing(cli, main, small_simulation, brief_run, tmp_path):
     arguments = "run", small_simulation, "--out", tmp_path, *options(BRIEF)
     assert main(*arguments, "--until", "orbits").returncode == 0
-    before = {path: checksum(path) for path in tmp_path.rglob("*") if path.is_file()}
+
+    def files():
+        return {
+            path: checksum(path) for path in tmp_path.rglob("*") if path.is_file() and ".grace-l2" not in path.parts
+        }
+
+    before = files()
     result = cli(*arguments, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (50_000, 50_000)))
     assert result.returncode == 1
     assert re.fullmatch(r"error: \S+ cannot be written: .*finished work is kept.\n", result.stderr)
-    assert {path: checksum(path) for path in tmp_path.rglob("*") if path.is_file()} == before
+    assert files() == before
     assert main(*arguments).returncode == 0
     assert shift_in_sigmas(tmp_path, brief_run) < 1e-4
 

@@ -129,14 +129,9 @@ def test_a_common_weight_leaves_the_errors_of_biases_and_scales_alone(small_simu
     np.testing.assert_allclose(*sigmas, rtol=1e-6)
 
 
-def test_a_run_replaces_no_input_and_no_file_of_the_users(small_simulation, tmp_path):
-    (table := tmp_path / "noise_range_rate.txt").write_text("1e-4 1e-7\n1e-1 1e-7\n")
-    with pytest.raises(InputError, match=r"noise_range_rate\.txt is an input"):
-        run(
-            load_config(small_simulation, ["noise.range_rate.model=table", f"noise.range_rate.table={table}"]),
-            tmp_path,
-            overwrite=True,
-        )
-    with pytest.raises(InputError, match=r"would replace .*noise_range_rate\.txt"):
-        run(load_config(small_simulation), tmp_path)
+def test_a_run_replaces_no_input(small_simulation, tmp_path):
+    (table := tmp_path / "solution.gfc").write_text("1e-4 1e-7\n1e-1 1e-7\n")
+    config = load_config(small_simulation, ["noise.range_rate.model=table", f"noise.range_rate.table={table}"])
+    with pytest.raises(InputError, match=r"solution\.gfc is an input"):
+        run(config, tmp_path, overwrite=True)
     assert table.exists()

@@ -1,4 +1,4 @@
-"""Folders of months, and what a job may replace in a folder."""
+"""Folders of months."""
 
 import datetime
 import json
@@ -10,7 +10,7 @@ from conftest import PLAIN, SMALL, first_hours
 
 from grace_l2 import InputError, load_config, read_field, run, simulate, solve
 from grace_l2.cli.options import one_month
-from grace_l2.runtime import claims
+from grace_l2.runtime.locks import locked
 from grace_l2.solution.stored import StoredNormals
 
 SPAN = ["period.start=2008-06-30", "solution.max_degree=3", *first_hours(4, datetime.date(2008, 6, 30), 2)]
@@ -29,7 +29,7 @@ def span(tmp_path_factory):
 
 def test_a_task_of_a_job_array_does_its_month_while_another_holds_the_folder(main, span, tmp_path):
     config, whole = span
-    with claims.locked(tmp_path, shared=True), claims.locked(tmp_path / "2008-06"):
+    with locked(tmp_path, shared=True), locked(tmp_path / "2008-06"):
         assert main("run", config, "--out", tmp_path, "--month", 2, "--threads", 1).returncode == 0
         assert "Another run" in main("run", config, "--out", tmp_path, "--month", "2008-06").stderr
     one, two = (read_field(folder / "2008-07/solution.gfc") for folder in (tmp_path, whole))
@@ -62,18 +62,6 @@ def test_a_new_solution_takes_the_listed_files_of_the_old_one_with_it_and_no_oth
     (out / "GSM-2_mine").touch()
     run(one_month(load_config(span[0], ["products.centre=MYLAB"]), "1"), tmp_path, overwrite=True)
     assert sorted(path.name[-15:] for path in out.glob("GSM-2_*")) == ["GSM-2_mine", "MYLAB_B003_0100"]
-
-
-@pytest.mark.parametrize("job", [claims.RUN, claims.SOLUTION, claims.SWEEP, claims.SIMULATION, claims.COMPARISON])
-def test_every_job_spares_inputs_and_foreign_files(tmp_path, job):
-    (file := tmp_path / "results.csv").touch()
-    with pytest.raises(InputError, match=f"is not from {job.name}"):
-        claims.claim(tmp_path, job, ["*.csv"])
-    (tmp_path / job.marker).parent.mkdir(exist_ok=True)
-    (tmp_path / job.marker).touch()
-    assert claims.claim(tmp_path, job, ["*.csv", "../*", ""]) == [file]
-    with pytest.raises(InputError, match="is an input"):
-        claims.claim(tmp_path, job, ["*.csv"], inputs=[file], overwrite=True)
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,57 @@
+"""Keeping the folders of this machine out of the files that users pass on."""
+
+import os
+import re
+from collections.abc import Sequence
+from pathlib import PurePosixPath
+from typing import Any
+
+# The slash that starts an absolute path, unlike those of "m/s", "../data" and "https://".
+_ROOT = re.compile(r"""(?<![^\s"'(\[=,;])/(?=[^\s/])""")
+_FOLDERS_WITHOUT_SPACES = re.compile(r"""/(?:[^\s/"',;]+/)*(?=[^\s/])""")
+_LONGEST_PATH = 4096
+
+
+def without_folders(text: str) -> str:
+    """The text with each absolute path cut to its file name."""
+    kept = []
+    position = 0
+    while root := _ROOT.search(text, position):
+        kept.append(text[position : root.start()])
+        position = _end_of_folders(text, root.start())
+    return "".join([*kept, text[position:]])
+
+
+def _end_of_folders(text: str, start: int) -> int:
+    """Where the file name begins. Only the disk can tell whether a space belongs to the name of a folder."""
+    last_slash = start
+    while (slash := text.find("/", last_slash + 1, start + _LONGEST_PATH)) > 0:
+        if not os.path.exists(text[start:slash]):  # noqa: PTH110, since pathlib raises for names that are too long
+            break
+        last_slash = slash
+    rest = _FOLDERS_WITHOUT_SPACES.match(text, last_slash)
+    return rest.end() if rest else last_slash + 1
+
+
+def with_file_names(value: Any) -> Any:
+    """Settings as JSON holds them, with each absolute path cut to its file name."""
+    if isinstance(value, dict):
+        return {key: with_file_names(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [with_file_names(item) for item in value]
+    if isinstance(value, str) and value.startswith("/"):
+        return PurePosixPath(value).name
+    return value
+
+
+def with_short_paths(cells: Sequence[Any]) -> list[Any]:
+    """A column of a table, with its absolute paths cut to file names.
+
+    If files share a name, all keep as many of their last folders as it takes to tell them apart.
+    """
+    paths = {cell: PurePosixPath(cell).parts[1:] for cell in cells if isinstance(cell, str) and cell.startswith("/")}
+    count = 1
+    while len({parts[-count:] for parts in paths.values()}) < len(set(paths.values())):
+        count += 1
+    short = {cell: "/".join(parts[-count:]) for cell, parts in paths.items()}
+    return [short.get(cell) or without_folders(cell) if isinstance(cell, str) else cell for cell in cells]
