@@ -9,12 +9,13 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, get_origin
 
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 
 from grace_l2.config.checks.given import COMMAND_LINE, UNSET, Given, Key, Tree, flattened, given_in
 from grace_l2.config.checks.mistakes import explain, refuse_truth_values_as_numbers
 from grace_l2.config.keys import is_path, type_at
 from grace_l2.config.schema import Config
+from grace_l2.config.section import S
 from grace_l2.config.stored import migrated
 from grace_l2.config.toml import parse_toml, read_toml
 from grace_l2.errors import InputError
@@ -39,6 +40,17 @@ def load_config(source: str | Path, overrides: Sequence[str] = ()) -> Config:
     `KEY=null` unsets a key or a table. `extends=NAME` puts another recipe under the user's files.
     """
     return _validated(_layers(source, overrides), str(source))
+
+
+def load_file(path: Path, schema: type[S]) -> S:
+    """The checked config of a TOML file with another schema than a run's. Its paths count from its folder."""
+    origin = str(path)
+    tree = _anchored(read_toml(path), path.parent, origin, schema)
+    refuse_truth_values_as_numbers(origin, tree, schema)
+    try:
+        return schema.model_validate(tree)
+    except ValidationError as error:
+        raise InputError(explain(error, [(origin, tree)], origin, schema)) from None
 
 
 def amend_config(stored: Tree, origin: str, source: str | Path | None, overrides: Sequence[str]) -> Config:
@@ -208,15 +220,17 @@ def _merge(target: Tree, tree: Tree, key: Key = ()) -> None:
             raise InputError(f"--set: there is no {'.'.join((*key, name))} to unset. Check its spelling.")
 
 
-def _anchored(value: Any, folder: Path, origin: str, key: Key = (), depth: int = 0) -> Any:
+def _anchored(
+    value: Any, folder: Path, origin: str, schema: type[BaseModel] = Config, key: Key = (), depth: int = 0
+) -> Any:
     """The same tree with every path made absolute."""
     if depth > DEEPEST_NESTING:
         raise InputError(f"{origin}: tables or lists are nested more than {DEEPEST_NESTING} deep. Check {key[0]}.")
     if isinstance(value, dict):
-        return {name: _anchored(item, folder, origin, (*key, name), depth + 1) for name, item in value.items()}
+        return {name: _anchored(item, folder, origin, schema, (*key, name), depth + 1) for name, item in value.items()}
     if isinstance(value, list):
-        return [_anchored(item, folder, origin, key, depth + 1) for item in value]
-    if isinstance(value, str) and is_path(key):
+        return [_anchored(item, folder, origin, schema, key, depth + 1) for item in value]
+    if isinstance(value, str) and is_path(key, schema):
         if not value.strip() or "\0" in value or len(value) > 4000:
             raise InputError(f"{origin}: {'.'.join(key)} = {value[:60]!r} is not a path. Name one, or drop the key.")
         return os.path.realpath(folder / os.path.expanduser(value))  # noqa: PTH111 (keeps an unknown ~user as it is)

@@ -1,31 +1,16 @@
 """The config of `grace-l2 dealias`."""
 
-import difflib
-import os
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self, get_args
+from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, ValidationInfo, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
+from grace_l2.config.loading import load_file
 from grace_l2.config.period import Date
 from grace_l2.config.section import Degree, Section
-from grace_l2.config.toml import read_toml
-from grace_l2.errors import InputError
 
-
-def _named(value: Any) -> Any:
-    if isinstance(value, str) and (not value.strip() or "\0" in value):
-        raise ValueError(f"{value!r} is not a path. Name one, or drop the key")
-    return value
-
-
-def _anchored(path: Path, info: ValidationInfo) -> Path:
-    return Path(os.path.realpath((info.context or Path()) / os.path.expanduser(path)))  # noqa: PTH111 (keeps ~user)
-
-
-File = Annotated[Path, BeforeValidator(_named), AfterValidator(_anchored)]
 Files = Annotated[
-    tuple[File, ...], Field(min_length=1), BeforeValidator(lambda value: [value] if isinstance(value, str) else value)
+    tuple[Path, ...], Field(min_length=1), BeforeValidator(lambda value: [value] if isinstance(value, str) else value)
 ]
 
 
@@ -47,15 +32,15 @@ class AtmosphereSettings(Section):
 
     files: Files
     """Files or folders with surface pressure, and with whatever else the model gives."""
-    orography: File | None = None
+    orography: Path | None = None
     """The model's own. Without it, the one among `files`."""
-    reference_orography: File | None = None
+    reference_orography: Path | None = None
     """Reduce the pressure to this."""
     inverse_barometer: bool = True
     """Replace the pressure over the sea by its mean there."""
     upper_air: bool | None = None
     """Add the pull of the air's layers. Without it, if `files` have temperature on model levels."""
-    level_coefficients: File | None = None
+    level_coefficients: Path | None = None
     """The a and b of the levels, where the files of temperature lack them."""
 
 
@@ -103,7 +88,7 @@ class DealiasConfig(Section):
     """Where the loads lie: on the ellipsoid with orography and normal gravity, or on a smooth sphere."""
     first_day: Date | None = None
     """Move the grids in time so that they begin on this day."""
-    land_mask: File | None = None
+    land_mask: Path | None = None
     """Land is where this grid is at least 0.5. Without it, the ocean model's mask, or else the shorelines."""
     atmosphere: AtmosphereSettings | None = None
     ocean: OceanSettings | None = None
@@ -140,24 +125,4 @@ class DealiasConfig(Section):
 
 def load_dealias_config(path: Path) -> DealiasConfig:
     """The checked config of a TOML file, whose paths count from its folder."""
-    tree = read_toml(path)
-    try:
-        return DealiasConfig.model_validate(tree, context=path.parent)
-    except ValidationError as error:
-        raise InputError(f"{path}: {_explained(error)}") from None
-
-
-def _explained(error: ValidationError) -> str:
-    problem = min(error.errors(), key=lambda one: (one["loc"] != ("format_version",), one["type"] != "extra_forbidden"))
-    key = [part for part in problem["loc"] if isinstance(part, str)]
-    dotted = ".".join(key)
-    if problem["type"] == "extra_forbidden":
-        table: Any = DealiasConfig.model_fields[key[0]].annotation if len(key) > 1 else DealiasConfig
-        known = list((get_args(table) or [table])[0].model_fields)
-        close = difflib.get_close_matches(key[-1].lower(), known, n=1)
-        return f"unknown key {dotted}. " + (f"Did you mean {close[0]}?" if close else f"Here are {', '.join(known)}.")
-    if problem["type"] == "missing":
-        return f"{dotted} is required. Add it."
-    if problem["type"] == "value_error":
-        return f"{dotted + ': ' if key else ''}{problem['ctx']['error']}."
-    return f"{dotted} = {problem['input']!r} is not valid. Expected: {problem['msg'].removeprefix('Input should be ')}."
+    return load_file(path, DealiasConfig)
