@@ -23,6 +23,8 @@ _OLD_TARGETS = {"L1": ("51",), "L2": ("52",), "LC": ("51", "52"), "E1": ("53",),
 # Weather that can be true: pressure over the standard atmosphere's, and the temperature in K.
 _PRESSURE_RATIO, _TEMPERATURE_K = (0.9, 1.1), (200.0, 335.0)
 _WAVELENGTH_NM = 300.0, 2000.0
+# Two copies of a normal point may differ by their rounding. This is 0.3 mm.
+_SAME_FLIGHT_TIME_S = 2e-12
 
 
 @dataclass(frozen=True)
@@ -74,18 +76,53 @@ class Screening:
 
 
 def latest_releases(passes: Iterable[Pass]) -> list[Pass]:
-    """Each pass once, though daily and monthly files repeat it and stations release it anew."""
-    kept: dict[tuple[object, ...], list[Pass]] = {}
-    for one in sorted(passes, key=lambda one: (one.time.min(), -len(one.time))):
-        colours = tuple(np.unique(np.nan_to_num(one.wavelength_nm)))
-        own = kept.setdefault((one.station, one.target_id or one.target, one.data_type, colours), [])
-        own[:] = [other for other in own if other.release >= one.release or other.time.max() < one.time.min()]
-        overlapping = [other for other in own if other.time.max() >= one.time.min()]
-        known = np.concatenate([[], *(other.time for other in overlapping)])
-        new = ~np.isin(one.time.round(4), known.round(4))
-        if new.any() and all(other.release == one.release for other in overlapping):
-            own.append(rows_of(one, new))
-    return sorted((one for own in kept.values() for one in own), key=lambda one: one.time[0])
+    """Each range once, though daily and monthly files repeat a pass and stations release it anew."""
+    by_series: dict[tuple[object, ...], list[Pass]] = {}
+    for this in sorted(passes, key=lambda one: (one.time.min(), -len(one.time))):
+        colours = tuple(np.unique(np.nan_to_num(this.wavelength_nm)))
+        kept = by_series.setdefault((this.station, this.target_id or this.target, this.data_type, colours), [])
+        kept[:] = [other for other in kept if other.release >= this.release or other.time.max() < this.time.min()]
+        overlapping = [other for other in kept if other.time.max() >= this.time.min()]
+        if any(other.release != this.release for other in overlapping):
+            continue
+        is_new = np.ones(len(this.time), bool)
+        for other in overlapping:
+            is_new &= ~_repeats(this, other)
+        if is_new.any():
+            kept.append(rows_of(this, is_new))
+    return sorted((one for kept in by_series.values() for one in kept), key=lambda one: one.time[0])
+
+
+def _repeats(this: Pass, other: Pass) -> Mask:
+    """Which ranges of `this` pass the `other` has too."""
+    is_repeat = np.isin(this.time.round(4), other.time.round(4))
+    if this.data_type == NORMAL_POINTS:
+        same_epoch = this.time.round(4)[:, None] == other.time.round(4)
+        differs = np.abs(this.flight_time[:, None] - other.flight_time) > _SAME_FLIGHT_TIME_S
+        is_repeat &= (same_epoch & ~differs).any(axis=1)
+    return is_repeat
+
+
+def _without_contradictions(passes: Sequence[Pass], screening: Screening) -> list[Pass]:
+    """One satellite's passes, without the epochs for which a station gives different normal points of one colour.
+
+    The archives have such ranges, and nothing tells which is right.
+    """
+
+    def keys(one: Pass) -> list[tuple[int, float, float]]:
+        if one.data_type != NORMAL_POINTS:
+            return []
+        return [(one.station, *key) for key in zip(one.time.round(4), one.wavelength_nm, strict=True)]
+
+    counts = Counter(key for one in passes for key in keys(one))
+    kept = []
+    for one in passes:
+        is_contradicted = np.array([counts[key] > 1 for key in keys(one)], bool)
+        if is_contradicted.any():
+            screening.add(one.time[is_contradicted], f"station '{one.station}' gives different ranges for one epoch")
+            one = rows_of(one, ~is_contradicted)
+        kept.append(one)
+    return kept
 
 
 def rows_of(one: Pass, rows: Mask) -> Pass:
@@ -99,19 +136,23 @@ def usable_ranges(
     passes: Mapping[str, Sequence[Pass]], codes: Mapping[str, str], network: Network, excluded: Sequence[int]
 ) -> tuple[Ranges | None, Screening]:
     """The ranges of each satellite's passes in the order of time, if any. `codes` are the satellites' in SP3."""
-    parts, screening = [], Screening()
-    for satellite, one in ((name, one) for name, own in passes.items() for one in own):
-        if one.station in excluded:
-            screening.add(one.time, f"station '{one.station}' is in slr.exclude_stations", is_fault=False)
-            continue
-        for reason, rows in _unusable(one).items():
-            screening.add(one.time[rows], f"station '{one.station}' {reason}")
-        if not len((one := rows_of(one, ~np.any(list(_unusable(one).values()), axis=0))).time):
-            continue
-        try:
-            parts.append(_ranges_of(one, satellite, codes[satellite], network, screening))
-        except UnusableError as error:
-            screening.add(one.time, str(error))
+    parts = []
+    screening = Screening()
+    for satellite, its_passes in passes.items():
+        for one in its_passes:
+            if one.station in excluded:
+                screening.add(one.time, f"station '{one.station}' is in slr.exclude_stations", is_fault=False)
+        for one in _without_contradictions([one for one in its_passes if one.station not in excluded], screening):
+            unusable = _unusable(one)
+            for reason, rows in unusable.items():
+                screening.add(one.time[rows], f"station '{one.station}' {reason}")
+            one = rows_of(one, ~np.any(list(unusable.values()), axis=0))
+            if not len(one.time):
+                continue
+            try:
+                parts.append(_ranges_of(one, satellite, codes[satellite], network, screening))
+            except UnusableError as error:
+                screening.add(one.time, str(error))
     screening.notes = list(dict.fromkeys(screening.notes))
     if not parts:
         return None, screening

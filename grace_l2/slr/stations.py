@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import erfa
 import numpy as np
@@ -12,8 +13,9 @@ from force_models.pole_tides import mean_pole
 from force_models.tides import Tides
 from grace_l2.config.schema import Config
 from grace_l2.errors import InputError
+from grace_l2.formats.repeats import contradiction
 from grace_l2.formats.slr.blq import read_blq
-from grace_l2.formats.slr.sinex import Handling, SolutionKey, StationFile, read_station_file
+from grace_l2.formats.slr.sinex import Handling, PostSeismicTerm, SolutionKey, StationFile, read_station_file
 from grace_l2.io.folders import files_in
 from grace_l2.slr import loading
 from grace_l2.slr.displacements import local_frame, pole_tide, solid_tide
@@ -24,6 +26,8 @@ from orbit.vectors import Array, Vectors, rotate
 # Plates move by up to 7 mm in this time.
 _WITHOUT_VELOCITY_S = 35 * DAY
 _GRS80 = 2
+# The loading of two markers of one station may differ by this much in a wave.
+_SAME_LOADING_M = 2e-4
 
 
 class UnusableError(Exception):
@@ -34,6 +38,40 @@ def geodetic(position: Vectors) -> tuple[Array, Array, Array]:
     """Latitude and longitude in radians, and height in metres, on the ellipsoid GRS80."""
     longitude, latitude, height = erfa.gc2gd(_GRS80, position)
     return latitude, longitude, height
+
+
+def _by_identity(records: Any) -> dict[tuple[Any, ...], Any]:
+    """The records of a part of a `StationFile`, each under a key that begins with its station."""
+    if isinstance(records, dict):
+        return dict(records)
+    numbered: dict[tuple[Any, ...], Any] = {}
+    for record in records:
+        count = sum(key[:-1] == record.identity for key in numbered) if isinstance(record, PostSeismicTerm) else 0
+        numbered[*record.identity, count] = record
+    return numbered
+
+
+def _is_left_by_download(path: Path) -> bool:
+    """Whether a file is the page that lists its folder, or an empty log."""
+    return ".htm" in path.name.lower() or (".snx" not in path.name.lower() and not path.stat().st_size)
+
+
+def _is_same(record: tuple[Any, ...], other: tuple[Any, ...]) -> bool:
+    return record is other or all(map(np.array_equal, record, other))
+
+
+def _loading_by_station(path: Path) -> dict[int, Array]:
+    """The tables of a BLQ file, by the station number in their names."""
+    tables: dict[int, Array] = {}
+    for name, table in read_blq(path).items():
+        if number := re.search(r"(?<!\w)\d{4}(?!\d)", name):
+            first = tables.setdefault(int(number[0]), table)
+            waves = [amplitude * np.exp(1j * np.radians(phase)) for amplitude, phase in (first, table)]
+            if np.abs(waves[0] - waves[1]).max() > _SAME_LOADING_M:
+                raise contradiction(f"{path}: {name!r}", f"the station {number[0]}")
+    if not tables:
+        raise InputError(f"{path} names no station by its number. Put the four digits into each name.")
+    return tables
 
 
 class Network:
@@ -61,26 +99,30 @@ class Network:
         self._blq: dict[int, Array] = {}
         if path := inputs.ocean_loading:
             self.files.append(path)
-            named = ((re.search(r"(?<!\w)\d{4}(?!\d)", name), table) for name, table in read_blq(path).items())
-            self._blq = {int(number[0]): table for number, table in named if number}
-            if not self._blq:
-                raise InputError(f"{path} names no station by its number. Put the four digits into each name.")
+            self._blq = _loading_by_station(path)
 
     def _add(self, key: str, named: Path | None, needed: str) -> None:
-        files = {path: read_station_file(path) for path in files_in(named)} if named else {}
+        paths = [path for path in files_in(named) if path == named or not _is_left_by_download(path)] if named else []
+        files = {path: read_station_file(path) for path in paths}
         if named and not any(getattr(file, needed) for file in files.values()):
             raise InputError(f"inputs.{key}: {named} has no {needed.replace('_', '-')} records. Name a file that has.")
         for path, file in files.items():
             if path in self.files and needed != "eccentricities":
                 continue
             self.files.append(path)
-            for name, part in vars(file).items():
-                whole = getattr(self._all, name)
-                if key != "slr_stations" and name not in (needed, "valid_spans"):
-                    continue
-                if name in ("coordinates", "post_seismic") and (twice := {*part} & {*whole}):
-                    raise InputError(f"{path} repeats station {min(twice)[0]} of another file. Remove one of them.")
-                whole.update(part) if isinstance(part, dict) else whole.extend(part)
+            self._merge(path, file, list(vars(file)) if key == "slr_stations" else [needed, "valid_spans"])
+
+    def _merge(self, path: Path, file: StationFile, parts: list[str]) -> None:
+        """Add these parts of a file. What another file has given counts once, and must not be contradicted."""
+        for part in parts:
+            known = _by_identity(getattr(self._all, part))
+            for identity, record in _by_identity(getattr(file, part)).items():
+                if not _is_same(known.setdefault(identity, record), record):
+                    raise InputError(
+                        f"{path} contradicts another file in the {part.replace('_', ' ')} of station {identity[0]}. "
+                        "Give only the file that is right."
+                    )
+            setattr(self._all, part, known if isinstance(getattr(file, part), dict) else list(known.values()))
 
     def handling(self, station: int) -> list[Handling]:
         """The station's entries in the data handling file."""
@@ -146,3 +188,5 @@ class Network:
             yield f"The ocean loading of {whom} {source}: inputs.ocean_loading gives none."
         if not self._all.post_seismic:
             yield "The laser stations move linearly: inputs.slr_post_seismic gives no post-seismic terms."
+        if not self._all.handling:
+            yield "The known biases of the laser stations are not corrected: inputs.slr_data_handling gives none."

@@ -1,6 +1,5 @@
 """ANTEX 1.4: the offsets and phase patterns of antennas, combined to the ionosphere-free signal."""
 
-import datetime
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,9 +9,11 @@ import numpy as np
 from scipy.interpolate import RegularGridInterpolator
 
 from grace_l2.errors import InputError
+from grace_l2.formats.epochs import calendar_seconds
 from grace_l2.formats.gnss.records import IONOSPHERE_FREE
+from grace_l2.formats.repeats import contradiction
 from grace_l2.io.files import decode, read_bytes, write_file
-from orbit.time import gps_seconds
+from orbit.time import DAY
 from orbit.vectors import Array
 
 
@@ -57,27 +58,48 @@ def read_antex(path: Path, receivers: Sequence[str] = ()) -> list[Antenna]:
         raise InputError(f"{path} holds relative patterns. Give the absolute ones that go with the GPS orbits.")
     if not blocks or not re.search(r"END OF ANTENNA(\s*\n.*COMMENT)*\s*\Z", blocks[-1]):
         raise InputError(f"{path} ends before the end of an antenna. Download it again.")
-    antennas = []
+    antennas: list[Antenna] = []
     for block in blocks:
         name, serial = " ".join(block[:20].split()), block[20:40].strip()
         if re.fullmatch(r"G\d\d", serial) or name in receivers:
             try:
-                antennas.append(_antenna(name, serial, block))
+                antenna = _antenna(name, serial, block)
             except (ValueError, IndexError, OverflowError):
-                problem = f"the antenna {name} {serial} is damaged or lacks G01 or G02"
+                problem = f"the antenna {name} {serial} is damaged, contradicts itself, or lacks G01 or G02"
                 raise InputError(f"{path}: {problem}. Get the file again.") from None
+            if not _is_repeat(path, antenna, antennas):
+                antennas.append(antenna)
     return antennas
+
+
+def _is_repeat(path: Path, antenna: Antenna, earlier: Sequence[Antenna]) -> bool:
+    """Whether an earlier entry says the same. One with other values for the same antenna and time is refused."""
+    is_satellite = bool(re.fullmatch(r"G\d\d", antenna.serial))
+    for other in earlier:
+        if other.serial != antenna.serial or not (is_satellite or other.name == antenna.name):
+            continue
+        overlap = min(antenna.valid[1], other.valid[1]) - max(antenna.valid[0], other.valid[0])
+        is_alike = np.array_equal(other.offset, antenna.offset) and np.array_equal(other.pattern, antenna.pattern)
+        if is_alike and other.valid == antenna.valid:
+            return True
+        # A PRN that passes to another satellite may be listed for both on that day.
+        if not is_alike and overlap > DAY:
+            raise contradiction(str(path), f"the antenna {antenna.name} {antenna.serial}".rstrip())
+    return False
 
 
 def _antenna(name: str, serial: str, block: str) -> Antenna:
     def entries(label: str) -> list[list[float]]:
-        return [list(map(float, text.split())) for text in re.findall(rf"^(.{{60}}){label}", block, re.M)]
+        texts = dict.fromkeys(re.findall(rf"^(.{{60}}){label}", block, re.M))
+        return [list(map(float, text.split())) for text in texts]
 
     def moment(label: str, otherwise: float) -> float:
-        for *date, second in entries(label):
-            year, month, day, hour, minute = map(int, date)
-            return gps_seconds(datetime.date(year, month, day)) + 3600 * hour + 60 * minute + second
-        return otherwise
+        if not entries(label):
+            return otherwise
+        (time,) = calendar_seconds(entries(label))
+        if np.isnan(time):
+            raise ValueError
+        return float(time)
 
     ((first, last, step),), ((azimuth_step,),) = entries("ZEN1 / ZEN2 / DZEN"), entries("DAZI")
     if not (step > 0 and last > first and azimuth_step >= 0):
@@ -85,8 +107,9 @@ def _antenna(name: str, serial: str, block: str) -> Antenna:
     angles = np.linspace(first, last, round((last - first) / step) + 1)
     offset, pattern = np.zeros(3), np.zeros((round(360 / azimuth_step) + 1 if azimuth_step else 1, len(angles)))
     for frequency, factor in zip(("G01", "G02"), IONOSPHERE_FREE, strict=True):
-        part = re.findall(rf"{frequency} +START OF FREQUENCY[^\n]*\n(.*?)\n[^\n]*END OF FREQUENCY", block, re.S)[0]
-        offsets, mean, *by_azimuth = part.splitlines()
+        parts = re.findall(rf"{frequency} +START OF FREQUENCY[^\n]*\n(.*?)\n[^\n]*END OF FREQUENCY", block, re.S)
+        (part,) = set(parts)
+        offsets, mean, *by_azimuth = dict.fromkeys(part.splitlines())
         rows = [[line[8 * i : 8 * i + 8] for i in range(1, len(angles) + 1)] for line in by_azimuth or [mean]]
         offset += 1e-3 * factor * np.array(offsets[:60].split(), float).reshape(3)
         pattern += 1e-3 * factor * np.array(rows, float).reshape(pattern.shape)

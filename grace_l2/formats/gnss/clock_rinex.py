@@ -7,14 +7,14 @@ from pathlib import Path
 import numpy as np
 
 from grace_l2.errors import InputError
+from grace_l2.formats.epochs import seconds_in_sequence
 from grace_l2.formats.gnss.records import PRNS
+from grace_l2.formats.repeats import contradiction, merge_repeats
 from grace_l2.formats.time_systems import LIKE_GPS
 from grace_l2.io.files import decode, read_bytes, write_file
 from grace_l2.io.table import TextTable, header_end
-from orbit.time import DAY, calendar
+from orbit.time import calendar
 from orbit.vectors import Array
-
-_ORIGIN = np.datetime64("2000-01-01T12:00:00")
 
 
 def is_clock_rinex(content: bytes) -> bool:
@@ -40,20 +40,26 @@ def read_clock_rinex(path: Path) -> tuple[Array, Array]:
     table = table[np.char.startswith(table.words, b"gps")]
     if not len(table):
         raise InputError(f"{path} holds no clock of a GPS satellite. Check that it is the right file.")
-    prn, year, month, day, hour, minute, second, count, offset = table.numbers.T
+    prn, count, offset = table.numbers[:, [0, 7, 8]].T
     # Writers differ on whether the count includes the sigma, and only the first value is used.
     whole = (table.words == b"gps") & np.isin(count, range(1, 7)) & (table.counts >= 9) & (table.counts <= 14)
     table.require(whole & (np.abs(offset) < 1), "is not a clock record")
-    lowest, highest = [1, 1980, 1, 1, 0, 0, 0], [PRNS, 2200, 12, 31, 24, 60, 60]
-    inside = (table.numbers[:, :7] >= lowest) & (table.numbers[:, :7] <= highest)
-    table.require(inside.all(axis=1), "has an impossible PRN or date")
-    first_of_month = (12 * (year - 1970) + month - 1).astype(int).astype("datetime64[M]")
-    time = (first_of_month - _ORIGIN) / np.timedelta64(1, "s") + DAY * (day - 1) + 3600 * hour + 60 * minute + second
-    by_prn = np.argsort(prn, kind="stable")
-    table[by_prn[1:]].require((np.diff(time[by_prn]) > 0) | (np.diff(prn[by_prn]) > 0), "is out of order or repeated")
-    epochs, row = np.unique(time, return_inverse=True)
+    table.require(np.isin(prn, range(1, PRNS + 1)), "has an impossible PRN")
+    time = np.empty(len(table))
+    for number in np.unique(prn):
+        time[prn == number] = seconds_in_sequence(table.numbers[prn == number, 1:7])
+    table.require(np.isfinite(time), "has an impossible date")
+
+    def refusal(row: int) -> InputError:
+        line = content.count(b"\n", 0, start) + table.lines[row] + 1
+        return contradiction(f"{path}, line {line:,}", f"the clock of G{prn[row]:02.0f} at {calendar(time[row])}")
+
+    rows, _ = merge_repeats(np.column_stack([time, prn]), offset[:, None], refusal)
+    rows = rows[np.argsort(prn[rows], kind="stable")]
+    table[rows[1:]].require((np.diff(time[rows]) > 0) | (np.diff(prn[rows]) > 0), "is out of order")
+    epochs, epoch_numbers = np.unique(time, return_inverse=True)
     offsets = np.full((len(epochs), PRNS), np.nan)
-    offsets[row, prn.astype(int) - 1] = offset
+    offsets[epoch_numbers, prn.astype(int) - 1] = offset
     return epochs, offsets
 
 

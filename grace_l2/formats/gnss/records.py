@@ -1,6 +1,6 @@
 """GPS code and phase on two frequencies, as every reader returns them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
 
@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from force_models.constants import SPEED_OF_LIGHT
 from grace_l2.errors import InputError
+from grace_l2.formats.repeats import contradiction, merge_repeats
 from grace_l2.io.per_row import PerRow
 from orbit.time import calendar
 from orbit.vectors import Array, Mask
@@ -39,7 +40,7 @@ class GpsRecords(PerRow):
     declared_end: float | None = None
 
     def checked(self, path: Path) -> Self:
-        """These records in the order of time. Raises `InputError` if they cannot be right."""
+        """These records, each once and in the order of time. Raises `InputError` if they cannot be right."""
         if not len(self.time):
             raise InputError(f"{path} holds no GPS observation. Get the file again.")
         problems = {
@@ -51,6 +52,12 @@ class GpsRecords(PerRow):
                 row = int(np.argmax(bad))
                 when = f" ({calendar(self.time[row]):%Y-%m-%d %H:%M:%S})" if abs(self.time[row]) < 4e9 else ""
                 raise InputError(f"{path}: observation {row + 1:,}{when} {problem}. Get the file again.")
-        if np.any(np.diff(self.time + self.delay) < 0):
-            return self[np.argsort(self.time + self.delay, kind="stable")]
-        return self
+        epochs = self.time + self.delay
+
+        def refusal(row: int) -> InputError:
+            subject = f"G{self.prn[row]:02d} at {calendar(self.time[row])}"
+            return contradiction(f"{path}: observation {row + 1:,}", subject)
+
+        rows, values = merge_repeats(np.column_stack([epochs, self.prn]), np.hstack([self.code, self.phase]), refusal)
+        records = replace(self[rows], code=values[:, :2], phase=values[:, 2:])
+        return records[np.argsort(epochs[rows], kind="stable")]

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from grace_l2.errors import InputError
+from grace_l2.formats.epochs import calendar_seconds, seconds_in_sequence
 from grace_l2.formats.gnss.records import WAVELENGTHS, GpsRecords
 from grace_l2.formats.satellites import satellite_letter
 from grace_l2.formats.time_systems import LIKE_GPS
@@ -16,7 +17,7 @@ from grace_l2.io.files import decode, read_bytes
 from grace_l2.io.folders import PACKED
 from grace_l2.io.limits import LARGEST_SERIES
 from grace_l2.io.table import header_end
-from orbit.time import gps_seconds
+from orbit.time import DAY, calendar
 from orbit.vectors import Array
 
 # The types that can serve as each observable, the preferred one first. LA is the phase of C/A in RINEX 2.20.
@@ -36,8 +37,8 @@ _NAMES = re.compile(
     re.I,
 )
 
-# An epoch's whole seconds, the rest, whether power failed before it, and for each satellite its name and record.
-_Epoch = tuple[float, float, bool, list[tuple[bytes, bytes]]]
+# An epoch's year, month, day, hour, minute and second, whether power failed before it, and the satellites' records.
+_Epoch = tuple[list[float], bool, list[tuple[bytes, bytes]]]
 
 
 def is_named_so(path: Path) -> bool:
@@ -97,7 +98,7 @@ def read_rinex(path: Path) -> GpsRecords:
     lines = _Lines(content[start:].splitlines(), header.count("\n"))
     try:
         epochs = list((_epochs_2 if version == 2 else _epochs_3)(lines, len(types)))
-        gps = [[(int(name[1:]), record) for name, record in epoch[3] if name[:1] in b"G "] for epoch in epochs]
+        gps = [[(int(name[1:]), record) for name, record in epoch[2] if name[:1] in b"G "] for epoch in epochs]
     except EOFError:
         raise InputError(f"{path} ends inside the epoch of line {lines.epoch:,}. Download it again.") from None
     except ValueError:
@@ -107,7 +108,13 @@ def read_rinex(path: Path) -> GpsRecords:
         ) from None
 
     which = np.repeat(np.arange(len(epochs)), list(map(len, gps)))
-    time, delay, power_failure = np.array([epoch[:3] for epoch in epochs]).reshape(-1, 3)[which].T
+    dates = np.reshape([epoch[0] for epoch in epochs], (-1, 6))
+    delay = dates[:, 5] - np.round(dates[:, 5])
+    dates[:, 5] = np.round(dates[:, 5])
+    epoch_times = seconds_in_sequence(dates)
+    _require_order(path, epoch_times)
+    time = epoch_times[which]
+    power_failure = np.array([epoch[1] for epoch in epochs], bool)[which]
     width = _FIELD * len(types)
     text = b"".join(record.ljust(width)[:width] for epoch in gps for _, record in epoch)
     fields = np.frombuffer(text, [("value", "S14"), ("lock", "u1"), ("strength", "u1")]).reshape(-1, len(types))
@@ -121,15 +128,23 @@ def read_rinex(path: Path) -> GpsRecords:
     records = GpsRecords(
         _marker(header),
         time,
-        delay,
+        delay[which],
         np.array([prn for epoch in gps for prn, _ in epoch], np.int64),
         values[:, :2],
         values[:, 2:] * WAVELENGTHS,
-        (lock & 1).any(axis=1) | (power_failure != 0),  # a blank, like an even digit, has an even code
+        (lock & 1).any(axis=1) | power_failure,  # a blank, like an even digit, has an even code
         (note,) if civil else (),
-        _last_epoch(path, end[0]) if end else None,
+        _last_epoch(path, end[0], time) if end else None,
     )
     return records.checked(path)
+
+
+def _require_order(path: Path, time: Array) -> None:
+    """Refuse an epoch that goes back in time, unless it repeats an earlier one. Its date is then wrong."""
+    first_occurrences = time[np.sort(np.unique(time, return_index=True)[1])]
+    early = first_occurrences[1:][np.diff(first_occurrences) < 0]
+    if len(early):
+        raise InputError(f"{path}: the epoch {calendar(early[0])} is out of order. Get the file again.")
 
 
 def _expanded(path: Path, content: bytes) -> bytes:
@@ -238,7 +253,7 @@ def _epochs_2(lines: _Lines, types: int) -> Iterator[_Epoch]:
         parts = [part.ljust(5 * _FIELD)[: 5 * _FIELD] for part in lines.take(count * per_record)]
         records = [b"".join(parts[i * per_record : (i + 1) * per_record]) for i in range(count)]
         if flag < 2:
-            yield *_time(line[:26]), flag == 1, [(_name(names[3 * i :]), record) for i, record in enumerate(records)]
+            yield _date(line[:26]), flag == 1, [(_name(names[3 * i :]), record) for i, record in enumerate(records)]
 
 
 def _epochs_3(lines: _Lines, types: int) -> Iterator[_Epoch]:
@@ -249,7 +264,7 @@ def _epochs_3(lines: _Lines, types: int) -> Iterator[_Epoch]:
         if flag >= 2:
             lines.skip_event(count)
         else:
-            yield *_time(line[1:29]), flag == 1, [(_name(record), record[3:]) for record in lines.take(count)]
+            yield _date(line[1:29]), flag == 1, [(_name(record), record[3:]) for record in lines.take(count)]
 
 
 def _name(text: bytes) -> bytes:
@@ -258,20 +273,23 @@ def _name(text: bytes) -> bytes:
     return text[:3]
 
 
-def _time(text: bytes) -> tuple[float, float]:
+def _date(text: bytes) -> list[float]:
+    """Year, month, day, hour, minute and second."""
     *whole, second = text.split()
     year, month, day, hour, minute = map(int, whole)
-    if not (0 <= float(second) <= 60 and 0 <= minute <= 60 and 0 <= hour <= 24):
+    if not (1 <= month <= 12 and 0 <= day <= 32 and 0 <= hour <= 24 and 0 <= minute <= 60 and 0 <= float(second) <= 60):
         raise ValueError
     if year < 100:
         year += 1900 if year >= 80 else 2000
-    start = gps_seconds(datetime.date(year, month, day)) + 3600 * hour + 60 * minute
-    return start + round(float(second)), float(second) - round(float(second))
+    return [year, month, day, hour, minute, float(second)]
 
 
-def _last_epoch(path: Path, line: str) -> float:
+def _last_epoch(path: Path, line: str, time: Array) -> float:
+    """The header's last epoch. If it has the hour 24, the epochs of the file tell which midnight is meant."""
     try:
-        return _time(re.sub("[A-Za-z]", "", line).encode())[0]
+        date = _date(re.sub("[A-Za-z]", "", line).encode())
+        declared = float(round(calendar_seconds(date)[0]))
+        return declared - DAY if date[3] == 24 and declared - DAY in time[-1:] else declared
     except ValueError:
         raise InputError(f"{path}: TIME OF LAST OBS in the header is not a date. Mend it.") from None
 

@@ -10,6 +10,8 @@ from pathlib import Path
 import numpy as np
 
 from grace_l2.errors import InputError
+from grace_l2.formats.epochs import seconds_in_sequence
+from grace_l2.formats.repeats import contradiction, merge_repeats
 from grace_l2.formats.time_systems import to_gps_time
 from grace_l2.io.files import decode, read_bytes, write_file
 from orbit.time import DAY, calendar, gps_minus_utc, gps_seconds
@@ -20,6 +22,8 @@ RECEPTION, BOUNCE, TRANSMISSION = 0, 1, 2
 NORMAL_POINTS, TWO_WAY = 1, 2
 
 _RECORD = re.compile(r"H[1-589]|C[0-7]|[0-69]\d")
+# Two weather records of one second may differ by this much: hPa, K and per cent.
+_WEATHER_TOLERANCE = np.array([1.0, 2.0, 20.0])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,6 +61,12 @@ class Pass:
 def is_crd(content: bytes) -> bool:
     """Whether this is the start of a CRD file."""
     return bool(re.match(rb"(?i)(\s*00.*\n)*\s*H1\s+CRD", content))
+
+
+def crd_targets(path: Path) -> set[tuple[str, int]]:
+    """The name and the ILRS identifier of each satellite in a file, even if the file cannot be read otherwise."""
+    found = re.findall(r"(?im)^[ \t]*H3[ \t]+(\S+)[ \t]+(\d{1,9})\s", decode(read_bytes(path)))
+    return {(name.lower(), int(number)) for name, number in found}
 
 
 @dataclass
@@ -107,7 +117,7 @@ def _take(session: _Session, key: str, words: list[str], number: int) -> None:
     elif key == "C0":
         session.wavelengths[words[3]] = _number(words[2])
     elif key == "20":
-        session.weather.append([_second_of_day(words[1]), *(_number(words[i]) for i in (2, 3, 4))])
+        session.weather.append([_second_of_day(words[1]), *(_number(words[i]) for i in (2, 3, 4)), number])
     elif key in ("10", "11"):
         if not session.opened:
             raise ValueError
@@ -127,7 +137,7 @@ def _second_of_day(word: str) -> float:
 
 def _closed(path: Path, session: _Session) -> list[Pass]:
     try:
-        passes = [_pass_of(session)] if session.ranges else []
+        passes = [_pass_of(path, session)] if session.ranges else []
     except (ValueError, LookupError, StopIteration, OverflowError):
         raise InputError(
             f"{path}: the pass of line {session.opened:,} lacks a whole H2, H3 or H4 record. Get the file again."
@@ -136,21 +146,40 @@ def _closed(path: Path, session: _Session) -> list[Pass]:
     return passes
 
 
-def _pass_of(session: _Session) -> Pass:
+def _start_of_pass(header: list[str]) -> datetime.datetime:
+    """From the H4 record. If the start has the hour 24, the end of the pass tells which midnight is meant."""
+    start = [*map(int, header[2:7]), 0]
+    end = [_number(word) for word in header[8:14]]
+    return calendar(seconds_in_sequence([start, end])[0])
+
+
+def _weather_once(path: Path, records: list[list[float]]) -> Array:
+    """Rows of seconds, pressure, temperature and humidity, without their repeats."""
+    table = np.reshape(records, (-1, 5))
+
+    def refusal(row: int) -> InputError:
+        return contradiction(f"{path}, line {table[row, 4]:,.0f}", f"the weather at second {table[row, 0]:g}")
+
+    rows, _ = merge_repeats(table[:, 0], table[:, 1:4], refusal, _WEATHER_TOLERANCE)
+    return table[rows, :4]
+
+
+def _pass_of(path: Path, session: _Session) -> Pass:
     station, target, header = (session.headers[key] for key in ("H2", "H3", "H4"))
     # In version 1 the station's name may be blank or hold a space.
     place = next(i for i, word in enumerate(station) if re.fullmatch(r"\d{4}", word) and station[i + 1] != word)
     system = station[place + 1 : place + 3]
-    year, month, day, hour, minute = map(int, header[2:7])
+    start = _start_of_pass(header)
     release, troposphere, centre_of_mass, _, system_delay, _, range_type, quality = map(_number, header[14:22])
-    midnights = to_gps_time(gps_seconds(datetime.date(year, month, day)) + DAY * np.arange(-1.0, 2), "UTC")
+    midnights = to_gps_time(gps_seconds(start.date()) + DAY * np.arange(-1.0, 2), "UTC")
 
     def unwrapped(seconds: Array) -> Array:
-        days = np.clip(np.round((3600 * hour + 60 * minute - seconds) / DAY), -1, 1).astype(int)
+        days = np.clip(np.round((3600 * start.hour + 60 * start.minute - seconds) / DAY), -1, 1).astype(int)
         return seconds + (midnights[days + 1] - midnights[1])
 
-    seconds, flight_time, event = np.array([row[:3] for row in session.ranges]).T
-    weather = np.reshape(session.weather, (-1, 4))
+    ranges = list(dict.fromkeys(session.ranges))  # a repeated record counts once
+    seconds, flight_time, event = np.array([record[:3] for record in ranges]).T
+    weather = _weather_once(path, session.weather)
     weather[:, 0] = unwrapped(weather[:, 0])
     only = next(iter(session.wavelengths.values())) if len(session.wavelengths) == 1 else math.nan
     return Pass(
@@ -162,7 +191,7 @@ def _pass_of(session: _Session) -> Pass:
         seconds=unwrapped(seconds),
         flight_time=flight_time,
         event=event,
-        wavelength_nm=np.array([session.wavelengths.get(row[3], only) for row in session.ranges]),
+        wavelength_nm=np.array([session.wavelengths.get(record[3], only) for record in ranges]),
         weather=weather[np.argsort(weather[:, 0])],
         data_type=int(header[1]),
         release=int(np.nan_to_num(release)),

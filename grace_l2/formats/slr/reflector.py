@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from grace_l2.errors import InputError
+from grace_l2.formats.repeats import contradiction, merge_repeats
 from grace_l2.io.files import decode, read_bytes
 from orbit.vectors import Array
 
@@ -32,7 +33,10 @@ def read_reflector_table(path: Path) -> ReflectorTable:
     try:
         first, last, step = map(float, lines[2][:3])
         table, wavelength = np.array(lines[4:-1], float), float(lines[3][0])
-        azimuth, values = table[:, 0], table[:, 1:]
+        rows, values = merge_repeats(
+            table[:, 0], table[:, 1:], lambda row: contradiction(str(path), f"the azimuth {table[row, 0]:g}")
+        )
+        azimuth = table[rows, 0]
         is_whole = (lines[0][0], lines[-1][0], azimuth[0], azimuth[-1]) == ("START", "END", 0, 360)
         is_even = step > 0 and np.isclose(first + step * (values.shape[1] - 1), last) and np.all(np.diff(azimuth) > 0)
         if not (is_whole and is_even) or np.isnan(values[:, 0]).any() or np.isinf(values).any():

@@ -174,7 +174,6 @@ def test_line_ends_byte_order_marks_and_gzip_change_nothing(contents, tmp_path, 
     ("kind", "old", "new"),
     [
         ("gps1b", b"20593981.8056136", b"NaN"),
-        ("gps1b", b"116769610  0  A  4", b"116769500  0  A  4"),
         ("gps1b", b"116769610  0  A  4", b"116769610  0  A  77"),
         ("rinex 2", b"22864115.542", b"         NaN"),
         ("rinex 2", b" 03 09 14 00 00 20", b" 03 09 13 00 00 20"),
