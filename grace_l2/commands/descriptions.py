@@ -45,6 +45,7 @@ from grace_l2.io import hdf5
 from grace_l2.io.files import decode, read_bytes, read_start
 from grace_l2.io.folders import members_of
 from grace_l2.io.table import TextTable
+from grace_l2.slr.ranges import latest_releases
 from orbit.tidal_arguments import doodson_number
 from orbit.time import calendar
 from orbit.vectors import Array
@@ -272,7 +273,7 @@ def of_sinex(path: Path) -> Description:
 
 def of_crd(path: Path) -> Description:
     """Laser ranges."""
-    passes = read_crd(path)
+    passes = latest_releases(read_crd(path))
     epochs = _epochs(np.sort(np.concatenate([[], *(one.time for one in passes)])))
     epochs.pop("sampling_s", None)
     counts = {"passes": len(passes), "with_weather": sum(len(one.weather) > 0 for one in passes)}
@@ -283,7 +284,8 @@ def of_crd(path: Path) -> Description:
 def of_cpf(path: Path) -> Description:
     """A predicted orbit."""
     prediction = read_cpf(path)
-    return {"kind": "CPF", **_epochs(prediction.time), "ilrs_id": prediction.target_id}
+    point = "reflector" if prediction.is_of_reflector else "centre of mass"
+    return {"kind": "CPF", **_epochs(prediction.time), "ilrs_id": prediction.target_id, "positions_of": point}
 
 
 def of_station_sinex(path: Path) -> Description:

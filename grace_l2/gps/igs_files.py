@@ -13,7 +13,7 @@ from grace_l2.errors import InputError
 from grace_l2.formats.gnss.antex import Antenna
 from grace_l2.formats.gnss.clock_rinex import read_clock_rinex
 from grace_l2.formats.gnss.records import PRNS
-from grace_l2.formats.orbits.sp3 import read_earth_fixed_sp3
+from grace_l2.formats.orbits import sp3
 from grace_l2.gps.constellation import Constellation
 from grace_l2.io.files import decode, read_bytes, read_start
 from grace_l2.io.folders import PACKED, files_in, unbundled
@@ -30,18 +30,22 @@ _RADIUS, _RADIUS_SPREAD = 2.66e7, 2e6  # m, of any GPS orbit
 
 def read_gps_orbits(path: Path) -> Samples:
     """The GPS satellites' Earth-fixed x, y, z (m) and clock offsets (s) in an SP3 file."""
-    tables = {
-        int(name[1:]): rows
-        for name, rows in read_earth_fixed_sp3(path).satellites.items()
-        if re.fullmatch(r"[G ][ \d]\d", name) and 1 <= int(name[1:]) <= PRNS
-    }
-    time = np.unique(np.concatenate([np.zeros(0), *(rows[:, 0] for rows in tables.values())]))
+    codes = sp3.sp3_satellites(read_bytes(path))
+    names = [name for name in codes if re.fullmatch(r"[G ][ \d]\d", name)]
+    if codes and not names:  # such as the orbit of a low satellite in the same folder
+        return np.zeros(0), np.zeros((0, PRNS, 4))
+    file = sp3.read_sp3_file(path)
+    if file.frame != "ITRS":
+        raise InputError(f"{path} is in the frame {file.label}, as its first line says. Give an Earth-fixed orbit.")
+    tables = {int(name[1:]): file.satellites[name] for name in names if 1 <= int(name[1:]) <= PRNS}
+    time = np.unique(np.concatenate([np.zeros(0), *(rows[:, sp3.TIME] for rows in tables.values())]))
     values = np.full((len(time), PRNS, 4), np.nan)
     for prn, rows in tables.items():
-        if np.any(np.diff(rows[:, 0]) <= 0) or np.any(np.abs(norm(rows[:, 1:4]) - _RADIUS) > _RADIUS_SPREAD):
-            raise InputError(f"{path}: G{prn:02d} has epochs out of order, or is not in a GPS orbit. Get it again.")
-        rows = rows[rows[:, 8] == 0]
-        values[np.searchsorted(time, rows[:, 0]), prn - 1] = rows[:, [1, 2, 3, 7]]
+        if np.any(np.abs(norm(rows[:, sp3.POSITION]) - _RADIUS) > _RADIUS_SPREAD):
+            raise InputError(f"{path}: G{prn:02d} is not in a GPS orbit. Get the file again.")
+        rows = rows[rows[:, sp3.MANOEUVRE] == 0]
+        epochs = np.searchsorted(time, rows[:, sp3.TIME])
+        values[epochs, prn - 1] = np.column_stack([rows[:, sp3.POSITION], rows[:, sp3.CLOCK]])
     return time, values
 
 
@@ -113,16 +117,16 @@ def read_constellation(
     return Constellation(time, position, clock_time, clock, antennas)
 
 
-def antenna_model_warnings(orbits: Path, antex: Path, antennas: Sequence[Antenna]) -> list[str]:
-    """A warning if the clocks were made with other antenna offsets, which change with each IGS frame."""
+def require_same_antenna_model(orbits: Path, antex: Path, antennas: Sequence[Antenna]) -> None:
+    """Refuse clocks that were made with other antenna offsets, which change with each IGS frame."""
     made_with = re.search(r"^/\* *PCV:(IGS\w\d)", decode(read_start(orbits)), re.M | re.I)
     given = {antenna.model[:5].upper() for antenna in antennas if re.match(r"IGS\w\d", antenna.model, re.I)}
     if made_with is None or not given or made_with[1].upper() in given:
-        return []
-    return [
+        return
+    raise InputError(
         f"The GPS orbits were made with the antenna model {made_with[1]}, but {antex.name} holds {min(given)}, "
         f"which biases the ranges. Give {made_with[1].lower()}.atx as inputs.antex."
-    ]
+    )
 
 
 def _joined(day: datetime.date, paths: Sequence[Path], kind: ProductKind) -> Samples:

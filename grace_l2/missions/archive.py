@@ -14,9 +14,12 @@ from grace_l2.config.schema import Config
 from grace_l2.errors import InputError, MissingDayError
 from grace_l2.formats.orbits import kinematic
 from grace_l2.formats.orbits import names as orbit_names
+from grace_l2.io.bundles import is_bundle
+from grace_l2.io.folders import files_in
 from grace_l2.missions.catalogue import DailyFiles, identify_level1b
 from grace_l2.missions.gps_archive import GpsArchive, GpsFiles, identify_level1b_or_rinex
 from grace_l2.missions.mission import BUILT_IN, Mission, Satellite
+from grace_l2.missions.orbit_catalogue import OrbitCatalogue, may_hold
 from grace_l2.missions.releases import mixture_warnings, superseded_warnings
 
 # The products that can serve each data type, the preferred one first.
@@ -35,7 +38,8 @@ PRODUCTS = {
 class DayFiles:
     """A day's files, and the part of the `mission` that they are of.
 
-    `files` is keyed by data type and letter, and the kinematic orbits' `covariances` by letter.
+    `files` is keyed by data type and letter, and the kinematic orbits' `covariances` by letter. Their
+    `continuations`, also by letter, are the further files that add hours to the day.
     `notes` name the choices made between files, and `warnings` what is lacking or superseded.
     """
 
@@ -46,6 +50,7 @@ class DayFiles:
     gps: GpsFiles | None = None
     warnings: list[str] = field(default_factory=list)
     covariances: dict[str, Path] = field(default_factory=dict)
+    continuations: dict[str, list[Path]] = field(default_factory=dict)
 
     @property
     def paths(self) -> list[Path]:
@@ -55,6 +60,8 @@ class DayFiles:
             own.append(path)
             if data_type == "kinematic" and satellite in self.covariances:
                 own.append(self.covariances[satellite])
+            if data_type == "kinematic":
+                own += self.continuations.get(satellite, [])
         return own + (self.gps.paths if self.gps else [])
 
     def of(self, part: Mission) -> "DayFiles":
@@ -88,6 +95,7 @@ def of_formations(
         parts[0].gps and replace(parts[0].gps, records=records, offsets=offsets),
         [*warnings, *(text for part in parts for text in part.warnings)],
         {letter: path for part in parts for letter, path in part.covariances.items()},
+        {letter: paths for part in parts for letter, paths in part.continuations.items()},
     )
 
 
@@ -146,7 +154,8 @@ class Level1BArchive:
             raise InputError("The config names no inputs.level1b. Set it to the folder of Level-1B files.")
         if not folder.exists():
             raise InputError(f"inputs.level1b: {folder} does not exist. Check the path.")
-        self._folder, self._gps, self._kinematic = folder, None, None
+        self._folder = folder
+        self._gps = None
         with_rinex = partial(identify_level1b_or_rinex, satellite=config.gps.satellite)
         identify = with_rinex if config.uses_gps else identify_level1b
         self._files = DailyFiles(
@@ -160,8 +169,10 @@ class Level1BArchive:
             self._gps = GpsArchive(config, self._files)
         # The data type without which a satellite has no orbit.
         self._orbit = "gps" if self._gps else "positions"
-        if config.observations.positions.source == "kinematic":
-            self._kinematic = DailyFiles(kinematic_folder(config), orbit_names.identify_product)
+        self._is_kinematic = config.observations.positions.source == "kinematic"
+        self._kinematic_files = files_in(kinematic_folder(config)) if self._is_kinematic else []
+        self._kinematic_bundles = list(filter(is_bundle, self._kinematic_files))
+        self._kinematic_by_month: dict[datetime.date, OrbitCatalogue] = {}
 
     def days(self) -> list[datetime.date]:
         """The days that have an orbit. This opens every bundle."""
@@ -169,12 +180,25 @@ class Level1BArchive:
 
     def is_bundled(self, day: datetime.date) -> bool:
         """Whether finding the day's files means opening a bundle."""
-        return any(files.bundles(day) for files in (self._files, self._kinematic) if files)
+        return bool(self._files.bundles(day)) or any(may_hold(path, day, day) for path in self._kinematic_bundles)
+
+    def _kinematic_catalogue(self, day: datetime.date) -> OrbitCatalogue:
+        """The kinematic orbits of the day's month. A run of many months so opens each month's files only once."""
+        first = day.replace(day=1)
+        if first not in self._kinematic_by_month:
+            days = [first + datetime.timedelta(number) for number in range(31)]
+            self._kinematic_by_month[first] = OrbitCatalogue(self._kinematic_files, days, margin_days=1)
+        return self._kinematic_by_month[first]
+
+    def _kinematic_orbits(self, day: datetime.date, satellite: str) -> tuple[list[Path], list[Path]]:
+        """The files that are used for a satellite's day, and the others."""
+        used, unused = self._kinematic_catalogue(day).choose((day, orbit_names.satellite_key(satellite)))
+        return [file.path for file in used], [file.path for file in unused]
 
     def _candidates(self, day: datetime.date, data_type: str, satellite: str) -> list[Path]:
-        if data_type == "kinematic" and self._kinematic:
-            paths = self._kinematic.get(day, orbit_names.PRODUCT, orbit_names.satellite_key(satellite))
-            return sorted(paths, key=lambda path: not orbit_names.is_named_kinematic(path))
+        if data_type == "kinematic":
+            used, unused = self._kinematic_orbits(day, satellite)
+            return used + unused
         return [path for product in PRODUCTS[data_type] for path in self._files.get(day, product, satellite)]
 
     def _mission_of(self, day: datetime.date) -> Mission:
@@ -204,7 +228,7 @@ class Level1BArchive:
         config, satellites = self._config, [one.letter for one in mission.satellites]
         equipped = [one for one in mission.satellites if one.has_accelerometer and config.uses("accelerometer")]
         needs = [(self._orbit, letter) for letter in satellites] + [("attitude", one.letter) for one in equipped]
-        if self._kinematic:
+        if self._is_kinematic:
             needs += [("kinematic", letter) for letter in satellites]
         needs += [("accelerometer", one.letter) for one in equipped if self._measures(day, mission, one)]
         optional = ["positions", "attitude"] if self._gps else []
@@ -219,11 +243,19 @@ class Level1BArchive:
             needs += [need for need in ranging if self._candidates(day, *need)] or expected or ranging
             owner = f" of {link.name}" if self._mission else ""
             warnings += [f"{day} has no {PRODUCTS[need[0]][0]} file{owner}." for need in expected if need not in needs]
-        files, notes, covariances = {}, [], {}
+        files = {}
+        notes = []
+        covariances = {}
+        continuations = {}
         for data_type, satellite in needs:
             if not (candidates := self._candidates(day, data_type, satellite)):
                 raise self._missing(day, data_type, satellite)
             files[data_type, satellite], *others = candidates
+            if data_type == "kinematic":
+                used, _ = self._kinematic_orbits(day, satellite)
+                continuations[satellite] = used[1:]
+                candidates = [path for path in candidates if path not in used[1:]]
+                others = candidates[1:]
             if any(not other.name.upper().startswith("GNI1B") for other in others):
                 notes.append(self._choice(candidates))
             if data_type == "kinematic" and kinematic.has_covariance_file(candidates[0]):
@@ -235,7 +267,7 @@ class Level1BArchive:
             if reason := self._gps.missing(day):
                 raise MissingDayError.because(reason, "Download it")
             gps = self._gps.files(day, {satellite: files.pop(("gps", satellite)) for satellite in satellites})
-        return DayFiles(day, mission, files, notes, gps, warnings, covariances)
+        return DayFiles(day, mission, files, notes, gps, warnings, covariances, continuations)
 
     def _measures(self, day: datetime.date, mission: Mission, satellite: Satellite) -> bool:
         """Whether a satellite needs an accelerometer file of its own."""
@@ -254,7 +286,7 @@ class Level1BArchive:
 
     def _covariance(self, day: datetime.date, satellite: str, orbit: Path) -> Path:
         key = orbit_names.satellite_key(satellite)
-        paths = self._kinematic.get(day, orbit_names.COVARIANCE, key) if self._kinematic else []
+        paths = self._kinematic_catalogue(day).covariances.get((day, key), [])
         return nearest_covariance(paths, orbit, self._config.inputs.kinematic_orbits)
 
     def _missing(self, day: datetime.date, data_type: str, satellite: str) -> MissingDayError:

@@ -16,9 +16,9 @@ from grace_l2.config.schema import Config
 from grace_l2.config.slr import SphereSettings
 from grace_l2.errors import InputError, MissingDayError
 from grace_l2.formats.orbits.cpf import is_cpf
-from grace_l2.formats.orbits.reader import OrbitFile, read_orbits
+from grace_l2.formats.orbits.reader import OrbitFile, read_orbits, satellites_in
 from grace_l2.formats.orbits.sp3 import is_sp3
-from grace_l2.formats.slr.crd import Pass, is_crd, read_crd
+from grace_l2.formats.slr.crd import Pass, crd_targets, is_crd, read_crd
 from grace_l2.io.files import read_start
 from grace_l2.io.folders import PACKED, files_in, unbundled
 from grace_l2.missions.archive import DayFiles
@@ -108,14 +108,33 @@ class RangeFiles:
 
     def __init__(self, config: Config) -> None:
         self._passes, self._paths = defaultdict[datetime.date, list[Pass]](list), defaultdict[datetime.date, dict](dict)
+        self._targets = [
+            *GRACE_TARGETS,
+            *(one for one in sphere_targets(config) if config.slr.spheres[one.name].enabled),
+        ]
         for path in _files_of("slr", config):
-            for one in read_crd(path):
+            for one in self._read(path, is_named=path == config.inputs.slr):
                 for day in {calendar(time).date() for time in (one.time.min(), one.time.max())}:
                     inside = (one.time >= gps_seconds(day)) & (one.time < gps_seconds(day) + DAY)
                     self._passes[day].append(rows_of(one, inside))
                     self._paths[day][path] = None
         if not self._passes:
             raise InputError(f"inputs.slr: {config.inputs.slr} holds no ranges in CRD. Check the path.")
+
+    def _read(self, path: Path, is_named: bool) -> list[Pass]:
+        """A file's passes. A damaged file of a satellite that is not needed is passed over, unless it `is_named`."""
+        try:
+            return read_crd(path)
+        except InputError:
+            targets = crd_targets(path)
+            if is_named or len(targets) != 1:
+                raise
+            ((name, number),) = targets
+            is_needed = any(target.is_called(name) or target.ilrs_id == number for target in self._targets)
+            # A file of all satellites may have been cut after its first. One that is named for its satellite has not.
+            if is_needed or name not in path.name.lower():
+                raise
+            return []
 
     @property
     def days(self) -> list[datetime.date]:
@@ -135,12 +154,20 @@ class SphereArchive:
     def __init__(self, config: Config) -> None:
         self._config, self.ranges, self.targets = config, RangeFiles(config), sphere_targets(config)
         self._orbits = defaultdict[str, list[tuple[Path, OrbitFile]]](list)
+        enabled = [target for target in self.targets if config.slr.spheres[target.name].enabled]
+
+        def is_wanted(label: str) -> bool:
+            return any(target.is_called(label) for target in enabled)
+
         labels = Counter[str]()
         for path in _files_of("first_orbits", config):
-            for orbit in read_orbits(path):
-                labels[orbit.satellite] += 1
-                for target in self.targets:
-                    if target.is_called(orbit.satellite) and config.slr.spheres[target.name].enabled:
+            satellites_named = satellites_in(path)
+            labels.update(satellites_named)
+            if satellites_named and not any(map(is_wanted, satellites_named)):
+                continue
+            for orbit in read_orbits(path, is_wanted=is_wanted, is_rough=True):
+                for target in enabled:
+                    if target.is_called(orbit.satellite):
                         self._orbits[target.name].append((path, orbit))
         if not self._orbits:
             raise InputError(

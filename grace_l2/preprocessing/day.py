@@ -111,7 +111,12 @@ def _costing_the_day(config: Config, *paths: Path) -> Iterator[None]:
 def _read_file(files: DayFiles, key: tuple[str, str], config: Config) -> Level1B:
     data_type, letter = key
     if data_type == "kinematic":
-        return read_kinematic(files.files[key], files.covariances.get(letter), any_epochs=config.has_only_positions)
+        return read_kinematic(
+            files.files[key],
+            files.covariances.get(letter),
+            any_epochs=config.has_only_positions,
+            continuations=files.continuations.get(letter, ()),
+        )
     return read_level1b(files.files[key])
 
 
@@ -208,6 +213,7 @@ def _report_kinematic(day: Day, path: Path, orbit: KinematicOrbit) -> None:
         day.warnings.append(f"{day.date}: {len(bad):,} bad epoch(s) of {path.name} are left out; {bad[0][0]}.")
     times = (time for _, time in orbit.dropped if time is not None)
     day.left_out.extend(LeftOut(time, time, f"bad epoch in {path.name}", "kinematic") for time in times)
+    day.warnings.extend(orbit.warnings)
     if orbit.looks_dynamic:
         raise InputError(
             f"{path} has velocities, as a dynamic orbit does, which would pull the solution to its own gravity "

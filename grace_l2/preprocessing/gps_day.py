@@ -12,7 +12,7 @@ from grace_l2.formats.gnss.antex import Antenna, read_antex
 from grace_l2.formats.gnss.gps1b import read_gps1b
 from grace_l2.formats.gnss.records import IONOSPHERE_FREE, GpsRecords
 from grace_l2.formats.level1b.reader import read_level1b
-from grace_l2.gps.igs_files import antenna_model_warnings, read_constellation
+from grace_l2.gps.igs_files import read_constellation, require_same_antenna_model
 from grace_l2.gps.model import Receiver
 from grace_l2.gps.navigation import navigate
 from grace_l2.gps.receiver import ReceiverData
@@ -35,7 +35,9 @@ def read_gps_day(
     antennas = read_antex(files.antex, list(settings.antenna_types.values()))
     transmitting = [antenna for antenna in antennas if antenna.name not in settings.antenna_types.values()]
     constellation = read_constellation(day, files.orbits, files.clocks, transmitting, frames)
-    received, notes = {}, antenna_model_warnings(files.orbits[0], files.antex, transmitting)
+    require_same_antenna_model(files.orbits[0], files.antex, transmitting)
+    received = {}
+    notes: list[str] = []
     for one in mission.satellites:
         satellite, path = one.letter, files.records[one.letter]
         records = _records(path, satellite, day, settings.sampling_s)

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from grace_l2.formats.level1b.reader import read_level1b
-from grace_l2.formats.orbits.sp3 import read_sp3
+from grace_l2.formats.orbits.reader import read_orbit
 from orbit.earth_rotation import EARTH_ROTATION_RATE
 from orbit.time import gps_seconds
 from orbit.track import orbit_frame
@@ -33,19 +33,20 @@ def precise_orbit(shared: Path) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 def orbit_differences(shared: Path, out: Path) -> np.ndarray:
     """A run's orbit less the precise one: radial, along and across the track."""
     time, position, velocity = precise_orbit(shared)
-    ours = np.vstack([read_sp3(path)["L10"] for path in sorted(out.glob("orbits/*.sp3"))])
-    rows = np.searchsorted(time, ours[:, 0])
+    ours = [read_orbit(path) for path in sorted(out.glob("orbits/*.sp3"))]
+    rows = np.searchsorted(time, np.concatenate([orbit.time for orbit in ours]))
     axes = orbit_frame(position, velocity + np.cross([0, 0, EARTH_ROTATION_RATE], position)).mT[rows]
-    return rotate(axes, ours[:, 1:4] - position[rows])
+    return rotate(axes, np.vstack([orbit.position for orbit in ours]) - position[rows])
 
 
 def orbit_errors(simulation: Path, out: Path) -> list[float]:
     """The 3-D RMS error of each orbit file, for a simulation whose GNV1B has no noise."""
     errors = []
     for path in sorted(out.glob("orbits/*.sp3")):
-        (ours,), (name, date, _) = read_sp3(path).values(), path.name.split("_")
+        ours = read_orbit(path)
+        name, date, _ = path.name.split("_")
         true = read_level1b(simulation / f"level1b/GNV1B_{date}_{name[-1]}_02.dat")
-        error = ours[:, 1:4] - true.fields["position"][np.searchsorted(true.time, ours[:, 0])]
+        error = ours.position - true.fields["position"][np.searchsorted(true.time, ours.time)]
         errors.append(float(np.sqrt(np.mean(np.sum(error**2, axis=1)))))
     return errors
 

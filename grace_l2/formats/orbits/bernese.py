@@ -7,26 +7,28 @@ from pathlib import Path
 import numpy as np
 
 from grace_l2.errors import InputError
+from grace_l2.formats.orbits.orbit_file import OrbitFile
 from grace_l2.io.files import decode
 from orbit.time import DAY, GPS_ORIGIN
-from orbit.vectors import Array
-
-# What is wrong with an epoch that is left out, and its time where that is known.
-Dropped = tuple[str, float | None]
 
 # Name, week, second, position, a flag, and cofactors as 6F13.5, which touch each other when they are large.
 _LINE = re.compile(r"(?<!\S)(\d{3,4}) +([\d.]+) (.*?) ([A-Z])(?![A-Z])(.*)")
 _HEADER_LINES, _COFACTOR_WIDTH = 6, 13
+_START_BYTES = 5000
 _CELESTIAL_DATUM = re.compile(r"DATUM: *(\S*(?:[GI]CR[FS]|J2000|EME|INERT|ECI|TOD)\S*)")
 _OTHER_UNIT = re.compile(r"\b(?:[XYZ]|RMS) *\((?!M\))\w+\)")
 _MOST_FROM_MIDDLE_S = 7 * DAY / 2  # further from the middle of a daily file, an epoch has a wrong week
 
 
-def read_bernese(path: Path, content: bytes) -> tuple[Array, Array | None, list[Dropped]]:
-    """The epochs that are flagged K: GPS seconds and Earth-fixed position, their covariances, and the bad ones.
+def is_bernese(content: bytes) -> bool:
+    """Whether this is the start of a file of kinematic positions in the Bernese layout."""
+    lines = decode(content[:_START_BYTES]).upper().expandtabs().splitlines()
+    header = "\n".join(lines[:_HEADER_LINES])
+    return "GEODETIC DATUM" in header or ("RMS" in header and any(map(_LINE.search, lines[_HEADER_LINES:])))
 
-    Covariances are xx yy zz xy xz yz in m². A file without an RMS of unit weight has none.
-    """
+
+def read_bernese(path: Path, content: bytes) -> OrbitFile:
+    """The Earth-fixed positions that are flagged K. A file without an RMS of unit weight has no covariances."""
     lines = decode(content).upper().expandtabs().splitlines()
     rms = _rms_of_unit_weight(path, "\n".join(lines[:_HEADER_LINES]))
     cofactors, rows, names = 0 if rms is None else 6, {}, Counter[str]()
@@ -55,13 +57,20 @@ def read_bernese(path: Path, content: bytes) -> tuple[Array, Array | None, list[
         for number, epoch, is_good in zip(rows, time, good, strict=True)
         if not is_good
     ]
-    return table[good, :4], None if rms is None else rms**2 * table[good, 4:], dropped
+    return OrbitFile(
+        path=path,
+        time=table[good, 0],
+        position=table[good, 1:4],
+        velocity=np.full((good.sum(), 3), np.nan),
+        earth_fixed=True,
+        covariance=None if rms is None else rms**2 * table[good, 4:],
+        lines=np.array(list(rows))[good],
+        unreadable=tuple(dropped),
+    )
 
 
 def _rms_of_unit_weight(path: Path, header: str) -> float | None:
     """The RMS in metres, if the header has one. A header that gives the numbers another meaning is refused."""
-    if "RMS" not in header and "GEODETIC DATUM" not in header:
-        raise InputError(f"{path} is not a GROOPS, SP3 or Bernese kinematic file. Check that it is the right one.")
     if datum := _CELESTIAL_DATUM.search(header):
         raise InputError(f"{path} has the datum {datum[1]}, but this layout is read as Earth-fixed. Give such a file.")
     if unit := _OTHER_UNIT.search(header):

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from grace_l2.errors import InputError
+from grace_l2.formats.repeats import contradiction, merge_repeats
 from grace_l2.io.files import decode, write_file
 from grace_l2.io.table import TextTable
 from orbit.time import DAY, J2000_MJD
@@ -45,11 +46,15 @@ def read_groops_text(path: Path, content: bytes, kind: str) -> tuple[Array, Arra
     table = table[table.counts > 3]
     # A double holds an MJD to 0.6 µs, or 4 mm along the track, so day and fraction are converted apart.
     tags = np.array(re.findall(rb"^[ \t]*(\d{5})(\.\d+)[ \t]", content, re.M), float).reshape(-1, 2)
-    if not len(table) == len(tags) == declared:
+    if len(table) != len(tags) or declared not in (len(tags), len(np.unique(tags, axis=0))):
         raise InputError(f"{path} holds {len(tags):,} of its {declared:,.0f} epochs as MJD. Get the file again.")
     table.require(table.counts >= (7 if kind == "COVARIANCE3D" else 4), "has too few numbers")
-    seconds = np.round(DAY * tags[:, 1])
-    return (tags[:, 0] - J2000_MJD) * DAY + seconds, DAY * tags[:, 1] - seconds, table.numbers[:, 1:]
+    rows, values = merge_repeats(
+        tags, table.numbers[:, 1:], lambda row: contradiction(str(path), f"the epoch of MJD {tags[row].sum():.6f}")
+    )
+    day, fraction = tags[rows].T
+    seconds = np.round(DAY * fraction)
+    return (day - J2000_MJD) * DAY + seconds, DAY * fraction - seconds, values
 
 
 def write_groops_text(path: Path, kind: str, time: Array, values: Array) -> None:

@@ -1,6 +1,7 @@
-"""Kinematic orbits: TU Graz's and AIUB's with covariances, and SP3 without."""
+"""Kinematic orbits as a day's series of positions, with their covariances if the files have any."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -8,18 +9,16 @@ import numpy as np
 
 from grace_l2.errors import InputError
 from grace_l2.formats.level1b.reader import Level1B
-from grace_l2.formats.orbits.bernese import Dropped, read_bernese
-from grace_l2.formats.orbits.groops_text import FIRST_LINE, read_groops_text, write_groops_text
+from grace_l2.formats.orbits.groops_text import write_groops_text
 from grace_l2.formats.orbits.names import PRODUCT, is_named_kinematic
-from grace_l2.formats.orbits.sp3 import is_sp3, read_earth_fixed_sp3
-from grace_l2.io.files import read_bytes
+from grace_l2.formats.orbits.orbit_file import COVARIANCE_INDICES, Dropped, OrbitFile
+from grace_l2.formats.orbits.reader import read_orbit_records
 from orbit.time import calendar
 from orbit.vectors import Array, Vectors
 
-# The indices in a 3 x 3 matrix of xx, yy, zz, xy, xz, yz.
-COVARIANCE_INDICES = (np.array([0, 1, 2, 0, 0, 1]), np.array([0, 1, 2, 1, 2, 2]))
 _NAMES = {"A": "GRACE-1", "B": "GRACE-2", "C": "GRACEFO-1", "D": "GRACEFO-2"}
 LARGEST_DELAY_S = 1e-3  # up to this, moving a position along its velocity to the whole second errs by under 5 µm
+_SHORTEST_FILLED_GAP_S = 1800.0
 
 
 @dataclass(frozen=True)
@@ -27,6 +26,7 @@ class KinematicOrbit(Level1B):
     """Kinematic positions. `dropped` names each bad epoch's place in the file, with its time where that is known."""
 
     dropped: tuple[Dropped, ...] = ()
+    warnings: tuple[str, ...] = ()
     looks_dynamic: bool = False
 
 
@@ -39,52 +39,83 @@ def _covariance_beside(path: Path) -> Path:
     return path.with_name(re.sub("(?i)(kinematicOrbit)_", r"\1Covariance_", path.name))
 
 
-def read_kinematic(path: Path, covariance_file: Path | None = None, *, any_epochs: bool = False) -> KinematicOrbit:
+def read_kinematic(
+    path: Path, covariance_file: Path | None = None, *, any_epochs: bool = False, continuations: Sequence[Path] = ()
+) -> KinematicOrbit:
     """A kinematic orbit: `position` at `time` + `delay` with `time` in whole seconds, and perhaps `covariance`.
 
     A TU Graz orbit has its covariances in `covariance_file`, or else beside it. Without `any_epochs`, those that are
-    over 1 ms off the second are dropped. With it, the positions that SP3 marks as absent are mere gaps.
+    over 1 ms off the second are dropped. With it, the positions that SP3 marks as absent are mere gaps. Each of the
+    `continuations` adds its epochs where the files before it have none.
     """
-    content, covariance = read_bytes(path), None
-    dropped: list[Dropped] = []
-    if content.startswith(FIRST_LINE):
-        (time, delay, values), frame = read_groops_text(path, content, "ORBIT"), "I"
-        if has_covariance_file(path):
-            other = covariance_file or _covariance_beside(path)
-            other_time, _, covariance = read_groops_text(other, read_bytes(other), "COVARIANCE3D")
-            if not np.array_equal(other_time, time):
-                raise InputError(f"{other} does not have the epochs of {path.name}. Download both again.")
-    else:
-        if is_sp3(content):
-            rows, marked = _sp3_rows(path)
-            dropped = [] if any_epochs else marked
+    if has_covariance_file(path):
+        covariance_file = covariance_file or _covariance_beside(path)
+    series = _series(_only_orbit(path, covariance_file), any_epochs)
+    for other in continuations:
+        continuation = _series(_only_orbit(other, None), any_epochs)
+        if len({(part.frame, part.looks_dynamic, *part.fields) for part in (series, continuation)}) > 1:
+            raise InputError(
+                f"{other} continues {path.name}, but they differ in their frame, or only one has covariances or "
+                "velocities. Give files of one product."
+            )
+        series = _joined(series, continuation)
+    return series
+
+
+def _only_orbit(path: Path, covariance_file: Path | None) -> OrbitFile:
+    orbits = read_orbit_records(path, covariance_file=covariance_file)
+    if len(orbits) != 1:
+        raise InputError(f"{path} holds {len(orbits)} satellites. Give a file for each.")
+    return orbits[0]
+
+
+def _series(orbit: OrbitFile, any_epochs: bool) -> KinematicOrbit:
+    path = orbit.path
+    time = np.round(orbit.time)
+    delay = orbit.time - time + orbit.remainder
+    fields = {"position": orbit.position, "delay": delay[:, None]}
+    warnings = list(orbit.warnings)
+    dropped = list(orbit.unreadable)
+    if not any_epochs:
+        dropped += [(f"line {line:,} marks its position as bad", float(round(epoch))) for epoch, line in orbit.absent]
+    is_good = np.abs(delay) <= (1 if any_epochs else LARGEST_DELAY_S)
+    dropped += [(f"{calendar(epoch):%H:%M:%S} is over 1 ms off the second", epoch) for epoch in time[~is_good]]
+
+    if orbit.covariance is not None:
+        is_lacking = np.isnan(orbit.covariance).any(axis=1)
+        if 2 * is_lacking.sum() > len(is_lacking):
+            warnings.append(orbit.about(is_lacking, "have no covariance") + " All positions are weighted alike.")
         else:
-            rows, covariance, dropped = read_bernese(path, content)
-        time, delay, values, frame = np.round(rows[:, 0]), rows[:, 0] - np.round(rows[:, 0]), rows[:, 1:], "E"
-    good = np.abs(delay) <= (1 if any_epochs else LARGEST_DELAY_S)
-    dropped += [(f"{calendar(epoch):%H:%M:%S} is over 1 ms off the second", epoch) for epoch in time[~good]]
-    if len(dropped) > good.sum():
+            dropped += [
+                (f"{calendar(epoch):%H:%M:%S} has no covariance", epoch) for epoch in time[is_good & is_lacking]
+            ]
+            is_good &= ~is_lacking
+            fields["covariance"] = np.zeros((len(time), 3, 3))
+            for rows_and_columns in (COVARIANCE_INDICES, COVARIANCE_INDICES[::-1]):
+                fields["covariance"][:, *rows_and_columns] = orbit.covariance
+    if len(dropped) > is_good.sum():
         raise InputError(f"{path}: most epochs are bad, and first {dropped[0][0]}. Get the file again.")
-    if len(early := time[good][1:][np.diff(time[good]) < 0]):
-        raise InputError(f"{path}: {calendar(early[0])} is earlier than the epoch before it. Get the file again.")
-    fields = {"position": values[:, :3], "delay": delay[:, None]}
-    if covariance is not None:
-        fields["covariance"] = np.zeros((len(time), 3, 3))
-        for rows_and_columns in (COVARIANCE_INDICES, COVARIANCE_INDICES[::-1]):
-            fields["covariance"][:, *rows_and_columns] = covariance
-    looks_dynamic = bool(np.nan_to_num(values[:, 3:6]).any()) and not is_named_kinematic(path)
-    orbit = KinematicOrbit(PRODUCT, "", time, fields, np.zeros(len(time), np.uint8), frame, "ascii")
-    return replace(orbit, dropped=tuple(dropped), looks_dynamic=looks_dynamic)[good]
+    looks_dynamic = bool(np.isfinite(orbit.velocity).any()) and not is_named_kinematic(path)
+    frame = "E" if orbit.earth_fixed else "I"
+    series = KinematicOrbit(PRODUCT, "", time, fields, np.zeros(len(time), np.uint8), frame, "ascii")
+    return replace(series, dropped=tuple(dropped), warnings=tuple(warnings), looks_dynamic=looks_dynamic)[is_good]
 
 
-def _sp3_rows(path: Path) -> tuple[Array, list[Dropped]]:
-    """GPS seconds, position and velocity of the only satellite, and the epochs that are marked as bad."""
-    file = read_earth_fixed_sp3(path)
-    if len(file.satellites) != 1:
-        raise InputError(f"{path} holds {len(file.satellites)} satellites. Give a file for each.")
-    ((name, rows),) = file.satellites.items()
-    marked = file.missing.get(name, ())
-    return rows[:, :7], [(f"line {row[-1]:,.0f} marks its position as bad", float(round(row[0]))) for row in marked]
+def _joined(series: KinematicOrbit, continuation: KinematicOrbit) -> KinematicOrbit:
+    """Files that overlap are separate solutions, so `continuation` counts only in the gaps of `series` and beyond."""
+    edges = np.concatenate([[-np.inf], series.time, [np.inf]])
+    after = np.searchsorted(series.time, continuation.time)
+    is_in_gap = edges[after + 1] - edges[after] > _SHORTEST_FILLED_GAP_S
+    added = continuation[is_in_gap & ~np.isin(continuation.time, series.time)]
+    joined = replace(
+        series,
+        time=np.concatenate([series.time, added.time]),
+        fields={name: np.concatenate([values, added.fields[name]]) for name, values in series.fields.items()},
+        flags=np.concatenate([series.flags, added.flags]),
+        dropped=series.dropped + added.dropped,
+        warnings=series.warnings + added.warnings,
+    )
+    return joined[np.argsort(joined.time, kind="stable")]
 
 
 def write_kinematic_orbit(folder: Path, satellite: str, time: Array, position_gcrs: Vectors, covariance: Array) -> None:

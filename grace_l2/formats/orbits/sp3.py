@@ -1,6 +1,5 @@
 """SP3 orbits and their clocks."""
 
-import datetime
 import math
 import re
 from collections.abc import Sequence
@@ -11,9 +10,11 @@ from typing import Literal
 import numpy as np
 
 from grace_l2.errors import InputError
+from grace_l2.formats.epochs import seconds_in_sequence
+from grace_l2.formats.repeats import contradiction, merge_repeats
 from grace_l2.formats.time_systems import CONVERTIBLE, to_gps_time
 from grace_l2.io.files import decode, read_bytes, write_file
-from orbit.time import DAY, GPS_ORIGIN, J2000_MJD, calendar, gps_seconds
+from orbit.time import DAY, GPS_ORIGIN, J2000_MJD, calendar
 from orbit.vectors import Array, Vectors
 
 Frame = Literal["ITRS", "GCRS", "J2000"]
@@ -25,16 +26,30 @@ _FRAMES: dict[Frame, str] = {
 }
 # Frames of date, and inertial ones that are not named exactly.
 _OTHER_FRAMES = r"ECI|CIS|CRS|CRF|INE?R|EME|TEME|TOD|MOD|TDR|[BM]19?50|M50|FK[45]|CIR[SF]|TIR[SF]|PEF|GTOD"
-_EPOCH_LINE, _TAIL_BYTES = re.compile(rb"^\*.*\n", re.M), 50_000
+_EPOCH_LINE = re.compile(rb"^\*.*\n", re.M)
+_END_BYTES = 50_000
 _NINES = 999999  # marks a missing value
+_EP_COLUMNS = [(3, 8), (8, 13), (13, 18), (18, 26), *((start, start + 9) for start in range(26, 80, 9))]
+_CORRELATION_UNIT = 1e7
+_LARGEST_SIGMA_MM = 9999
+
+# The columns of a satellite's rows.
+TIME = 0
+POSITION = slice(1, 4)
+VELOCITY = slice(4, 7)
+CLOCK = 7
+MANOEUVRE = 8
+COVARIANCE = slice(9, 15)
+LINE = 15
 
 
 @dataclass(frozen=True)
 class Sp3:
     """The records of an SP3 file, with the `label` that its header gives to their `frame`.
 
-    Each satellite has rows of GPS seconds, position (m), velocity (m/s, or NaN), clock offset (s, or NaN), 1 after a
-    manoeuvre, and the line's number. `missing` has the same rows for the positions that are marked as bad or absent.
+    Each satellite has a row for each epoch: GPS seconds, position (m), velocity (m/s), clock offset (s), 1 after a
+    manoeuvre, the position's covariance (xx, yy, zz, xy, xz, yz in m²), and the line's number. What a file does not
+    give is NaN. `missing` has the same rows for the positions that are marked as bad or absent.
     """
 
     satellites: dict[str, Array]
@@ -54,17 +69,9 @@ def is_sp3(content: bytes) -> bool:
     return bool(re.match(rb"\s*#[a-dkA-DK][PV]", content))
 
 
-def read_sp3(path: Path) -> dict[str, Array]:
-    """For each satellite, rows of GPS seconds, Earth-fixed position (m) and velocity (m/s, NaN where there is none)."""
-    return {name: table[:, :7] for name, table in read_earth_fixed_sp3(path).satellites.items()}
-
-
-def read_earth_fixed_sp3(path: Path) -> Sp3:
-    """The records of an SP3 file, which is refused unless it is Earth-fixed."""
-    file = read_sp3_file(path)
-    if file.frame != "ITRS":
-        raise InputError(f"{path} is in the frame {file.label}, as its first line says. Give an Earth-fixed orbit.")
-    return file
+def sp3_satellites(content: bytes) -> list[str]:
+    """The codes of the satellites that have a position record."""
+    return [decode(code) for code in dict.fromkeys(re.findall(rb"\nP(...)", content))]
 
 
 def read_sp3_file(path: Path, require_complete: bool = True) -> Sp3:
@@ -73,17 +80,23 @@ def read_sp3_file(path: Path, require_complete: bool = True) -> Sp3:
     first = next((line.strip() for line in lines if line.strip()), "")
     if not first.startswith("#"):
         raise InputError(f"{path} does not start with '#', so it is not an SP3 file.")
-    epochs, count = sum(line.startswith("*") for line in lines), first[32:39].strip()
+    count = first[32:39].strip()
     declared = int(count) if count.isdecimal() else None
-    if require_complete and not any(line.lstrip().startswith("EOF") for line in lines) and epochs != declared:
+    epoch_lines = {number: line for number, line in enumerate(lines, start=1) if line.startswith("*")}
+    epochs = len(set(epoch_lines.values()))
+    last_end = max((number for number, line in enumerate(lines, start=1) if line.lstrip().startswith("EOF")), default=0)
+    has_end = last_end > max(epoch_lines, default=0)
+    if require_complete and not has_end and declared not in (epochs, len(epoch_lines)):
         raise InputError(f"{path} ends after epoch {epochs:,} of {count}, without EOF. Download it again.")
-    (frame, label), system = _frame(path, first), _time_system(path, lines)
-    satellites, missing = {}, {}
-    for name, rows in _records(path, lines).items():
-        table = np.array(rows)
-        table[:, 0] = to_gps_time(table[:, 0], system)
-        absent = np.isnan(table[:, 1])
-        satellites[name], missing[name] = table[~absent], table[absent]
+    frame, label = _frame(path, first)
+    times = _epochs(path, epoch_lines, _time_system(path, lines))
+    satellites = {}
+    missing = {}
+    for name, rows in _records(path, lines, times).items():
+        table = _each_epoch_once(path, name, np.array(rows))
+        is_absent = np.isnan(table[:, POSITION]).any(axis=1)
+        satellites[name] = table[~is_absent]
+        missing[name] = table[is_absent]
     return Sp3(satellites, missing, frame, label, epochs, declared)
 
 
@@ -95,22 +108,52 @@ def sp3_contents(path: Path) -> tuple[str, float, float] | None:
     content = read_bytes(path)
     if not (first := _EPOCH_LINE.search(content)):
         return None
-    last = (_EPOCH_LINE.findall(content, max(0, len(content) - _TAIL_BYTES)) or _EPOCH_LINE.findall(content))[-1]
+    head = _EPOCH_LINE.findall(content, first.start(), first.start() + _END_BYTES)
+    tail = _EPOCH_LINE.findall(content, max(0, len(content) - _END_BYTES)) or _EPOCH_LINE.findall(content)
+    begin = seconds_in_sequence([_epoch_fields(decode(line)) for line in head])[0]
+    end = seconds_in_sequence([_epoch_fields(decode(line)) for line in tail])[-1]
+    header = decode(content[: first.start()]).lstrip().splitlines()
+    if len(header) < 3 or not 0 <= end - begin < 366 * DAY:
+        raise InputError(f"{path} has no header, or an impossible first or last epoch. Get it again.")
+    code = re.sub(r"[^A-Z\d]", "", next((line for line in header if line.startswith("+")), "")[9:12].upper())
+    return code if code[:1].isalpha() else f"L{code}", float(begin), float(end)
+
+
+def _epoch_fields(line: str) -> list[float]:
+    """Year, month, day, hour, minute and second of an epoch's line, or NaN if it has no such fields."""
     try:
-        begin, end = _time(decode(first[0])), _time(decode(last))
-        if not (abs(begin) < 2**31 and 0 <= end - begin < 366 * DAY):
-            raise ValueError
-        code = re.sub(r"[^A-Z\d]", "", decode(content[: first.start()]).lstrip().splitlines()[2][9:12].upper())
-    except (ValueError, IndexError, OverflowError):
-        raise InputError(f"{path} has no header, or an impossible first or last epoch. Get it again.") from None
-    return code if code[:1].isalpha() else f"L{code}", begin, end
+        year, month, day, hour, minute, second = map(float, line[1:].split())
+    except ValueError:
+        return [np.nan] * 6
+    return [year, month, day, hour, minute, second]
 
 
-def _time(line: str) -> float:
-    """The calendar seconds of an epoch's line."""
-    year, month, day, hour, minute, second = line[1:].split()
-    midnight = gps_seconds(datetime.date(int(year), int(month), int(day)))
-    return midnight + (3600 * int(hour) + 60 * int(minute) + float(second))
+def _epochs(path: Path, epoch_lines: dict[int, str], system: str) -> dict[int, float]:
+    """The GPS seconds of each epoch's line, by the number of the line."""
+    fields = np.reshape([_epoch_fields(line) for line in epoch_lines.values()], (-1, 6))
+    time = seconds_in_sequence(fields)
+    if np.isnan(time).any():
+        number = list(epoch_lines)[np.argmax(np.isnan(time))]
+        raise InputError(f"{path}, line {number:,}: {epoch_lines[number][:60]!r} is no possible epoch. Get it again.")
+    # A leap second, 23:59:60, still has its own day's offset to UTC.
+    is_second_60 = fields[:, 5] >= 60
+    time = to_gps_time(time - is_second_60, system) + is_second_60
+    return dict(zip(epoch_lines, time.tolist(), strict=True))
+
+
+def _each_epoch_once(path: Path, name: str, records: Array) -> Array:
+    """One row for each epoch of a satellite, from its P, V and EP records and their repeats."""
+
+    def refusal(row: int) -> InputError:
+        return contradiction(f"{path}, line {records[row, LINE]:,.0f}", f"{name} at {calendar(records[row, TIME])}")
+
+    rows, values = merge_repeats(records[:, TIME], records[:, POSITION.start : LINE], refusal)
+    table = np.column_stack([records[rows, TIME], values, records[rows, LINE]])
+    is_early = np.diff(table[:, TIME], prepend=-np.inf) < 0
+    if is_early.any():
+        time, line = table[np.argmax(is_early), [TIME, LINE]]
+        raise InputError(f"{path}, line {line:,.0f}: the epoch {calendar(time)} is out of order. Get the file again.")
+    return table
 
 
 def _frame(path: Path, first_line: str) -> tuple[Frame, str]:
@@ -133,26 +176,74 @@ def _time_system(path: Path, lines: list[str]) -> str:
     return system
 
 
-def _records(path: Path, lines: list[str]) -> dict[str, list[list[float]]]:
+def _records(path: Path, lines: list[str], times: dict[int, float]) -> dict[str, list[list[float]]]:
+    """For each satellite, a row for each P, V and EP record, with NaN in the columns of the other records."""
     records: dict[str, list[list[float]]] = {}
+    base = _accuracy_base(lines)
     time = np.nan
+    name = ""
     for number, line in enumerate(lines, start=1):
+        if number in times:
+            time = times[number]
+            name = ""
+        if not line.startswith(("P", "V", "EP")):
+            continue
+        row = [time, *[np.nan] * (LINE - 1), number]
         try:
-            if line.startswith("*"):
-                time = _time(line)
-            elif line.startswith(("P", "V")):
-                if not abs(time) < 1e10:
-                    raise ValueError
-                if line[0] == "P":
-                    row = [time, *_vector(line, 1e3), *[np.nan] * 3, _clock(line), line[78:79] == "M", number]
-                    records.setdefault(line[1:4], []).append(row)
-                elif records[line[1:4]][-1][0] == time:
-                    records[line[1:4]][-1][4:7] = _vector(line, 0.1)
-                else:
-                    raise ValueError
+            if line[0] == "P":
+                name = line[1:4]
+                row[POSITION] = _vector(line, 1e3)
+                row[CLOCK] = _clock(line)
+                row[MANOEUVRE] = line[78:79] == "M"
+                if base:
+                    row[COVARIANCE] = _covariance_from_exponents(line, base)
+                records.setdefault(name, [])
+            elif line[0] == "V":
+                name = line[1:4]
+                row[VELOCITY] = _vector(line, 0.1)
+            else:
+                row[COVARIANCE] = _covariance(line)
+            if math.isnan(time) or (line[0] != "P" and records[name][-1][TIME] != time):
+                raise ValueError
+            records[name].append(row)
         except (ValueError, KeyError, OverflowError):
             raise InputError(f"{path}, line {number:,}: {line[:60]!r} is not an SP3 record. Get it again.") from None
     return records
+
+
+def _accuracy_base(lines: list[str]) -> float:
+    """The base of the standard deviations in the P records. It is 0 if there is none, or if EP records give them."""
+    if any(line.startswith("EP") for line in lines):
+        return 0.0
+    stated = re.match(r"%f +([1-9]\.\d+)", next((line for line in lines if line.startswith("%f")), ""))
+    return float(stated[1]) if stated else 0.0
+
+
+def _covariance_from_exponents(line: str, base: float) -> list[float]:
+    """A P record may give each standard deviation in mm, as a power of the header's base."""
+    exponents = line[60:69].split()
+    if len(exponents) != 3 or not all(text.isdecimal() and int(text) for text in exponents):
+        return [np.nan] * 6
+    return [(1e-3 * min(base ** int(text), _LARGEST_SIGMA_MM)) ** 2 for text in exponents] + [0.0] * 3
+
+
+def _covariance(line: str) -> list[float]:
+    """From an EP record: the sigmas of x, y, z (mm) and the clock, and the correlations xy, xz, xc, yz, yc, zc.
+
+    A sigma that is blank or zero is unknown. Version k writes EPx, with one decimal in each sigma.
+    """
+    words = line[3:].replace("-", " -").split()
+    if len(words) != len(_EP_COLUMNS):
+        is_in_columns = len(words) > 4 and not line.startswith("EPx")
+        words = [line[start:stop] for start, stop in _EP_COLUMNS] if is_in_columns else words[:3]
+    numbers = [float(word.strip() or 0) for word in words] + [0.0] * (len(_EP_COLUMNS) - len(words))
+    if not all(map(math.isfinite, numbers)):
+        raise ValueError
+    x, y, z = (1e-3 * sigma for sigma in numbers[:3])
+    if min(x, y, z) <= 0:
+        return [np.nan] * 6
+    xy, xz, yz = (numbers[column] / _CORRELATION_UNIT for column in (4, 5, 7))
+    return [x * x, y * y, z * z, xy * x * y, xz * x * z, yz * y * z]
 
 
 def _vector(line: str, unit: float) -> list[float]:

@@ -12,7 +12,7 @@ from grace_l2.formats.gnss.antex import Antenna, read_antex, write_antex
 from grace_l2.formats.gnss.clock_rinex import read_clock_rinex
 from grace_l2.formats.gnss.rinex import read_rinex
 from grace_l2.formats.spk import installed_de421, read_spk
-from grace_l2.gps.igs_files import antenna_model_warnings
+from grace_l2.gps.igs_files import require_same_antenna_model
 
 FIRST = "  2019     1     1     0     0    0.0000000"
 VALUES = "".join(f"{value:14.3f}  " for value in (2e7, 2e7, 1e8, 8e7))
@@ -100,13 +100,14 @@ def test_antex_may_end_in_a_comment_but_not_be_of_another_version(tmp_path):
         read_antex(path)
 
 
-def test_antennas_of_another_igs_frame_than_the_orbits_warn(tmp_path):
+def test_antennas_of_another_igs_frame_than_the_orbits_are_refused(tmp_path):
     write_antex(path := tmp_path / "a.atx", [Antenna("BLOCK", "G01", np.ones(3), np.arange(3.0), np.zeros((1, 3)))])
     path.write_text(path.read_text().replace("DAZI\n", f"DAZI\n{'IGS14_2247':<60}SINEX CODE\n"))
     (orbits := tmp_path / "a.sp3").write_text("#cP\n/* PCV:IGS14_2000 OL/AL:FES2004\n")
-    assert antenna_model_warnings(orbits, path, read_antex(path)) == []
+    require_same_antenna_model(orbits, path, read_antex(path))
     orbits.write_text("#cP\n/* PCV:IGS05_1585 OL/AL:FES2004\n")
-    assert "model IGS05, but a.atx holds IGS14" in antenna_model_warnings(orbits, path, read_antex(path))[0]
+    with pytest.raises(InputError, match=r"model IGS05, but a\.atx holds IGS14"):
+        require_same_antenna_model(orbits, path, read_antex(path))
 
 
 @pytest.mark.parametrize(

@@ -171,6 +171,20 @@ def test_a_position_that_sp3_marks_as_bad_is_left_out_and_reported(tmp_path, day
     assert read.warnings[0].endswith("GRACE-A_2008-07-01.sp3 are left out; line 30 marks its position as bad.")
 
 
+def test_an_sp3_file_beside_level1b_is_found_by_its_epochs(tmp_path, day):
+    for satellite in "AB":
+        write_sp3(tmp_path / f"kinematic/GRACE-{satellite}_kin.sp3", CODES[satellite], TIME, POSITION, VELOCITY, [])
+    (tmp_path / "kinematic/GRACE-A_kin_2008-07-02.sp3").write_text("<html>Log in</html>")
+    assert list(day().series["kinematic", "B"].time) == list(TIME)
+
+
+def test_repeated_lines_of_aiub_count_once_and_must_agree(aiub):
+    lines = aiub_text().splitlines(keepends=True)
+    assert list(aiub("".join(lines + lines[8:11])).time) == list(TIME)
+    with pytest.raises(InputError, match="the epoch 2008-07-01 00:00:20 again, with other values"):
+        aiub("".join([*lines, lines[8].replace("  4.00000", "  5.00000")]))
+
+
 def test_an_earth_fixed_orbit_in_a_layout_that_states_no_frame_is_refused(tmp_path, day):
     for satellite in "AB":
         write_kinematic_orbit(tmp_path / "kinematic", satellite, TIME, POSITION, COVARIANCE)

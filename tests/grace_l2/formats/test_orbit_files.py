@@ -92,7 +92,7 @@ def test_the_frame_of_the_header_is_honoured(sp3, states):
         orbit = read_orbit(sp3(label))
         assert orbit.earth_fixed and not orbit.warnings
     assert "unknown frame XYZ" in read_orbit(sp3("XYZ")).warnings[0]
-    assert not read_orbit(sp3("ICRF")).earth_fixed
+    assert not read_orbit(sp3("ICRF")).earth_fixed and read_kinematic(sp3("ICRF")).frame == "I"
     # The frame bias of the IERS Conventions 2010, eqs. 5.21 and 5.33, as a small rotation.
     bias = np.radians(np.array([6.819, -16.617, -14.6]) / 3.6e6)
     np.testing.assert_allclose(
@@ -104,7 +104,7 @@ def test_frames_and_time_systems_that_cannot_be_used_are_refused_by_name(sp3):
     for read, options, message in [
         (read_orbit, {"frame": "TOD"}, "in the frame TOD"),
         (read_orbit, {"system": "GLO"}, "in the time system GLO"),
-        (read_kinematic, {"frame": "GCRF"}, "in the frame GCRF"),
+        (read_kinematic, {"frame": "TOD"}, "in the frame TOD"),
     ]:
         with pytest.raises(InputError, match=message):
             read(sp3(**options))

@@ -75,7 +75,7 @@ def test_eccentricities_whose_columns_touch(slr):
         ("samples/lageos1-test.npt", read_crd, lambda t: t.replace("H1 CRD  1", "H1 CRD  3"), "CRD 1 or 2"),
         ("samples/lageos1-test.npt", read_crd, lambda t: t.replace("H3", "00"), "lacks a whole H2, H3"),
         ("samples/lageos1_cpf_180613_16401.hts", read_orbit, lambda t: t[: t.rindex("\n10")], "last record"),
-        ("samples/lageos1_cpf_180613_16401.hts", read_orbit, lambda t: t.replace("300 1 1 0", "300 1 1 2"), "Earth-f"),
+        ("samples/lageos1_cpf_180613_16401.hts", read_orbit, lambda t: t.replace("300 1 1 0", "300 1 1 2"), "inertial"),
         ("samples/reflector_grace_532nm.txt", read_reflector_table, lambda t: t[:5000], "not a whole table"),
         ("ecc_une.snx", read_station_file, lambda t: t[:-5000], "ends inside|not a whole record"),
         ("samples/ilrsa.pos+eop.230104.v170.snx", read_station_file, lambda t: t.replace(" m  ", " km "), "unit"),

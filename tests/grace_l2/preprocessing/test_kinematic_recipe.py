@@ -15,6 +15,7 @@ from grace_l2.formats.orbits.kinematic import read_kinematic
 from grace_l2.formats.orbits.names import identify_product, satellite_in_name
 from grace_l2.formats.orbits.reader import read_orbit
 from grace_l2.formats.orbits.sp3 import write_sp3
+from grace_l2.preprocessing.day import read_day
 from grace_l2.preprocessing.smoothing import smoothed_track
 from grace_l2.preprocessing.sources import source_of
 from orbit.interpolation import interpolate
@@ -81,11 +82,10 @@ def test_sp3_files_are_dated_by_their_epochs_and_told_apart_by_name_or_code(tmp_
     first, second = map(source.archive.files, source.archive.days())
     assert list(source.config.mission.satellites) == ["CHAMP", "LEO-L47", "LEO-L48"]
     assert [[path.stem for path in day.paths] for day in (first, second)] == [
-        ["CHAMP_late", "leo_a"],
+        ["CHAMP_late", "CHAMP_early", "leo_a"],
         ["leo_a", "leo_b"],
     ]
     assert "is left out for LEO-L48" in first.warnings[0]
-    assert "CHAMP_early.sp3, which spans other hours" in first.warnings[1]
     assert "such as README" in first.notes[0]
     assert list(source.config.groups) == ["positions_CHAMP", "positions_LEO-L47", "positions_LEO-L48"]
     assert found_in(tmp_path, "mission.satellites.Champ={}").archive.days() == [FIRST]
@@ -119,9 +119,13 @@ def test_the_interval_in_an_sp3_header_does_not_date_the_file(interval, tmp_path
 def test_no_part_of_a_day_and_no_second_version_is_passed_over_in_silence(tmp_path):
     write_hours(tmp_path / "leo_morning.sp3", 0, 12)
     afternoon = write_hours(tmp_path / "leo_other.sp3", 12, 23)
-    assert "leo_other.sp3, which spans other hours" in chosen_in(tmp_path)[1][0]
+    assert chosen_in(tmp_path) == (["leo_morning.sp3", "leo_other.sp3"], [])
+    write_hours(afternoon, 9, 23)
+    source = found_in(tmp_path)
+    (series,) = read_day(source.archive.files(FIRST), source.config).series.values()
+    assert (series.time - START).tolist() == list(range(0, 23 * 3600, 600))
     write_hours(afternoon, 1, 11)
-    assert "not from leo_other.sp3. Remove one" in chosen_in(tmp_path)[1][0]
+    assert "not from leo_other.sp3. Keep one" in chosen_in(tmp_path)[1][0]
 
 
 def test_a_mirror_of_esa_s_archive_gives_only_its_kinematic_orbits(tmp_path):
