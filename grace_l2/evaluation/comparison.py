@@ -9,7 +9,7 @@ import h5py
 import numpy as np
 
 from force_models.constants import EARTH_GM, EARTH_RADIUS
-from force_models.stokes import BELOW_DEGREE_2, resize, size
+from force_models.stokes import BELOW_DEGREE_2, layout, resize, size
 from grace_l2.config.studies import Comparison
 from grace_l2.errors import InputError
 from grace_l2.evaluation import dealiasing, noise
@@ -26,11 +26,13 @@ from grace_l2.formats.normals.names import stokes_indices
 from grace_l2.formats.normals.sinex import is_sinex, read_sinex
 from grace_l2.formats.normals.stored import read_normals, read_normals_header
 from orbit.time import YEAR, calendar, gps_seconds
-from orbit.vectors import Array
+from orbit.vectors import Array, Mask
 
 DEGREE_ONE = slice(size(0), size(1))
 # The grid of a field takes 0.5 MB.
 _GRIDS_AT_ONCE = 24
+# The Earth's coefficients reach this size up to about degree 100. Their changes stay below it.
+_STATIC_SIZE = 1e-9
 
 
 class ComparedFields:
@@ -57,6 +59,7 @@ class ComparedFields:
         members = self._on_one_release(members, inputs)
         self.regions = regions_of(options, self.max_degree)
         self.series = [self._series(name, group) for name, group in members.items()]
+        self._is_cut = self._cut_orders()
         self._subtract_reference()
         self._find_residuals()
         self._correct()
@@ -162,6 +165,20 @@ class ComparedFields:
             sigmas[:, DEGREE_ONE] = 0
         return FieldSeries(name, members, np.array([epoch or 0.0 for epoch in epochs]), values, sigmas, replaced)
 
+    def _cut_orders(self) -> Mask:
+        """The coefficients above the order at which a field stops. There, others differ from it by the static field."""
+        orders = layout(self.max_degree)[1]
+        rows = [series.values for series in self.series]
+        if self._reference:
+            rows.append(self._reference_at(self.series[0].time[:1]))
+        values = np.vstack(rows)
+        max_order = np.where(values != 0, orders, 0).max(axis=1).min()
+        is_cut = orders > max_order
+        if np.abs(values[:, is_cut]).max(initial=0) < _STATIC_SIZE:
+            return np.zeros_like(is_cut)
+        self.warnings.append(f"All fields are cut at order {max_order}, the highest that all inputs reach.")
+        return is_cut
+
     def _subtract_reference(self) -> None:
         """Give each series its anomalies, and its climatology if its dates determine one."""
         count = self.options.climatology
@@ -176,6 +193,8 @@ class ComparedFields:
             series.anomalies = series.values - (
                 self._reference_at(series.time) if self._reference else means[series.name]
             )
+            series.anomalies[:, self._is_cut] = 0
+            series.sigmas[:, self._is_cut] = 0
             if not self.options.degree1:
                 series.anomalies[:, DEGREE_ONE] = 0
             if series.is_dated and Climatology.is_determined(series.time, count):
@@ -246,6 +265,7 @@ class ComparedFields:
             if not any(series.is_dated for series in self.series):
                 raise InputError("--gia needs fields with dates, and none of these has one.")
             rates = resize(read_gia(options.gia).rescaled(EARTH_GM, EARTH_RADIUS).truncated(2, None).coefficients, top)
+            rates[self._is_cut] = 0
         for series in self.series:
             series.anomalies = series.anomalies - np.outer((series.time - (self._epoch or 0)) / YEAR, rates)
             restored = np.array([gad_of(member, self.gad, top) for member in series.members]) if self.gad else 0.0

@@ -163,6 +163,14 @@ def test_published_files_tell_their_release(shared, pattern, release):
     assert read_aod1b_release(next((shared / "data/level2").glob(pattern))) == release
 
 
+def test_orders_that_one_field_lacks_do_not_count_as_its_error(tmp_path):
+    earth = EARTH + draw(0, 1e-7)
+    reference = write(tmp_path / "low.gfc", np.where(layout(DEGREE)[1] <= 5, earth, 0))
+    summary = compare(write(tmp_path / "whole.gfc", earth), reference=reference)
+    assert summary["files"][0]["ocean_wrms_m"] == 0
+    assert summary["warnings"][-1].startswith("All fields are cut at order 5")
+
+
 def test_a_folder_stands_for_its_whole_fields_alone(tmp_path):
     folder = noisy_series(tmp_path / "A", [1e-11] * 2)
     expected = compare(folder)["series"]
