@@ -19,9 +19,12 @@ def code_blocks(page):
 
 
 def pages(name):
-    """Parametrizes a test's `page` with each distinct edition of a page of the manual."""
+    """Parametrizes a test's `page` with each edition of a page of the manual that has other commands or Python.
+
+    The TOML of every released page is loaded in `test_configs.py`.
+    """
     paths = {"today": ROOT / "docs" / name} | {release: HERE / release / "manual" / name for release in RELEASES}
-    return _distinct("page", paths, lambda path: tuple(block for block in code_blocks(path) if block[0]))
+    return _distinct("page", paths, lambda path: tuple(block for block in code_blocks(path) if block[0] in ("sh", "python")))
 
 
 def scripts(name):

@@ -6,6 +6,7 @@ import shlex
 
 import pytest
 from conftest import PLAIN, ROOT, first_hours
+from released.editions import pages
 
 from grace_l2 import load_config, simulate
 from grace_l2.formats.tides.models import read_tides, write_tide_model
@@ -22,10 +23,10 @@ def follow(main, tmp_path, monkeypatch):
     """Saves a page's named TOML blocks, and runs its shell and Python blocks. Returns what the Python printed."""
     monkeypatch.chdir(tmp_path)
 
-    def page(name, *smaller):
+    def follow_page(page, *smaller):
         printed = []
         variables = {"print": lambda *values: printed.append(values)}
-        for kind, text in re.findall(r"```(toml|sh|python)\n(.*?)```", (ROOT / "docs" / name).read_text(), re.S):
+        for kind, text in re.findall(r"```(toml|sh|python)\n(.*?)```", page.read_text(), re.S):
             if kind == "toml":
                 (tmp_path / text.split()[1]).write_text(text)
             elif kind == "python":
@@ -39,10 +40,11 @@ def follow(main, tmp_path, monkeypatch):
                 assert done.returncode == 0, (line, done.stderr)
         return printed
 
-    return page
+    return follow_page
 
 
-def test_the_guide_to_a_real_month_runs_on_simulated_files_under_its_names(follow, tmp_path):
+@pages("guide_real_month.md")
+def test_the_guide_to_a_real_month_runs_on_simulated_files_under_its_names(page, follow, tmp_path):
     world = simulate(load_config("standard", [*SMALLER_WORLD, f"period.start={START}"]), tmp_path / "world").parent
     (tmp_path / "models").mkdir()
     (world / "level1b").rename(tmp_path / "l1b")
@@ -55,36 +57,41 @@ def test_the_guide_to_a_real_month_runs_on_simulated_files_under_its_names(follo
     (tmp_path / "models/TN-01_SOE.txt").write_text("0.0 GRACEA ACC 1 1\n0.0 GRACEB ACC 1 1\n")
     write_tide_model(tmp_path / "models/FES2014b", read_tides(world / "models/ocean_tides.txt"))
     write_tide_model(tmp_path / "models/TiME22", read_tides(world / "models/atmospheric_tides.txt"))
-    follow("guide_real_month.md", "tide_errors.max_degree=4", "aod_errors.max_degree=4", *first_hours(8, START, 1))
+    follow(page, "tide_errors.max_degree=4", "aod_errors.max_degree=4", *first_hours(8, START, 1))
     assert [path.name[:32] for path in tmp_path.glob("*/GSM-2_*")] == ["GSM-2_2016032-2016032_GRAC_MYLAB"] * 2
     assert (tmp_path / "comparison/report.html").exists()
 
 
-def test_the_guide_to_an_experiment_finds_the_full_scale_matrix_more_honest(follow):
-    (diagonal, _, wrong), (full, _, right) = follow("guide_experiment.md")
+@pages("guide_experiment.md")
+def test_the_guide_to_an_experiment_finds_the_full_scale_matrix_more_honest(page, follow):
+    (diagonal, _, wrong), (full, _, right) = follow(page)
     assert (diagonal, full) == ("diagonal", "full")
     assert float(right) < float(wrong)
 
 
-def test_the_guide_to_a_closed_loop_gives_figures_near_one(follow):
-    assert follow("guide_closed_loop.md") == [(pytest.approx(1, abs=0.05), pytest.approx(1, abs=0.4))]
+@pages("guide_closed_loop.md")
+def test_the_guide_to_a_closed_loop_gives_figures_near_one(page, follow):
+    assert follow(page) == [(pytest.approx(1, abs=0.05), pytest.approx(1, abs=0.4))]
 
 
-def test_the_guide_to_a_mission_study_solves_with_one_pair_and_with_two(follow):
-    (polar, one, arcs), (both, two, more_arcs) = follow("guide_mission_study.md")
+@pages("guide_mission_study.md")
+def test_the_guide_to_a_mission_study_solves_with_one_pair_and_with_two(page, follow):
+    (polar, one, arcs), (both, two, more_arcs) = follow(page)
     assert (polar, arcs, both, more_arcs) == ("polar", "1", "both", "2")
     assert one != two and max(one, two) < 4  # one day cannot rank them
 
 
-def test_the_example_of_the_python_interface_constrains_c20(follow):
-    (_, degree, c20), (correction, sigma) = follow("python.md")
+@pages("python.md")
+def test_the_example_of_the_python_interface_constrains_c20(page, follow):
+    (_, degree, c20), (correction, sigma) = follow(page)
     assert (degree, c20) == (8, pytest.approx(-4.8417e-4, rel=1e-4))
     assert abs(correction) < 3e-12
     assert sigma < 1.5e-12
 
 
-def test_the_guide_to_one_arc_finds_the_push_that_it_added(follow):
-    (count, rms), (push,), (change,), (degree, sigma0) = follow("guide_arc.md")
+@pages("guide_arc.md")
+def test_the_guide_to_one_arc_finds_the_push_that_it_added(page, follow):
+    (count, rms), (push,), (change,), (degree, sigma0) = follow(page)
     assert (count, rms) == (1, pytest.approx(1.7e-7, abs=3e-8))
     assert (push, change) == (pytest.approx(-2e-8, rel=0.01), pytest.approx(0, abs=1e-4))
     assert (degree, sigma0) == (8, pytest.approx(1, abs=0.05))
