@@ -16,7 +16,7 @@ from grace_l2.config.checks.mistakes import explain, refuse_truth_values_as_numb
 from grace_l2.config.keys import is_path, type_at
 from grace_l2.config.schema import Config
 from grace_l2.config.section import S
-from grace_l2.config.stored import migrated
+from grace_l2.config.stored import is_stored, migrated
 from grace_l2.config.toml import parse_toml, read_toml
 from grace_l2.errors import InputError
 from grace_l2.io.limits import DEEPEST_NESTING
@@ -27,8 +27,6 @@ _DEEPEST_EXTENDS = 10
 _MOST_VARIANTS = 10_000
 # These keys of a recipe say which data are processed, not how. Like its mission, they outlast a change of recipe.
 _KEYS_OF_THE_DATA = {"period": ("start", "days"), "simulation": ("orbits", "links")}
-# A config that grace-l2 wrote, such as `run.toml`, has all of these.
-_TABLES_OF_A_WRITTEN_CONFIG = {"format_version", "frames", "arcs", "orbit", "evaluation", "leave_one_out"}
 
 # The keys of one file, `--set` or variant, with the name of that origin. A later layer overrides an earlier one.
 Layer = tuple[str, Tree]
@@ -108,7 +106,7 @@ def _with_chosen_recipe(base: list[Layer], changes: list[Layer], folder: Path) -
     for origin, tree in base:
         if _is_recipe(origin):
             kept.append((origin, _keys_of_the_data(tree)))
-        elif tree.keys() >= _TABLES_OF_A_WRITTEN_CONFIG:
+        elif is_stored(tree):
             raise InputError(
                 f"{chosen_in}: extends cannot change the recipe, because {origin} states every key. Give the recipe "
                 f'to simulate, or write a config with extends = "{name}" and only the period and inputs of that file.'
@@ -182,7 +180,7 @@ def _ancestry(path: Path, children: list[Path]) -> list[Layer]:
     if path.resolve() in children or len(children) > _DEEPEST_EXTENDS:
         raise InputError(f"{path}: extends runs in a circle or more than {_DEEPEST_EXTENDS} deep. Shorten the chain.")
     tree = read_toml(path)
-    if "format_version" in tree:  # as in every config that grace-l2 wrote
+    if is_stored(tree):
         tree = migrated(tree)
     parent = tree.pop("extends", None)
     if not isinstance(parent, str | None) or parent == "":

@@ -28,6 +28,15 @@ _RETIRED_KEYS = (
     "mission.satellites.*.noise.accelerometer_y.estimate",
     "mission.satellites.*.noise.accelerometer_y.floor",
 )
+# For a key whose default has changed: the value that held in the releases that did not have the key yet.
+_BEFORE_THE_KEY = {("accelerations", "transplant_spikes"): True}
+# Every release has stored all of these, and a config that a user wrote has hardly any.
+_ALWAYS_STORED = {"format_version", "frames", "arcs", "orbit", "evaluation", "leave_one_out"}
+
+
+def is_stored(tree: Tree) -> bool:
+    """Whether the tables of a TOML file are a config that grace-l2 wrote, such as `run.toml`."""
+    return tree.keys() >= _ALWAYS_STORED
 
 
 def stored_config(stored: Any, origin: object) -> Config:
@@ -56,6 +65,9 @@ def migrated(stored: Tree) -> Tree:
     tree = copy.deepcopy(stored)
     for key in _RETIRED_KEYS:
         _remove(tree, key.split("."))
+    for (table, name), value in _BEFORE_THE_KEY.items():
+        if isinstance(tree.get(table), dict):
+            tree[table].setdefault(name, value)
     return tree
 
 
