@@ -2,13 +2,11 @@
 
 import enum
 import json
-import re
 import sys
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
-from typer.core import TyperCommand
 
 import grace_l2
 from grace_l2.cli import compare, covariance, grids
@@ -25,6 +23,7 @@ app = typer.Typer(
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
+    context_settings={"terminal_width": 120},  # wide enough for the summary of each command
 )
 
 
@@ -278,29 +277,6 @@ def info(
 app.add_typer(compare.app)
 app.add_typer(grids.app)
 app.add_typer(covariance.app, name="covariance", short_help=covariance.app.info.help)
-
-
-class _Command(TyperCommand):
-    """Its help names no Python types, and its summary is wrapped where typer would cut it."""
-
-    def get_short_help_str(self, limit: int = 0) -> str:
-        return self.help or ""
-
-    def format_options(self, ctx: Any, formatter: Any) -> None:
-        for kind in ("argument", "option"):
-            records = (one.get_help_record(ctx) for one in self.get_params(ctx) if one.param_type_name == kind)
-            rows = [(re.sub(r" <[^|]*>$", "", name), text) for name, text in filter(None, records)]
-            if rows:
-                with formatter.section(f"{kind.title()}s"):
-                    formatter.write_dl(rows)
-
-    def collect_usage_pieces(self, ctx: Any) -> list[str]:
-        return ["[OPTIONS]", *(str(one.metavar) for one in self.params if one.param_type_name == "argument")]
-
-
-for group in (app, compare.app, covariance.app, grids.app):
-    for command in group.registered_commands:
-        command.cls = _Command
 
 
 def main() -> None:

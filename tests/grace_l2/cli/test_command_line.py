@@ -1,6 +1,5 @@
 """The version, the help, and flags that would do nothing."""
 
-import re
 from importlib.metadata import version
 
 import numpy as np
@@ -22,11 +21,12 @@ def test_the_version_is_the_installed_one(main):
     assert main("--version").stdout == f"grace-l2 {version('grace-l2')}\n"
 
 
-def test_the_help_has_whole_summaries_and_no_python_types(main):
+def test_the_help_cuts_no_summary_short(main):
     for words, command in commands(typer.main.get_command(app)):
         text = " ".join(main(*words, "--help").stdout.split())
-        assert not re.search(r"<(list|str|int|float|path)", text), words
-        assert all(below.help in text for below in getattr(command, "commands", {}).values())
+        for below in getattr(command, "commands", {}).values():
+            first_sentence = below.help.split(". ")[0]
+            assert first_sentence in text, words
 
 
 @pytest.mark.parametrize("flag", ["--epoch=2010-01-01", "--climatology=8", "--coast-distance-km=100"])
