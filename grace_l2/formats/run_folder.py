@@ -1,12 +1,12 @@
 """The output folder of a run, of a run of many months, or of a mean field."""
 
-import json
 import re
 from pathlib import Path
 from typing import Any
 
 from grace_l2.errors import InputError
 from grace_l2.io.files import read_bytes
+from grace_l2.io.json_files import parse_json
 
 # The subfolder of a run with the solutions that replace an a priori field which is far off.
 ITERATIONS = "iterations"
@@ -50,7 +50,7 @@ def describe_run(folder: Path) -> dict[str, Any]:
     if not path.exists():
         return {"kind": "run", "records": len([*folder.glob("work/day_*.h5")]), "stage": "unfinished"}
     try:
-        summary = json.loads(read_bytes(path))
+        summary = parse_json(read_bytes(path))
         days = summary["days"]
         facts = {"kind": "run", "records": len(days), "stage": summary["stage"]}
         facts |= {"start": days[0], "end": days[-1]} if days else {}
@@ -66,7 +66,7 @@ def describe_run(folder: Path) -> dict[str, Any]:
 def describe_mean_field(path: Path) -> dict[str, Any]:
     """The facts in a mean_field.json. `records` counts the months."""
     try:
-        summary = json.loads(read_bytes(path))
+        summary = parse_json(read_bytes(path))
         days = [day for month in summary["months"] for day in month["days"]]
         facts = {"kind": "mean field", "records": len(summary["months"]), "start": min(days), "end": max(days)}
         facts |= {key: summary[key] for key in ("model", "epoch", "max_degree", "time_degree", "sigma0")}

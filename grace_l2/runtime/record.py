@@ -7,6 +7,7 @@ from typing import Any, Self
 
 from grace_l2.errors import InputError
 from grace_l2.io.files import reading, sha256_of, write_file
+from grace_l2.io.json_files import parse_json
 
 _VERSION = 1
 
@@ -55,7 +56,7 @@ class Record:
         with reading(path):
             content = path.read_bytes()
         try:
-            stored = json.loads(content)
+            stored = parse_json(content)
             if stored["format_version"] > _VERSION:
                 raise InputError(f"{path} was written by a later grace-l2. Upgrade, or choose another folder.")
             return cls._from_json(stored)

@@ -14,3 +14,11 @@ def test_a_gzip_of_ten_gigabytes_is_refused_by_its_start(tmp_path):
     assert read_start(path, 100) == b"0" * 100
     with pytest.raises(InputError, match=r"field\.gfc\.gz holds more than 200 MB and unpacks to over 100 times"):
         read_bytes(path)
+
+
+@pytest.mark.parametrize("name", ["summary.json", "mean_field.json"])
+def test_json_that_nests_without_end_is_refused_in_one_line(name, main, tmp_path):
+    (tmp_path / name).write_text('{"format_version": 1, "days": ' + "[" * 100_000)
+    result = main("info", tmp_path)
+    assert result.returncode == 2
+    assert f"{name} is not the summary" in result.stderr
