@@ -24,13 +24,17 @@ def pages(name):
     The TOML of every released page is loaded in `test_configs.py`.
     """
     paths = {"today": ROOT / "docs" / name} | {release: HERE / release / "manual" / name for release in RELEASES}
-    return _distinct("page", paths, lambda path: tuple(block for block in code_blocks(path) if block[0] in ("sh", "python")))
+    return _distinct("page", paths, _commands_and_python)
 
 
 def scripts(name):
     """Parametrizes a test's `script` with each distinct edition of a file in `examples`."""
     paths = {"today": ROOT / "examples" / name} | {release: HERE / release / "examples" / name for release in RELEASES}
     return _distinct("script", paths, Path.read_text)
+
+
+def _commands_and_python(page):
+    return tuple(text for language, text in code_blocks(page) if language in ("sh", "python"))
 
 
 def _distinct(argument, paths, content_of):
