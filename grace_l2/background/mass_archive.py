@@ -122,13 +122,18 @@ class MassArchive:
             )
         return replace(series, sets=series.sets.truncated(2, None))
 
-    def daily_means(self, days: Sequence[datetime.date]) -> dict[str, Stokes]:
-        """The mean of each AOD1B component over the epochs of these days, from degree 0. Other series have none."""
+    def daily_means(self, days: Sequence[datetime.date], solved_degree: int) -> dict[str, Stokes]:
+        """The mean of each AOD1B component over the epochs of these days, from degree 0. Other series have none.
+
+        The means have all degrees of the files, as the official products do. But if the series is cut below
+        `solved_degree`, they are cut too: the solution still holds the rest, which would otherwise be restored twice.
+        """
+        max_degree = self._max_degree if self._max_degree is not None and self._max_degree < solved_degree else None
         means: dict[str, list[MassSeries]] = {}
         for day in days if self._daily else ():
             file = read_aod1b(self.files(gps_seconds(day), gps_seconds(day))[0])
             for component in sorted(set(MEAN_PRODUCTS) & {data_set[1] for data_set in file.data_sets}):
-                series = file.series(component, self._max_degree)
+                series = file.series(component, max_degree)
                 _require_every_epoch([file], component, gps_seconds(day), series.time[-1])
                 mean = replace(series.sets, coefficients=series.sets.coefficients.mean(axis=0, keepdims=True))
                 means.setdefault(component, []).append(MassSeries(mean, series.time[:1]))

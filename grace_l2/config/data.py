@@ -44,7 +44,8 @@ class RangeRateSettings(GroupSettings):
     edit_threshold_m_s: Positive | None = None
     """Remove range-rates whose residual in the orbit fit is above this."""
     edit_spikes: Annotated[float, Field(ge=4)] | None = None
-    """Remove range-rates whose residual is so many times their scatter away from the median of two minutes."""
+    """Remove range-rates whose residual is so many times their scatter away from a smooth curve. With it,
+    `edit_sigmas` removes no residual below 20 µm/s, which can be signal."""
     routine_gaps: Annotated[float, Field(ge=0, le=1)] = 0.0
     """Gaps that add up to no more than this share of an arc, screened spans included, are a note and no warning."""
 

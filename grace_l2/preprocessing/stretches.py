@@ -97,7 +97,8 @@ class DailySource(ArcSource):
                 if outside(data.time, [span for span in screened if span.data == instrument]).any():
                     return
             for span in (*day.left_out, *screened):
-                lost[span.reason] += round(span.end - span.start)
+                if any(span.data == instrument for instrument, _ in ranging):
+                    lost[span.reason] += round(span.end - span.start)
         if lost:
             raise no_ranging_error(lost.most_common(1)[0][0])
 

@@ -22,7 +22,7 @@ from grace_l2.config.grids.dealias import load_dealias_config
 from grace_l2.config.stored import stored_config
 
 # The keys whose default has changed since a release. Each is in CHANGELOG.md.
-CHANGED_DEFAULTS = {"accelerations.resampling"}
+CHANGED_DEFAULTS = {"accelerations.resampling", "accelerations.transplant_spikes"}
 RETIRED_KEYS = re.compile(
     r"(simulation\.noise\.spectra\.\w+|mission\.satellites\.\w+\.noise\.acc\w+)\.(estimate|floor)"
 )

@@ -162,6 +162,7 @@ class Plan:
             for path in paths:
                 inputs.setdefault(path, place)
         files = {day: files for day, (files, _) in found.items()}
+        team.on_root(lambda: self._source.require_ranging(one for one in files.values() if isinstance(one, DayFiles)))
         setup = copy(self.setup)
         used = [day for day, day_files in files.items() if isinstance(day_files, DayFiles)]
         if setup.unknowns.notes.series:  # raises before any work; the note constrains only the final solution

@@ -20,6 +20,7 @@ from grace_l2.formats.normals.stored import Groups, read_groups
 from grace_l2.formats.orbits.reader import read_orbit
 from grace_l2.io.left_out import LeftOut
 from grace_l2.observations.observation import ResidualTable
+from grace_l2.preprocessing.source import no_ranging_error
 from grace_l2.products.day_record import ArcSummary, DayRecord
 from grace_l2.products.result import Result, satellites_by_mission
 from grace_l2.runtime.stopwatch import seconds_so_far, stage
@@ -107,6 +108,10 @@ class MonthlySolver:
         self.result.arcs = [arc for arcs in self._arcs.values() for arc in arcs]
         self.result.days = sorted({day for arc in self.result.arcs for day in arc.days})
         self.result.missions = satellites_by_mission(map(self._month.mission, self._arcs))
+        config = self._month.config
+        needs_ranging = config.primary_input == "level1b" and config.observations.ranging and not self._month.adapt
+        if needs_ranging and all(arc.range_rate_rms_m_s is None for arc in self.result.arcs):
+            raise no_ranging_error("no arc has any after screening and editing")
 
     def reference(self) -> Stokes:
         """The a priori field of the days that are used."""
@@ -131,7 +136,7 @@ class MonthlySolver:
         add_spans(month, result, typical_factors(estimates.month, estimates.arcs.values()))
         self._add_noise(estimates)
         if month.background.aod1b:
-            result.means = month.background.aod1b.daily_means(result.days)
+            result.means = month.background.aod1b.daily_means(result.days, result.max_degree)
 
     def _leave_out_bad_days(self, groups: Groups, constraints: list[Constraint]) -> None:
         month, result = self._month, self.result

@@ -141,6 +141,23 @@ def test_repeated_records_count_once_and_contradicting_ones_are_left_out(changed
     assert ["unequal records of 1 epoch(s)" in text for text in day.warnings] == [True]
 
 
+def test_a_month_whose_ranging_is_all_screened_is_refused(changed, tmp_path):
+    config = changed(lambda data: data, "screening.antenna_offset_rate_m_s=1e-10")
+    with pytest.raises(InputError, match=r"No range-rate of the period can be used.* antenna offset rate above 1e-10"):
+        run(config, tmp_path / "out")
+    assert ["No range-rate" in text for text in check(config).problems] == [True]
+
+
+def test_a_month_whose_ranging_lies_outside_its_arcs_is_refused(changed, tmp_path):
+    config = changed(lambda data: data[10000:] if data.product == "KBR1B" else data)
+    with pytest.raises(InputError, match="No range-rate of the period can be used"):
+        run(config, tmp_path / "out", until="orbits")
+
+
+def test_a_month_that_asks_for_no_ranging_is_not_refused(small_simulation):
+    assert check(load_config(small_simulation, [*SHORT, "observations.range_rate.enabled=false"])).problems == []
+
+
 def test_check_says_so_if_every_day_is_skipped(changed):
     config = changed(lambda data: None if data.product == "SCA1B" else data, "period.missing_days=skip")
     assert ["has no data for any day of the period" in text for text in check(config).problems] == [True]

@@ -148,6 +148,13 @@ def test_gac_is_the_mean_of_the_dealiasing_series(small_simulation, small_run):
     np.testing.assert_allclose(gaa + gab, gac, atol=1e-18)
 
 
+@pytest.mark.parametrize(("solved_degree", "mean_degree"), [(4, 8), (6, 4)])
+def test_gac_has_all_degrees_of_the_files_unless_the_solution_holds_some(small_simulation, solved_degree, mean_degree):
+    archive = MassArchive(small_simulation.parent / "models/aod1b", max_degree=4)
+    means = archive.daily_means([load_config(small_simulation).period.start], solved_degree)
+    assert means["glo"].max_degree == mean_degree
+
+
 @pytest.mark.parametrize(("role", "in_truth"), [("truth", 1), ("error", 0)])
 def test_a_hidden_series_is_recovered_and_only_a_truth_is_expected(tmp_path, role, in_truth):
     bump = np.zeros(size(3))
