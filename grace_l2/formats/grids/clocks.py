@@ -57,9 +57,10 @@ class Clock:
 def clock_of(path: Path, dataset: Any, name: str) -> Clock | None:
     """The epochs of the variable `name`, or None if it has no time coordinate."""
     variable = dataset.variables[name]
-    time_name = _time_name(dataset, variable)
-    if time_name is None:
+    time_names = _time_names(dataset, variable)
+    if not time_names:
         return None
+    time_name = time_names[0]
     time = dataset.variables[time_name]
     require_count(f"{path}: {time_name}", time.size, "epochs", LONGEST_DIMENSION)
     units = str(time.attrs["units"])
@@ -79,13 +80,15 @@ def clock_of(path: Path, dataset: Any, name: str) -> Clock | None:
             units = bounds_units
             mean = None
 
-    if not _is_valid_time(time_name, time):
+    # A time that stands beside the forecast's start is the valid time, even if it does not say so.
+    starts = [other for other in time_names if _is_named(_REFERENCE_TIME, other, dataset.variables[other])]
+    if time_name in starts or not (starts or _is_valid_time(time_name, time)):
         time = _with_lead_time(path, dataset, name, time_name, time, units)
     return Clock(np.ravel(time.values).astype(float), units, calendar, time.dims, mean)
 
 
-def _time_name(dataset: Any, variable: Any) -> str | None:
-    """The variable's time coordinate. Of a forecast's two times, the valid one is preferred."""
+def _time_names(dataset: Any, variable: Any) -> list[str]:
+    """The variable's time coordinates, the best first. Of a forecast's two times, the valid one is better."""
     coordinates = [*variable.dims, *str(variable.attrs.get("coordinates")).split(), "time"]
     names = []
     for name in dict.fromkeys(["valid_time", *coordinates, *dataset.variables]):
@@ -100,7 +103,7 @@ def _time_name(dataset: Any, variable: Any) -> str | None:
         # A single date, such as that of a model's start, does not date the epochs along a dimension.
         return time.size == 1, not _is_valid_time(name, time), _is_named(_REFERENCE_TIME, name, time)
 
-    return min(names, key=rank, default=None)
+    return sorted(names, key=rank)
 
 
 def _is_named(pattern: str, name: str, variable: Any) -> bool:
@@ -191,7 +194,7 @@ def centred(subject: object, dates: np.ndarray, mean: Mean, step_s: float) -> np
     else:
         seconds_of_day = np.array([3600 * date.hour + 60 * date.minute + date.second for date in dates])
         are_middles = span_s <= DAY and bool(np.all(np.abs(seconds_of_day % span_s - span_s / 2) < 0.05 * span_s))
-    if are_middles:
+    if are_middles or not len(dates):
         return dates
     if mean.stamp == "unknown" or not np.isfinite(span_s):
         raise InputError(

@@ -100,6 +100,9 @@ SAME = {
     "two versions": with_two_versions,
     "forecasts of one length": as_forecast,
     "along the start, with a valid time": lambda data: by_forecast_start(data, True),
+    "along the start, with a plain time": lambda data: by_forecast_start(data, False).assign_coords(
+        time=("start", HOURS, data.valid_time.attrs)
+    ),
     "along the start, with a lead time": lambda data: by_forecast_start(data, False),
     "start and step, with a valid time": lambda data: by_start_and_step(data, True),
     "start and step": lambda data: by_start_and_step(data, False),
