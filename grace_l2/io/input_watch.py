@@ -14,6 +14,10 @@ from grace_l2.io.bundles import bundle_of
 Stamp = tuple[int, int, int]
 
 
+class InputChangedError(InputError):
+    """An input has changed during the job. That stops the job, even if it skips days with unreadable files."""
+
+
 class InputWatch:
     """The files that a job has read. A file counts as an input once its checksum is taken.
 
@@ -75,4 +79,4 @@ def stamp_of(path: Path, descriptor: int | None = None) -> Stamp:
 
 
 def _changed(path: Path) -> InputError:
-    return InputError(f"{path} has changed while the job was running. Run the same command again.")
+    return InputChangedError(f"{path} has changed while the job was running. Run the same command again.")

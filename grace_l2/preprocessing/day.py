@@ -16,6 +16,7 @@ from grace_l2.formats.level1b.mas1b import satellite_mass
 from grace_l2.formats.level1b.reader import Level1B, read_level1b
 from grace_l2.formats.orbits.kinematic import KinematicOrbit, read_kinematic
 from grace_l2.gps.receiver import ReceiverData
+from grace_l2.io.input_watch import InputChangedError
 from grace_l2.io.left_out import LeftOut, spans_of
 from grace_l2.missions.archive import PRODUCTS, DayFiles
 from grace_l2.missions.mission import Mission
@@ -99,10 +100,12 @@ def _costing_the_day(config: Config, *paths: Path) -> Iterator[None]:
     """If the config skips missing days, turn the refusal of one of these files into a `MissingDayError`."""
     try:
         yield
+    except (MissingDayError, InputChangedError):
+        raise
     except InputError as error:
         message = str(error)
         named = [path for path in paths if path.name in message]
-        if config.period.missing_days == "stop" or isinstance(error, MissingDayError) or not named:
+        if config.period.missing_days == "stop" or not named:
             raise
         reason = message.replace(str(named[0]), named[0].name).removesuffix(".")
         raise MissingDayError(message, reason) from None

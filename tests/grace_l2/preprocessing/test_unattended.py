@@ -12,6 +12,8 @@ from grace_l2.commands.check import check
 from grace_l2.errors import MissingDayError
 from grace_l2.formats.level1b.reader import read_level1b
 from grace_l2.formats.level1b.writer import write_level1b
+from grace_l2.io.files import checksum
+from grace_l2.io.input_watch import watching_inputs
 from grace_l2.missions.archive import Level1BArchive
 from grace_l2.missions.mission import GRACE
 from grace_l2.preprocessing.day import Day, read_day
@@ -115,6 +117,16 @@ def test_an_unreadable_laser_file_stops_a_run_that_skips_nothing(changed, tmp_pa
     cut(tmp_path / "level1b/LRI1B_2008-07-01_X_02.dat")
     with pytest.raises(InputError, match=r"LRI1B_2008-07-01_X_02\.dat ends inside record"):
         first_day(config)
+
+
+def test_a_file_that_changes_during_the_job_is_not_skipped(changed, tmp_path):
+    config = with_laser(changed, tmp_path, "period.missing_days=skip")
+    path = tmp_path / "level1b/LRI1B_2008-07-01_X_02.dat"
+    with watching_inputs():
+        checksum(path)
+        cut(path)
+        with pytest.raises(InputError, match="has changed while the job was running"):
+            first_day(config)
 
 
 def test_a_damaged_bundle_costs_only_what_it_holds(changed, tmp_path):
