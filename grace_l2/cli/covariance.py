@@ -41,7 +41,10 @@ def _split(waves: str) -> list[str]:
 @app.command()
 def tides(
     models: Annotated[
-        list[Path], typer.Argument(metavar="MODEL...", help="Three tide models or more; for pooled, two for each wave.")
+        list[Path],
+        typer.Argument(
+            metavar="MODEL...", help="Three tide models or more, or one folder of them. For pooled, two for each wave."
+        ),
     ],
     out: OutFile,
     waves: Waves = _MAIN_WAVES,
@@ -58,12 +61,13 @@ def tides(
 
     paths = [home(model) for model in models]
     if method == Method.lasso:
-        from_ensemble(paths, _target(out), _split(waves), max_degree, _PENALTY if penalty is None else penalty)
+        notes = from_ensemble(paths, _target(out), _split(waves), max_degree, _PENALTY if penalty is None else penalty)
     elif penalty is not None:
         raise InputError("--penalty belongs to --method lasso, and does nothing for pooled. Remove one.")
     else:
-        for note in from_pooled_ensemble(paths, _target(out), _split(waves), max_degree):
-            print(note)
+        notes = from_pooled_ensemble(paths, _target(out), _split(waves), max_degree)
+    for note in notes:
+        print(note)
     print(f"Use it with: inputs.tide_covariance = {str(out)!r}")
 
 

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from force_models.tide_catalogue import OCEAN_WAVES
-from grace_l2.errors import InputError
 from grace_l2.formats.gravity.icgem import free_text
 from grace_l2.formats.grids.tide_grids import wave_grids
 from grace_l2.formats.tides.iers import write_iers_tides
 from grace_l2.grids.figures import Geometry
 from grace_l2.grids.ocean_tides import analyse_tides
 from grace_l2.grids.tide_conventions import conventions_of, stated_conventions
+from grace_l2.runtime.output_folder import require_new_file
 from grace_l2.runtime.progress import Progress
 from grace_l2.runtime.provenance import VERSION
 
@@ -19,8 +19,7 @@ def write_model_of_grids(
     folder: Path, out: Path, max_degree: int, geometry: Geometry, convention_texts: Sequence[str], progress: Progress
 ) -> None:
     """Write the model in the IERS layout of Stokes coefficients."""
-    if out.exists():
-        raise InputError(f"{out} exists. Remove it, or choose another name.")
+    require_new_file(out)
     stated = stated_conventions(convention_texts)
     waves, passed_over = wave_grids(folder, {**OCEAN_WAVES, **stated})
     conventions = conventions_of({name: wave.first.path for name, wave in waves.items()}, stated)
