@@ -2,6 +2,7 @@
 
 import hashlib
 import io
+import math
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,6 +14,7 @@ import numpy as np
 
 from grace_l2.errors import InputError
 from grace_l2.io.files import read_magic, writing
+from grace_l2.io.limits import require_plausible_datasets
 from grace_l2.io.receipts import WorkingFiles
 
 _CHECKSUM = "sha256"
@@ -79,7 +81,7 @@ def _for_writing(path: Path, mode: str, with_checksum: bool) -> Iterator[h5py.Fi
 def opened(path: Path, kind: str, version: int, *, verify: bool = True) -> Iterator[h5py.File]:
     """An HDF5 file open for reading, which must be of this kind and of no later format version.
 
-    A reader that opens a file again and again need not `verify` its checksum each time.
+    A reader that opens a file again and again need not `verify` its size and checksum each time.
     """
     with _reading(path) as file:
         if str(file.attrs.get("kind")) != kind:
@@ -87,8 +89,21 @@ def opened(path: Path, kind: str, version: int, *, verify: bool = True) -> Itera
         if file.attrs["format_version"] > version:
             raise InputError(f"{path} has format version {file.attrs['format_version']}. Upgrade grace-l2.")
         if verify:
+            require_plausible_datasets(path, file.id.get_filesize(), _declared_size(file))
             _require_checksum(path, file)
         yield file
+
+
+def _declared_size(file: h5py.File) -> int:
+    """The bytes of all datasets once they are read. HDF5 does not store the chunks that were never written."""
+    sizes = []
+
+    def add_item(name: str, item: h5py.Group | h5py.Dataset) -> None:
+        if isinstance(item, h5py.Dataset):
+            sizes.append(math.prod(item.shape or ()) * item.dtype.itemsize)
+
+    file.visititems(add_item)
+    return sum(sizes)
 
 
 def _require_checksum(path: Path, file: h5py.File) -> None:

@@ -29,3 +29,12 @@ def require_plausible_unpacking(path: Path, packed_size: int, unpacked_size: int
             f"{path} holds more than {_ALWAYS_UNPACKED / 1e6:,.0f} MB and unpacks to over {_MOST_UNPACKING} times its "
             "size, the limit for a packed file. Is it the right file? If so, unpack it."
         )
+
+
+def require_plausible_datasets(path: Path, file_size: int, declared_size: int) -> None:
+    """Refuse an HDF5 file whose datasets declare far more bytes than the file can hold."""
+    if declared_size > max(_ALWAYS_UNPACKED, _MOST_UNPACKING * file_size):
+        raise InputError(
+            f"{path} declares {declared_size / 1e6:,.0f} MB of data. The limit is {_ALWAYS_UNPACKED / 1e6:,.0f} MB, or "
+            f"{_MOST_UNPACKING} times the size of the file. Is it the right file? If so, store it without compression."
+        )

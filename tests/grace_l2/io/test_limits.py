@@ -2,6 +2,7 @@
 
 import gzip
 
+import h5py
 import pytest
 
 from grace_l2 import InputError
@@ -22,3 +23,12 @@ def test_json_that_nests_without_end_is_refused_in_one_line(name, main, tmp_path
     result = main("info", tmp_path)
     assert result.returncode == 2
     assert f"{name} is not the summary" in result.stderr
+
+
+@pytest.mark.parametrize("kind", ["covariance", "normal equations"])
+def test_a_small_hdf5_file_that_declares_a_huge_dataset_is_refused(main, tmp_path, kind):
+    with h5py.File(tmp_path / "huge.h5", "w") as file:
+        file.attrs.update(kind=kind, format_version=1)
+        file.create_dataset("blocks/full/parameters", (10**10,), "S40", chunks=(1000,))
+    done = main("info", tmp_path / "huge.h5")
+    assert (done.returncode, "huge.h5 declares 400,000 MB of data" in done.stderr) == (2, True)
