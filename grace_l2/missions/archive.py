@@ -20,7 +20,7 @@ from grace_l2.missions.catalogue import DailyFiles, identify_level1b
 from grace_l2.missions.gps_archive import GpsArchive, GpsFiles, identify_level1b_or_rinex
 from grace_l2.missions.mission import BUILT_IN, Mission, Satellite
 from grace_l2.missions.orbit_catalogue import OrbitCatalogue, may_hold
-from grace_l2.missions.releases import mixture_warnings, superseded_warnings
+from grace_l2.missions.releases import best_accelerometer_first, mixture_warnings, superseded_warnings
 
 # The products that can serve each data type, the preferred one first.
 PRODUCTS = {
@@ -199,7 +199,8 @@ class Level1BArchive:
         if data_type == "kinematic":
             used, unused = self._kinematic_orbits(day, satellite)
             return used + unused
-        return [path for product in PRODUCTS[data_type] for path in self._files.get(day, product, satellite)]
+        paths = [path for product in PRODUCTS[data_type] for path in self._files.get(day, product, satellite)]
+        return best_accelerometer_first(day, paths) if data_type == "accelerometer" else paths
 
     def _mission_of(self, day: datetime.date) -> Mission:
         """The satellites to process. With GPS, one that needs nothing of another may be alone."""

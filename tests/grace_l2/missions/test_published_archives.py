@@ -35,8 +35,9 @@ def days_from(first, count):
 
 
 @pytest.fixture
-def publish(tmp_path):
-    """Writes a bundle of empty files for each day."""
+def publish(tmp_path, monkeypatch):
+    """Writes a bundle of empty files for each day. Only their names matter, so a plan does not look for ranging."""
+    monkeypatch.setattr("grace_l2.preprocessing.stretches.DailySource.require_ranging", lambda *_: None)
 
     def write(bundle, members, days):
         (tmp_path / "l1b").mkdir(exist_ok=True)
@@ -115,6 +116,34 @@ def test_the_older_transplant_and_a_mixture_are_warned_of_until_every_day_has_ac
     month = only_month(three, tmp_path)
     assert (month.warnings, wanted_names(three)) == ([], [])
     assert month.days[JUNE].files["accelerometer", "D"].name == "ACH1B_2023-06-01_D_04.txt"
+
+
+def test_acx2_replaces_acx_on_days_with_a_wide_deadband(publish, config, tmp_path):
+    first, second = days_from(datetime.date(2023, 7, 1), 2)
+    both = config(first, "period.days=2")
+    publish("gracefo_1B_{}_RL04.ascii.noLRI.tgz", NO_LRI, [first, second])
+    publish("gracefo_1B_{}_RL04.ascii.ACX.tgz", ["ACH1B_{}_D_04.txt"], [first])
+    (tmp_path / f"l1b/ACH1B_{second}_D_04.txt").write_text("header:\n    date_created: 2023-07-20T01:01:09Z\n")
+    (warning,) = only_month(both, tmp_path).warnings
+    assert "ACH1B of the bundle ACX" in warning
+    assert warning.endswith("(2 times: 2023-07-01 to 2023-07-02)")
+
+    publish("gracefo_1B_{}_RL04.ascii.ACX2.tgz", ["ACH1B_{}_D_04.txt"], [second])
+    _, mixture = only_month(both, tmp_path).warnings
+    assert "ACH1B RL04 of the bundle ACX on 1 day(s), 2023-07-01; ACH1B RL04 on 1 day(s), 2023-07-02" in mixture
+    assert wanted_names(both) == ["gracefo_1B_2023-07-01_RL04.ascii.ACX2.tgz"]
+
+
+@pytest.mark.parametrize(("day", "product", "warnings"), [("2017-04-10", "ACT1B", 1), ("2017-05-10", "ACC1B", 0)])
+def test_grace_b_takes_the_transplant_unless_it_has_measured(publish, config, tmp_path, day, product, warnings):
+    publish("grace_1B_{}_02.tar.gz", [*RL02, *RL03], [day])
+    settings = config(day, "period.days=1")
+    assert len(only_month(settings, tmp_path).warnings) == warnings
+
+    publish("transplant_{}.tar.gz", ["ACT1B_{}_B_03.dat"], [day])
+    month = only_month(settings, tmp_path)
+    (files,) = month.days.values()
+    assert (files.files["accelerometer", "B"].name[:5], month.warnings) == (product, [])
 
 
 def test_an_empty_act1b_points_to_ach1b(config, tmp_path):
