@@ -23,7 +23,7 @@ from grace_l2.background import fields
 from grace_l2.background.custom_forces import UserForce
 from grace_l2.background.mass_archive import MassArchive
 from grace_l2.background.surface_forces import surface_forces
-from grace_l2.background.tides import bookkeeping_warnings, tide_model
+from grace_l2.background.tides import SOLAR_WAVES, absent_solar_waves, holds_atmospheric_tides, is_simulated, tide_model
 from grace_l2.config.forces import FROM_FILES
 from grace_l2.config.schema import Config
 from grace_l2.errors import InputError
@@ -42,9 +42,13 @@ _EPHEMERIS_MARGIN_S = 4 * 3600  # room to interpolate
 
 
 class Background:
-    """The a priori models of a config, for a period around `epoch`. `warnings` is what the user should know."""
+    """The a priori models of a config, for a period around `epoch`.
 
-    def __init__(self, config: Config, epoch: float) -> None:
+    `warnings` is what the user should act on, and `notes` what was chosen. With `for_listing`, the forces are only
+    listed one by one, so their sum need not be complete.
+    """
+
+    def __init__(self, config: Config, epoch: float, *, for_listing: bool = False) -> None:
         if names := config.missing_models:
             raise InputError(
                 f"The recipe needs {', '.join(names)}, but the config names no file. For each, "
@@ -52,6 +56,7 @@ class Background:
             )
         self._config = config
         self.warnings: list[str] = []
+        self.notes: list[str] = []
         self._paths: dict[str, Path] = {name: getattr(config.inputs, name) for name in FROM_FILES if config.uses(name)}
         self._paths["eop"] = config.inputs.eop or Path(astropy_iers_data.IERS_B_FILE)
         self._paths["ephemeris"] = config.inputs.ephemeris or installed_de421()
@@ -67,7 +72,7 @@ class Background:
         if config.uses("aod1b"):
             settings = config.forces.aod1b
             self.aod1b = MassArchive(self._paths["aod1b"], settings.component, settings.max_degree)
-            self.warnings += bookkeeping_warnings(self.aod1b.release(epoch), self.tides.get("atmospheric_tides"))
+            self._fit_tides_to(self.aod1b, epoch, for_listing)
 
     def _load_fields(self, epoch: float) -> None:
         settings, paths = self._config.forces, self._paths
@@ -91,7 +96,7 @@ class Background:
         config, settings, paths = self._config, self._config.forces, self._paths
         names = [name for name in ("ocean_tides", "atmospheric_tides") if name in paths]
         self.tides: dict[str, Tides] = {name: tide_model(paths[name], getattr(settings, name)) for name in names}
-        self._fixed: dict[str, Potential] = dict(self.tides)
+        self._fixed: dict[str, Potential] = {}
         if config.uses("solid_tides"):
             self._fixed["solid_tides"] = SolidTides(self.static.constant.tide_system)
         if config.uses("pole_tide"):
@@ -100,6 +105,49 @@ class Background:
             sets = read_ocean_pole_tide(paths["ocean_pole_tide"], settings.ocean_pole_tide.max_degree)
             tide = ocean_pole_tide(*sets, settings.pole_tide.mean_pole)
             self._fixed["ocean_pole_tide"] = replace(tide, sets=tide.sets.truncated(2, None))
+
+    def _fit_tides_to(self, aod1b: MassArchive, epoch: float, for_listing: bool) -> None:
+        """See to it that each atmospheric tide counts once: either in AOD1B or in the tide models."""
+        release = aod1b.release(epoch)
+        if release is None:
+            return
+        product = f"AOD1B RL{release:02d}"
+        if holds_atmospheric_tides(release):
+            self._drop_tides_held_by(product)
+            return
+        if absent := absent_solar_waves(self.tides.get("atmospheric_tides")):
+            waves = " and ".join(absent)
+            gap = f"Atmospheric tides are left out: {product} does not hold {waves}, nor does atmospheric_tides."
+            if self._config.forces.atmospheric_tides.enabled is not False and not for_listing:
+                raise InputError(
+                    f'{gap} Name a model that does, such as inputs.atmospheric_tides = "models/TiME22/", which '
+                    "`grace-l2 fetch` downloads. To do without, set forces.atmospheric_tides.enabled = false."
+                )
+            self.warnings.append(gap)
+        lacks_ocean_s1 = "ocean_tides" in self.tides and "S1" in absent_solar_waves(self.tides["ocean_tides"])
+        if lacks_ocean_s1 and not is_simulated(aod1b.files(epoch, epoch)[0]):
+            self.warnings.append(
+                f"The ocean's S1 tide is in no model: {product} leaves it to inputs.ocean_tides, which lacks it. It "
+                "aliases into the fields with a period of 322 days. Use a model that has S1, such as FES2014b."
+            )
+
+    def _drop_tides_held_by(self, product: str) -> None:
+        """Leave out what AOD1B holds up to RL05: the tides of the atmosphere, and the ocean's response to S1."""
+        component = self._config.forces.aod1b.component
+        if "atmospheric_tides" in self.tides and component != "ocn":
+            del self.tides["atmospheric_tides"]
+            del self._paths["atmospheric_tides"]
+            self.notes.append(f"inputs.atmospheric_tides is not used, because {product} holds those tides already.")
+        if "ocean_tides" in self.tides and component != "atm":
+            ocean = self.tides["ocean_tides"]
+            kept = [wave for wave in ocean.waves if wave not in SOLAR_WAVES["S1"]]
+            if len(kept) < len(ocean.waves):
+                self.notes.append(f"S1 of inputs.ocean_tides is not used, because {product} holds it already.")
+                if kept:
+                    self.tides["ocean_tides"] = ocean.only(kept)
+                else:
+                    del self.tides["ocean_tides"]
+                    del self._paths["ocean_tides"]
 
     def _direct_forces(self) -> dict[str, Force]:
         settings, bodies = self._config.forces, self._config.forces.third_bodies
@@ -166,7 +214,7 @@ class Background:
     def _potentials(self, start: float, stop: float, with_editing_field: bool) -> tuple[Stokes, dict[str, Potential]]:
         constant, terms = self._field_terms(start, stop, with_editing_field)
         series = {"aod1b": self.aod1b.series(start, stop)} if self.aod1b else {}
-        return constant, {**terms, **self._fixed, **series}
+        return constant, {**terms, **self.tides, **self._fixed, **series}
 
     @stage("reading")
     def gravity(

@@ -25,7 +25,7 @@ def list_forces(
     """Write NAME.txt for each force. Returns their RMS in m/s², and warnings."""
     refuse_idle(config, "forces")
     orbit = read_orbit(orbit_path, gps_seconds(config.period.start) if config.period.start else None)
-    background = Background(config, orbit.time[len(orbit.time) // 2])
+    background = Background(config, orbit.time[len(orbit.time) // 2], for_listing=True)
     days = np.split(np.arange(len(orbit.time)), np.flatnonzero(np.diff((orbit.time + DAY / 2) // DAY)) + 1)
     inputs = [orbit_path.resolve(), *(path for rows in days for path in background.files(*orbit.time[rows[[0, -1]]]))]
     provenance = Provenance(config, [], {str(path): checksum(path) for path in dict.fromkeys(inputs)})
@@ -41,4 +41,4 @@ def list_forces(
             rows = "%.6f % .16e % .16e % .16e\n" * len(table) % tuple(table.ravel().tolist())
             write_file(draft / f"{name}.txt", "".join(f"# {line}\n" for line in header) + rows)
             sizes[name] = float(np.sqrt(np.mean(np.sum(table[:, 1:] ** 2, axis=1))))
-    return sizes, [*orbit.warnings, *background.warnings]
+    return sizes, [*orbit.warnings, *background.warnings, *background.notes]

@@ -53,6 +53,7 @@ class EstimationSetup:
             for name, is_needed in needed.items()
             if is_needed and getattr(config.inputs, f"{name}_covariance") is None
         ]
+        self.notes += background.notes
         if (
             config.variance_components.constraints
             and config.submonthly.enabled

@@ -9,7 +9,6 @@ from force_models.solid_tides import FREQUENCY_CORRECTIONS
 from force_models.stokes import Stokes, size
 from force_models.tide_catalogue import AMPLITUDES, AOD1B_WAVES, aod1b_phase
 from force_models.tides import Tides
-from grace_l2.background.tides import bookkeeping_warnings
 from orbit.earth_rotation import ARCSECOND
 from orbit.tidal_arguments import DOODSON_RATES, doodson_arguments, doodson_multipliers, doodson_number
 from orbit.time import TT_MINUS_GPS, YEAR, gps_seconds
@@ -86,18 +85,3 @@ def test_mean_poles_match_their_conventions():
     np.testing.assert_allclose(in_mas("linear", 10), [71.77, 355.1])
     # The cubic and the line of Table 7.7 were made to meet at 2010.0, in value and in slope.
     np.testing.assert_allclose(in_mas("iers2010", 9.99), in_mas("iers2010", 10.01) - [0.15228, -0.01257], atol=2e-3)
-
-
-@pytest.mark.parametrize(
-    ("release", "waves", "expected"),
-    [
-        (5, ["273.555"], "count twice"),
-        (5, None, None),
-        (7, None, "does not hold S1 and S2"),
-        (6, ["273.555"], "does not hold S1,"),
-        (7, ["164.556", "273.555"], None),
-    ],
-)
-def test_a_tide_counted_twice_or_not_at_all_is_warned_of(release, waves, expected):
-    warnings = bookkeeping_warnings(release, waves and model_of(waves))
-    assert [expected in text for text in warnings] == [True] * bool(expected)

@@ -14,7 +14,7 @@ from force_models.stokes import layout
 from force_models.tide_catalogue import AOD1B_WAVES
 from grace_l2 import InputError, load_config, run, simulate
 from grace_l2.background.mass_archive import MassArchive
-from grace_l2.background.tides import bookkeeping_warnings
+from grace_l2.background.tides import holds_atmospheric_tides
 from grace_l2.config.grids.dealias import DealiasConfig, MeanRemoval
 from grace_l2.evaluation.water_height import degree_amplitudes, on_grid
 from grace_l2.formats.gravity.aod1b import read_aod1b
@@ -85,7 +85,7 @@ def test_the_product_is_that_of_the_equations_applied_to_the_grids(dealias, tmp_
     np.testing.assert_allclose(oba, bottom, atol=2e-3 * np.abs(bottom).max())  # these areas are those of cells
     np.testing.assert_allclose(glo - oba, list(map(on_land, air)), atol=1e-4 * np.abs(glo).max())
     release = MassArchive(tmp_path / "out/aod1b").release(MIDNIGHT)
-    assert "count twice" in bookkeeping_warnings(release, atmospheric=True)[0]
+    assert holds_atmospheric_tides(release)
 
 
 def test_oba_is_zero_on_land(dealias, tmp_path, measured):
