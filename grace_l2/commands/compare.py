@@ -7,18 +7,18 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from force_models.constants import EARTH_RADIUS
 from grace_l2.config.studies import Comparison
 from grace_l2.errors import InputError
 from grace_l2.evaluation import comparison_tables as tables
-from grace_l2.evaluation.climatology import Climatology, annual_cycle
-from grace_l2.evaluation.comparison import ComparedFields, FieldSeries
-from grace_l2.evaluation.grids import anomaly_grids, span_of, write_one_degree_grids
-from grace_l2.evaluation.level2_file import Level2File, Sources, read_series
+from grace_l2.evaluation.comparison import ComparedFields
+from grace_l2.evaluation.comparison_grids import series_grids
+from grace_l2.evaluation.grids import span_of, write_one_degree_grids
+from grace_l2.evaluation.level2_file import Sources, read_series
 from grace_l2.evaluation.region_errors import add_region_sigmas, covariance_files
-from grace_l2.evaluation.water_height import on_grid, water_height
-from grace_l2.formats.gravity.netcdf import Grid
+from grace_l2.evaluation.series import FieldSeries
+from grace_l2.evaluation.stations import station_scores
 from grace_l2.formats.gravity.stations import read_stations
+from grace_l2.formats.shapefiles import with_companions
 from grace_l2.io.csv_tables import write_csv
 from grace_l2.io.files import checksum, write_file
 from grace_l2.io.input_watch import watching_inputs
@@ -50,25 +50,13 @@ def compare(
         names = ["results.csv", "report.html", COMPARISON.last]
         OutputFolder(Path(out).expanduser(), COMPARISON).require_room(names, overwrite=overwrite)
     stations = read_stations(settings.stations) if settings.stations else []
-    compared = ComparedFields(read_series(fields, settings.max_degree), settings)
-    _refuse_idle_options(compared)
+    notes: list[str] = []
+    compared = ComparedFields(read_series(fields, settings.max_degree, notes), settings, notes)
+    compared.refuse_idle_options()
     if covariances := covariance_files(settings.covariance):
         add_region_sigmas(compared, covariances)
-    scores, warnings = [*tables.station_rows(compared, stations)], compared.warnings
-    if stations and not scores:
-        raise InputError("--stations needs fields with dates, and none of these has one.")
-    if unscored := list(dict.fromkeys(row["station"] for row in scores if row["correlation"] is None)):
-        warnings.append(f"Stations that share too few months with a series, or do not vary: {', '.join(unscored)}.")
-    at_place = {station.place: station.name for station in reversed(stations)}
-    if twins := [f"{at_place[one.place]!r} and {one.name!r}" for one in stations if at_place[one.place] != one.name]:
-        warnings.append(
-            f"{len(twins)} station(s) lie exactly where another does, the first pair being {twins[0]}. "
-            "If they are one station, give them one name."
-        )
-    named = [value for value in dict(settings).values() if isinstance(value, Path) and not value.is_dir()]
-    named += [*settings.region_files, *covariances]
-    members = [*(member for series in compared.series for member in series.members), *compared.gad]
-    checksums = {str(path): checksum(path) for path in (*(member.path for member in members), *named)}
+    scores = station_scores(compared, stations)
+    checksums = {str(path): checksum(path) for path in [*compared.files, *_other_inputs(settings), *covariances]}
     summary = {
         "max_degree": compared.max_degree,
         "filter": compared.filter_name,
@@ -78,7 +66,7 @@ def compare(
         "region_means": [*tables.region_rows(compared)],
         "stations": scores,
         "notes": compared.notes,
-        "warnings": warnings,
+        "warnings": compared.warnings,
         "provenance": {"version": VERSION, "config": settings.model_dump(mode="json"), "sha256": checksums},
     }
     if out is not None:
@@ -105,21 +93,10 @@ def _validated(options: dict[str, Any]) -> Comparison:
     return settings.model_copy(update=paths)
 
 
-def _refuse_idle_options(compared: ComparedFields) -> None:
-    options, series = compared.options, compared.series
-    undated = [member for one in series for member in one.members if not member.days]
-    if undated and options.epoch and options.reference:  # it is evaluated at their epoch
-        undated.append(Level2File.read(options.reference, 2))
-    reasons = {
-        "gaussian_radius_km": options.ddk_weight and "--ddk-weight sets the strength of the filter",
-        "climatology": not any(one.climatology for one in series) and "no series has the dates that it needs",
-        "coast_distance_km": all(one.residuals is None for one in series) and "a lone field gets no ocean RMS",
-        "epoch": not (options.gia or any(member.field.variations for member in undated))
-        and "there is neither --gia nor an undated model with time terms",
-    }
-    for name, reason in reasons.items():
-        if reason and getattr(options, name) != Comparison.model_fields[name].default:
-            raise InputError(f"--{name.replace('_', '-')} would do nothing, because {reason}. Leave it out.")
+def _other_inputs(settings: Comparison) -> list[Path]:
+    """The files that the options name."""
+    files = [value for _, value in settings if isinstance(value, Path) and not value.is_dir()]
+    return files + [file for path in settings.region_files for file in with_companions(path)]
 
 
 def _write(draft: Path, compared: ComparedFields, summary: dict[str, Any]) -> None:
@@ -135,7 +112,7 @@ def _write(draft: Path, compared: ComparedFields, summary: dict[str, Any]) -> No
     gridded = {
         f"grids/{i + 1}_{re.sub(r'[^A-Za-z0-9-]+', '_', series.name)[-80:].strip('_')}.nc": series
         for i, series in enumerate(compared.series)
-        if compared.options.grids and series.residuals is not None
+        if compared.options.grids and compared.has_anomalies
     }
     for name, rows in listed.items():
         write_csv(draft / name, rows)
@@ -146,15 +123,7 @@ def _write(draft: Path, compared: ComparedFields, summary: dict[str, Any]) -> No
 
 
 def _write_grids(path: Path, compared: ComparedFields, series: FieldSeries, provenance: dict[str, Any]) -> None:
-    rows = slice(None) if series.is_dated else 0
-    grids = anomaly_grids(series.anomalies[rows], series.filtered[rows], EARTH_RADIUS, compared.filter_name)
-    if series.climatology:
-        terms = Climatology.fit(series.time, series.filtered, compared.options.climatology).terms
-        fitted = on_grid(water_height(terms[:4]))
-        amplitude, peak = annual_cycle(fitted)
-        grids["trend"] = Grid(fitted[1], "m Julian_year-1", "trend of water_height_filtered")
-        grids["annual_amplitude"] = Grid(amplitude, "m", "annual amplitude of water_height_filtered")
-        grids["annual_peak"] = Grid(peak, "1", "day of the year on which its annual cycle peaks")
+    grids = series_grids(compared, series)
     spans = [span_of(member.days) for member in series.members if member.days]
     origin = {"version": provenance["version"], "config": with_file_names(provenance["config"])}
     checksums = [f"sha256 {digest} {json.dumps(Path(file).name)}" for file, digest in provenance["sha256"].items()]

@@ -17,7 +17,7 @@ from grace_l2.config.loading import load_config
 from grace_l2.config.schema import Config
 from grace_l2.config.section import changed
 from grace_l2.errors import InputError
-from grace_l2.evaluation.level2_file import Source, expand
+from grace_l2.evaluation.level2_file import Source, expand, read_fields
 from grace_l2.evaluation.orbit_fits import SHORTEST_ARC_S, arc_of, arc_rows, edited_residuals, filled
 from grace_l2.formats.orbits.reader import read_orbit
 from grace_l2.io.csv_tables import Row, write_csv
@@ -53,11 +53,14 @@ def orbit_test(
     `config` gives the other forces and the arc parameters; all fields are filled to one degree: from the config's
     static field as far as it reaches, and then from the longest field under test.
     """
-    config, progress, paths = config or load_config("orbit_test"), progress or Progress(), expand(fields)
+    config = config or load_config("orbit_test")
+    progress = progress or Progress()
+    warnings: list[str] = []
+    paths = [field.path for field in read_fields(fields, 2, warnings)]
     _check(config, paths, max_degree, arc_hours)
     if out is not None:
         OutputFolder(Path(out).expanduser(), ORBIT_TEST, paths).require_room(_RESULTS, overwrite=overwrite)
-    origin, warnings = gps_seconds(config.period.start) if config.period.start else None, list[str]()
+    origin = gps_seconds(config.period.start) if config.period.start else None
     files = {path: read_orbit(path, origin) for path in expand(orbits, {".*": "file"})}
     warnings += [text for file in files.values() for text in file.warnings]
     spans = [(path, rows) for path in files for rows in arc_rows(path, files[path].time, 3600 * arc_hours, warnings)]

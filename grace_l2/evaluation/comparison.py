@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property, partial
 from math import isqrt
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -78,6 +79,12 @@ class ComparedFields:
         }
 
     @property
+    def files(self) -> list[Path]:
+        """The Level-2 files of the series, and the means of AOD1B that were read."""
+        members = [member for series in self.series for member in series.members]
+        return [member.path for member in (*members, *self.gad, *self.gac)]
+
+    @property
     def has_anomalies(self) -> bool:
         """Whether there is a signal to show. A lone field without a reference is its own mean."""
         return bool(self._reference) or not self._is_lone_field() or self.series[0].members[0].is_anomaly
@@ -90,6 +97,26 @@ class ComparedFields:
             for series in self.series
         }
         return len(months) == 1 and self.series[0].against != noise.MEAN and not self._has_several_releases()
+
+    def refuse_idle_options(self) -> None:
+        """Refuse an option that the given fields leave nothing to do."""
+        options = self.options
+        at_epoch = [member for series in self.series for member in series.members if not member.days]
+        if at_epoch and self._reference:
+            at_epoch.append(self._reference)
+        is_fitted = any(series.climatology or series.against == noise.COMMON_CLIMATOLOGY for series in self.series)
+        reasons = {}
+        if options.ddk_weight:
+            reasons["gaussian_radius_km"] = "--ddk-weight sets the strength of the filter"
+        if not is_fitted:
+            reasons["climatology"] = "no series has the dates that it needs"
+        if not self.has_anomalies:
+            reasons["coast_distance_km"] = "a lone field gets no ocean RMS"
+        if not (options.gia or any(member.field.variations for member in at_epoch)):
+            reasons["epoch"] = "there is neither --gia nor an undated model with time terms"
+        for name, reason in reasons.items():
+            if getattr(options, name) != Comparison.model_fields[name].default:
+                raise InputError(f"--{name.replace('_', '-')} would do nothing, because {reason}. Leave it out.")
 
     def residual_grids(self, series: FieldSeries) -> Iterator[Array]:
         """The filtered residual of each member as water height, in metres."""

@@ -1,6 +1,6 @@
 """The figures of a comparison, as rows of tables. Units are SI, and in the names."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -8,17 +8,12 @@ from force_models.constants import EARTH_RADIUS
 from grace_l2.evaluation.climatology import Climatology, annual_cycle
 from grace_l2.evaluation.comparison import ComparedFields
 from grace_l2.evaluation.series import FieldSeries
-from grace_l2.evaluation.water_height import cap_mean, degree_amplitudes, order_amplitudes, water_height
-from grace_l2.formats.gravity.stations import Station
+from grace_l2.evaluation.water_height import degree_amplitudes, order_amplitudes, water_height
 from grace_l2.io.csv_tables import Row
-from orbit.time import DAY, YEAR, calendar, gps_seconds
-from orbit.vectors import Array
+from orbit.time import calendar
 
 # Indices in a coefficient vector.
 LOW_DEGREES = {"C10": 1, "C11": 2, "S11": 3, "C20": 4, "C21": 5, "S21": 7, "C22": 6, "S22": 8, "C30": 9}
-_LEAST_MONTHS = 5
-# The share of a field's days that a station's samples must stand for.
-_LEAST_COVER = 0.5
 
 
 def _labels(series: FieldSeries, i: int) -> Row:
@@ -67,8 +62,10 @@ def amplitude_rows(compared: ComparedFields) -> Iterator[Row]:
                 for name, rows in vectors.items()
                 if rows is not None
             }
+            labels = _labels(series, i)
             for index in range(compared.max_degree + 1):
-                yield {"file": str(member.path), "index": index} | {name: columns[name][index] for name in columns}
+                values = {name: columns[name][index] for name in columns}
+                yield {"file": str(member.path), "index": index} | values | labels
 
 
 def region_rows(compared: ComparedFields) -> Iterator[Row]:
@@ -107,36 +104,3 @@ def region_fit_rows(compared: ComparedFields) -> Iterator[Row]:
                 row["trend_sigma_kg_per_year"] = region.mass(of_trend)
                 row["annual_amplitude_sigma_m"] = float(np.linalg.norm(of_amplitude))
             yield row
-
-
-def station_rows(compared: ComparedFields, stations: Sequence[Station]) -> Iterator[Row]:
-    """Correlation and explained variance of the detrended monthly means (Dahle et al. 2019, section 4.1)."""
-    for station in stations:
-        for series in (series for series in compared.series if series.is_dated):
-            observed = monthly_means(station, series)
-            both = np.isfinite(observed)
-            row: Row = {"station": station.name, "series": series.name, "months": int(both.sum())}
-            row.update(latitude_deg=station.place[0], longitude_deg=station.place[1])
-            row.update(correlation=None, explained_variance=None)
-            if both.sum() >= _LEAST_MONTHS:
-                pair = np.column_stack([observed, cap_mean(water_height(series.filtered), *station.place)])[both]
-                years = (series.time[both] - series.time[both].mean()) / YEAR
-                line = np.column_stack([np.ones_like(years), years])
-                theirs, ours = (rest := pair - line @ np.linalg.lstsq(line, pair)[0]).T
-                if (rest.std(axis=0) > 1e-12 * np.abs(pair).max(axis=0)).all():
-                    explained = 1 - np.var(theirs - ours) / np.var(theirs)
-                    row.update(correlation=float(np.corrcoef(theirs, ours)[0, 1]), explained_variance=float(explained))
-            yield row
-
-
-def monthly_means(station: Station, series: FieldSeries) -> Array:
-    """The station's mean water height over the days of each field; NaN where it has too little."""
-    valid = np.isfinite(station.water_height)
-    heights, days = station.water_height[valid], (station.time[valid] + DAY / 2) // DAY
-    spacing = np.median(np.diff(np.unique(days))) if len(np.unique(days)) > 1 else 1.0
-    means = np.full(len(series.members), np.nan)
-    for i, member in enumerate(series.members):
-        inside = np.isin(days, [(gps_seconds(day) + DAY / 2) // DAY for day in member.days])
-        if len(np.unique(days[inside])) * spacing >= _LEAST_COVER * len(member.days):
-            means[i] = heights[inside].mean()
-    return means

@@ -33,6 +33,12 @@ def shapefile_of(path: Path) -> Path | None:
     return shapefiles[0] if shapefiles else None
 
 
+def with_companions(path: Path) -> list[Path]:
+    """All the files of the shapefile that a path stands for, or else the path alone."""
+    shapefile = shapefile_of(path)
+    return sorted(_parts(shapefile).values()) if shapefile and not is_bundle(path) else [path]
+
+
 def read_features(path: Path) -> list[dict[str, Any]]:
     """The shapes of a .shp file and their attributes, as GeoJSON features. Deleted records are left out."""
     import shapefile

@@ -43,7 +43,7 @@ class Months:
 
     def __init__(self, settings: MassSeriesSettings, warnings: list[str]) -> None:
         self._path, self._warnings = settings.path, warnings
-        series = read_series({str(settings.path): settings.path}, settings.max_degree)
+        series = read_series({str(settings.path): settings.path}, settings.max_degree, warnings)
         (months,) = series.values()
         if len(months) < 2 or len({month.is_anomaly for month in months}) > 1:
             raise InputError(f"{settings.path} needs two dated fields or more, all whole or all anomalies. Check it.")

@@ -60,7 +60,7 @@ def test_csr_and_itsg_show_the_amazon_greenland_and_less_noise_in_itsg(main, lev
     result = main("compare", *files, "--out", tmp_path, "--no-grids")
     assert (result.returncode, result.stderr) == (0, "")
     rows = list(csv.DictReader((tmp_path / "results.csv").read_text().splitlines()))
-    assert sorted(row["file"] for row in rows) == list(map(str, files))
+    assert sorted(row["file"] for row in rows) == [file.name for file in files]
     noise = {name: np.mean([float(r["ocean_wrms_m"]) for r in rows if name in r["file"]]) for name in ("UTCSR", "ITSG")}
     measured("mean ocean noise", noise)
     assert 0.01 < noise["ITSG"] < 0.9 * noise["UTCSR"] < 0.04
@@ -190,11 +190,10 @@ def test_files_are_sorted_into_series_by_centre_then_name_then_folder(level2, sm
     assert sizes == {"ITSG-Grace2018_n96": 1, "ITSG-Grace2016_n96": 1, "JPLEM BB01 RL06": 2, "a": 1, "b": 1}
 
 
-def test_a_lone_field_gets_no_noise_figure_and_a_later_comparison_replaces_only_its_own(year, tmp_path):
+def test_a_lone_field_gets_no_noise_figure_and_a_later_comparison_does_not_replace_it(year, tmp_path):
     out = tmp_path / "out"
     assert compare(year[0][0], out)["files"][0]["ocean_wrms_m"] is None
-    (out / "comparison.json").unlink()
-    with pytest.raises(InputError, match=r"results\.csv, which is not from a comparison"):
+    with pytest.raises(InputError, match="already holds the results of a comparison"):
         compare(year[0][0], out)
 
 

@@ -122,6 +122,7 @@ def test_fields_of_two_releases_agree_once_their_gac_is_exchanged(two_releases, 
     summary = compare(ours, reference=theirs)
     assert summary["files"][0]["geoid_rms_m"] < 1e-11
     assert "with AOD1B RL07 are brought to AOD1B RL06" in summary["notes"][0]
+    assert sum("GAC-2" in path for path in summary["provenance"]["sha256"]) == 2
     elsewhere = tmp_path / "means"
     elsewhere.mkdir()
     gac = next(theirs.parent.glob("GAC*"))
@@ -177,9 +178,8 @@ def test_a_folder_stands_for_its_whole_fields_alone(tmp_path):
     c20 = write(folder / "model_c20_2008-01.gfc", np.where(np.arange(9) == 4, EARTH[4], 0))
     write(folder / "model_degree1_2008-01.gfc", np.full(4, 1e-10))
     write(folder / "model_dealiasing_2008-01.gfc", draw(0))
-    notes = []
-    (members,) = read_series(folder, None, notes).values()
-    assert len(members) == 2 and len(notes) == 3 and "model_c20_2008-01.gfc" in notes[0]
-    assert compare(folder)["series"] == expected
+    summary = compare(folder)
+    assert summary["series"] == expected
+    assert len(summary["notes"]) == 3 and "model_c20_2008-01.gfc" in summary["notes"][0]
     with pytest.raises(InputError, match="holds only zonal coefficients"):
-        compare([members[0].path, c20])
+        compare([folder / "A_2008-01.gfc", c20])
