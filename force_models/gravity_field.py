@@ -1,5 +1,6 @@
 """Gravity field models: constant coefficients, and trends and periodic terms on top of them."""
 
+import datetime
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple, Self
 
@@ -74,6 +75,7 @@ class GravityField:
     variations: TimeTerms | None = None
     sigmas: Array | None = None
     name: str = ""
+    days: tuple[datetime.date, ...] = ()
 
     @property
     def is_anomaly(self) -> bool:
@@ -94,7 +96,7 @@ class GravityField:
         variations = self.variations and replace(
             self.variations, sets=self.variations.sets.truncated(min_degree, max_degree)
         )
-        return GravityField(self.constant.truncated(min_degree, max_degree), variations, None, self.name)
+        return GravityField(self.constant.truncated(min_degree, max_degree), variations, None, self.name, self.days)
 
     def minus(self, reference: Stokes, start: float, stop: float) -> TimeTerms:
         """This field less a constant one of the same tide system, from `start` to `stop`.

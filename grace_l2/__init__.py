@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from grace_l2.config.loading import load_config
     from grace_l2.config.schema import Config
     from grace_l2.errors import InputError, RunError
-    from grace_l2.formats.gravity.fields import read_field
+    from grace_l2.formats.gravity.dated_fields import read_field
     from grace_l2.formats.normals.stored import read_normals
     from grace_l2.missions.mission import Link, Mission, Satellite
     from grace_l2.observations.equations import ObservationEquations
@@ -57,7 +57,7 @@ _HOMES = {
     "config.loading": ("load_config",),
     "errors": ("InputError", "RunError"),
     "runtime.progress": ("Progress",),
-    "formats.gravity.fields": ("read_field",),
+    "formats.gravity.dated_fields": ("read_field",),
     "formats.normals.stored": ("read_normals",),
     "commands.jobs": ("run", "simulate", "solve", "sweep"),
     "commands.compare": ("compare",),

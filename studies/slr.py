@@ -54,10 +54,8 @@ def closed_loop(folder: Path) -> None:
     for error in (like_c20_and_c30, along_the_track):
         own = folder / error.__name__
         run(load_config(config, spoiled(config, own / "level1b", error)), own / "grace", threads=1)
-        both, weighted = [own / "grace", folder / "slr"], "variance_components.groups=true"
-        solve(both, own / "weighted", [weighted])
-        solve(both, own / "determined", [weighted, "slr.determines=['C20', 'C30']"])
-        for name in ("grace", "weighted", "determined"):
+        solve([own / "grace", folder / "slr"], own / "combined", ["variance_components.groups=true"])
+        for name in ("grace", "combined"):
             each = errors(own / name, config.with_name("truth.gfc")).items()
             print(f"{error.__name__}, {name}: " + "; ".join(f"{k} {e:+.1e}, sigma {s:.1e}" for k, (e, s) in each))
 

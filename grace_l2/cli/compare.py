@@ -5,8 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
-from grace_l2.cli.display import Lines, announce, complain, display
-from grace_l2.cli.options import Out, Overrides, Overwrite, load
+from grace_l2.cli.display import Lines, announce, announce_verdict, complain, display
+from grace_l2.cli.options import Independent, Out, Overrides, Overwrite, load
 from grace_l2.errors import InputError
 from grace_l2.runtime.mpi import world
 
@@ -91,6 +91,7 @@ def mean_field(
     plain: Annotated[
         bool, typer.Option("--plain", help="Sum the equations as stored, with no allowance for other signal.")
     ] = False,
+    independent: Independent = False,
     overwrite: Overwrite = False,
 ) -> None:
     """Estimate a mean field with trend and seasonal terms from stored months, and write it as ICGEM."""
@@ -101,6 +102,7 @@ def mean_field(
         summary = world().on_root(lambda: estimate(normals, **options, progress=progress))
     for note in summary["notes"]:
         announce(f"note: {note}")
+    announce_verdict(summary)
     line = f"{len(summary['months'])} months, epoch {summary['epoch']}, sigma0 {summary['sigma0']:.3f}"
     _close({summary["model"]: line}, summary["warnings"], out)
 

@@ -87,6 +87,12 @@ def announce(text: str) -> None:
         print(text)
 
 
+def announce_verdict(summary: dict[str, Any]) -> None:
+    """Print the verdict of a summary that has one, with its reasons."""
+    if verdict := summary.get("verdict"):
+        announce("\n  ".join([f"verdict: {verdict['status']}", *verdict["reasons"]]))
+
+
 def complain(label: str, texts: Iterable[object]) -> None:
     """Print each text to stderr after a label, such as "warning"."""
     sys.stderr.writelines(f"{label}: {text}\n" for text in texts)

@@ -10,8 +10,19 @@ import typer
 
 import grace_l2
 from grace_l2.cli import compare, covariance, grids
-from grace_l2.cli.display import Lines, announce, complain, display, is_first_rank, show_notes
-from grace_l2.cli.options import ConfigName, MonthName, Out, Overrides, Overwrite, Strict, home, load, one_month
+from grace_l2.cli.display import Lines, announce, announce_verdict, complain, display, is_first_rank, show_notes
+from grace_l2.cli.options import (
+    ConfigName,
+    Independent,
+    MonthName,
+    Out,
+    Overrides,
+    Overwrite,
+    Strict,
+    home,
+    load,
+    one_month,
+)
 from grace_l2.errors import InputError, RunError
 from grace_l2.io.messages import once_each
 from grace_l2.runtime.memory import reuse_freed_memory
@@ -75,6 +86,8 @@ def demo(out: Out = Path("demo"), overrides: Overrides = None, overwrite: Overwr
         f"Error:  {100 * errors['error_rms_m']:.2f} cm, {errors['error_over_sigma_rms']:.2f} times the formal errors.\n"
         f"Picture: {picture}"
     )
+    announce_verdict(summary)
+    _fail_if_bad([summary])
 
 
 @app.command()
@@ -135,8 +148,6 @@ def run(
 ) -> None:
     """Turn Level-1B into gravity fields. After a kill, the same command resumes."""
     stage: Any = until.value
-    if strict and stage != "solution":
-        raise InputError(f"--strict judges solutions, and --until {stage} makes none. Drop one of the two.")
     settings = load(config, overrides)
     if month is not None:
         settings = one_month(settings, month)
@@ -147,25 +158,26 @@ def run(
     for summary in summaries:
         sigma0 = "" if summary["sigma0"] is None else f", sigma0 {summary['sigma0']:.3f}"
         announce(f"{summary['days'][0]} to {summary['days'][-1]}: {len(summary['arcs'])} arc(s){sigma0}.")
-        _announce_verdict(summary)
+        announce_verdict(summary)
     announce(f"Results are in {out}")
-    if strict:
-        _fail_if_bad(summaries)
-
-
-def _announce_verdict(summary: dict[str, Any]) -> None:
-    if verdict := summary.get("verdict"):
-        announce("\n  ".join([f"verdict: {verdict['status']}", *verdict["reasons"]]))
+    _fail_if_bad(summaries)
 
 
 def _fail_if_bad(summaries: list[dict[str, Any]]) -> None:
-    if bad := [summary for summary in summaries if summary["verdict"]["status"] == "bad"]:
-        spans = ", ".join(" to ".join(one["days"][:1] + one["days"][-1:]) or "the solution" for one in bad)
-        if world().rank == 0:
-            complain("error", [f"The verdict is bad for {spans}. All products are written."])
-        sys.stdout.flush()
-        world().on_all(lambda: None)  # a launcher ends all ranks as soon as one has failed
-        raise typer.Exit(3)
+    bad = [summary["days"] for summary in summaries if summary.get("verdict", {}).get("status") == "bad"]
+    _fail_for([" to ".join(days[:1] + days[-1:]) or "the solution" for days in bad])
+
+
+def _fail_for(bad_solutions: list[str]) -> None:
+    """Exit with 3 if any solution is named."""
+    if not bad_solutions:
+        return
+    if world().rank == 0:
+        text = f"The verdict is bad for {', '.join(bad_solutions)}. Its products are written, but no official files."
+        complain("error", [text])
+    sys.stdout.flush()
+    world().on_all(lambda: None)  # a launcher ends all ranks as soon as one has failed
+    raise typer.Exit(3)
 
 
 @app.command()
@@ -180,21 +192,21 @@ def solve(
     tides: Annotated[
         bool, typer.Option("--tides", help="Give each file its own field, and write a tide model.")
     ] = False,
+    independent: Independent = False,
     overwrite: Overwrite = False,
     strict: Strict = False,
 ) -> None:
     """Combine, weight, constrain and solve stored normal equations."""
-    if strict and tides:
-        raise InputError("--strict judges a gravity field, and --tides makes none. Drop one of the two.")
     paths = [home(path) for path in normals]
     options: dict[str, Any] = {"config": config, "weights": weight or (), "tides": tides, "overwrite": overwrite}
     with display() as progress:
-        summary = grace_l2.solve(paths, home(out), overrides or (), **options, progress=progress)
+        summary = grace_l2.solve(
+            paths, home(out), overrides or (), **options, independent=independent, progress=progress
+        )
     announce(f"sigma0 {summary['sigma0']:.3f}.")
-    _announce_verdict(summary)
+    announce_verdict(summary)
     announce(f"Results are in {out}")
-    if strict:
-        _fail_if_bad([summary])
+    _fail_if_bad([summary])
 
 
 @app.command()
@@ -215,6 +227,7 @@ def sweep(config: ConfigName, out: Out, overrides: Overrides = None, overwrite: 
         bad_days = f", bad days {row['bad_days']}" if row["bad_days"] else ""
         announce(f"{row['variant']:<{width}}  ocean RMS {100 * row['ocean_wrms_m']:.3f} cm, {row['verdict']}{bad_days}")
     announce(f"Results are in {out}")
+    _fail_for([f"the variant {row['variant']}" for row in rows if row["verdict"] == "bad"])
 
 
 @app.command()

@@ -17,7 +17,10 @@ Overrides = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a key; null unsets it. Repeatable.")
 ]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the earlier results of this command.")]
-Strict = Annotated[bool, typer.Option("--strict", help="Exit with 3 if a verdict is bad, once everything is written.")]
+Strict = Annotated[bool, typer.Option("--strict", hidden=True, help="No effect: a bad verdict always exits with 3.")]
+Independent = Annotated[
+    bool, typer.Option("--independent", help="State that files with common days have no observation in common.")
+]
 MonthName = Annotated[
     str | None,
     typer.Option(metavar="N|YYYY-MM", help="Do only this month of period.months; the first is 1. For job arrays."),

@@ -61,19 +61,22 @@ def solve(
     config: str | Path | None = None,
     weights: Sequence[float] = (),
     tides: bool = False,
+    independent: bool = False,
     overwrite: bool = False,
     progress: Progress | None = None,
 ) -> dict[str, Any]:
     """Solve stored normal equations, HDF5 or SINEX, with one of `weights` each. Returns the summary.
 
     The settings are those stored in the first file, changed by the file `config` and by `overrides`. With `tides`,
-    each file keeps its own gravity field and the result is a tide model. Under `mpiexec` only rank 0 works.
+    each file keeps its own gravity field and the result is a tide model. Files that share days are refused, unless
+    they are of different satellites or `independent` states that they share no observation.
+    Under `mpiexec` only rank 0 works.
     """
 
     @watching_inputs()
     def work() -> dict[str, Any]:
         paths = [Path(path) for path in ([normals] if isinstance(normals, str | Path) else normals)]
-        combination = Combination(paths, weights, config, overrides, tides)
+        combination = Combination(paths, weights, config, overrides, tides, independent)
         if not tides and (note := combination.config.evaluation.technical_note):
             read_zonals(note)  # raises before the folder is touched
         return combination.solve(Path(out), overwrite, progress or Progress())

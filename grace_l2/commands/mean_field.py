@@ -2,7 +2,6 @@
 
 import datetime
 import json
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -19,17 +18,19 @@ from grace_l2.evaluation.comparison import once_each
 from grace_l2.evaluation.grids import span_of
 from grace_l2.formats.gravity.icgem import write_icgem_with_time_terms
 from grace_l2.formats.normals.names import coefficient_names, stokes_indices
-from grace_l2.formats.normals.stored import NormalsHeader
 from grace_l2.formats.run_folder import is_of_iteration, is_run, month_folders, normals_in
+from grace_l2.io import messages
 from grace_l2.io.files import checksum
 from grace_l2.io.folders import files_in
 from grace_l2.io.input_watch import watching_inputs
+from grace_l2.report.verdict import header_lines, judge_mean_field
 from grace_l2.runtime.job_kinds import MEAN_FIELD
 from grace_l2.runtime.output_folder import OutputFolder, new_result, write_summary
 from grace_l2.runtime.progress import Progress
 from grace_l2.runtime.provenance import VERSION
+from grace_l2.solution.addition import inherited_warnings, notes_on_sum, require_addable
 from grace_l2.solution.mean_field import TimeModel, with_departures
-from grace_l2.solution.stored import StoredNormals
+from grace_l2.solution.stored import NormalsSource, StoredNormals
 from grace_l2.solution.stored_month import solvable, weighted_as_stored
 from neq import NormalEquations, Parameter, Solution, solve
 from neq.solution import constrained_matrix, constrained_right_hand_side, eliminate
@@ -40,16 +41,12 @@ MODEL = "mean_field.gfc"
 _PERIODS_YEARS = {"annual": 1.0, "semiannual": 0.5}
 # A whole day's mean keeps too little of a shorter period, in days.
 _SHORTEST_PERIOD = 2.0
-# What AOD1B and the tides leave out of a field is part of its meaning.
-_REMOVED_MODELS = ("aod1b", "ocean_tides", "atmospheric_tides")
 
 
-@dataclass(frozen=True)
-class _Month:
+@dataclass
+class _Month(NormalsSource):
     """A file of normal equations without its matrices. `coefficients` are its unknowns of the field from degree 2."""
 
-    path: Path
-    header: NormalsHeader
     coefficients: tuple[Parameter, ...]
 
     @classmethod
@@ -59,7 +56,7 @@ class _Month:
             raise InputError(f"{path} has no dates. Put the start and end of its data into its first line.")
         indices = stokes_indices(file.parameters, file.header.reference.max_degree)
         names = tuple(name for name, index in zip(file.parameters, indices, strict=True) if index >= BELOW_DEGREE_2)
-        return cls(path, replace(file.header, days=tuple(sorted(set(file.header.days)))), names)
+        return cls(file.path, replace(file.header, days=tuple(sorted(set(file.header.days)))), file.origin, names)
 
     def a_priori(self, like: Stokes) -> Array:
         """The field that it corrects, in the constants and the tide system of another."""
@@ -109,13 +106,15 @@ def mean_field(
     max_degree: int | None = None,
     time_degree: int | None = None,
     plain: bool = False,
+    independent: bool = False,
     overwrite: bool = False,
     progress: Progress | None = None,
 ) -> dict[str, Any]:
     """Estimate the model from files of normal equations, or folders of them. Returns what `mean_field.json` holds."""
     options = {"terms": terms, "epoch": epoch, "max_degree": max_degree, "time_degree": time_degree, "plain": plain}
     progress = progress or Progress()
-    months = sorted(map(_Month.read, _files(sources)), key=lambda month: month.header.days)
+    given = sorted(map(_Month.read, _files(sources)), key=lambda month: month.header.days)
+    months = _usable(given, independent)
     date = _epoch(epoch, months)
     model = _model(months, _terms(terms, gps_seconds(date)), max_degree, time_degree)
     if epoch and not model.terms:
@@ -152,12 +151,16 @@ def mean_field(
         "sigma0": solution.sigma0,
         "departure_by_degree": None if departures is None else departures.tolist(),
         "months": rows,
-        "notes": [*_notes(months, model, reference)],
-        "warnings": once_each([*_warnings(months, model)], {month.path.name for month in months}),
+        "notes": [*notes_on_sum(months, independent), *_notes(months, model, reference)],
+        "warnings": once_each(
+            [*_bad_month_warnings(given), *_warnings(months, model)], {month.path.name for month in months}
+        ),
         "provenance": {"version": VERSION, "config": options, "sha256": checksums},
     }
+    summary["verdict"] = judge_mean_field(summary)
     comments = [
         f"grace-l2 {VERSION}: mean field of {len(months)} solutions, with {json.dumps(options)}",
+        *header_lines(summary["verdict"]),
         "Time counts from t0 in years of 365.25 days, for the phases too.",
         *(f"{kind}: {text}" for kind in ("warning", "note") for text in summary[f"{kind}s"]),
         *(f"sha256 {digest} {path}" for path, digest in checksums.items()),
@@ -179,6 +182,27 @@ def _files(sources: Sequence[Path]) -> list[Path]:
     if len(paths) < 2 or len({path.resolve() for path in paths}) < len(paths):
         raise InputError("A mean field needs two files of normal equations or more, each of them once.")
     return paths
+
+
+def _usable(given: Sequence[_Month], independent: bool) -> list[_Month]:
+    """The months that were not judged bad. Raises `InputError` unless they can be added."""
+    months = [month for month in given if not month.origin.is_bad]
+    if len(months) < 2:
+        bad = ", ".join(str(month.path) for month in given if month.origin.is_bad)
+        raise InputError(f"A mean field needs two months or more that are not bad. The verdict is bad for {bad}.")
+    if len({month.origin.has_others for month in months}) > 1:
+        spheres = next(month for month in months if not month.origin.has_others)
+        raise InputError(
+            f"{spheres.path} is of the spheres alone, and other files would outweigh it in C20 and C30. "
+            "Combine each month with grace-l2 solve first."
+        )
+    require_addable(months, independent)
+    return months
+
+
+def _bad_month_warnings(given: Sequence[_Month]) -> Iterator[str]:
+    if bad := [month.title for month in given if month.origin.is_bad]:
+        yield f"{len(bad)} month(s) are left out, because their verdict is bad: {', '.join(bad)}."
 
 
 def _epoch(text: str | None, months: Sequence[_Month]) -> datetime.date:
@@ -288,9 +312,10 @@ def _notes(months: Sequence[_Month], model: TimeModel, reference: Stokes) -> Ite
 
 
 def _warnings(months: Sequence[_Month], model: TimeModel) -> Iterator[str]:
-    wanted, configs = set(model.coefficients), [month.header.provenance.get("config") for month in months]
-    for month, config in zip(months, configs, strict=True):
-        yield from () if config else month.header.provenance.get("warnings", ())
+    yield from messages.once_each(
+        text for month in months for text in inherited_warnings(month, with_field_doubts=True)
+    )
+    wanted = set(model.coefficients)
     affected = {
         "have higher degrees, which are held at their a priori values": [
             not wanted.issuperset(month.coefficients) for month in months
@@ -298,23 +323,10 @@ def _warnings(months: Sequence[_Month], model: TimeModel) -> Iterator[str]:
         "lack some coefficients, whose signal in their data biases the others": [
             not wanted.issubset(month.coefficients) for month in months
         ],
-        "hold all days of their runs, also those that leave_one_out found bad": [
-            bool(config and config.get("leave_one_out", {}).get("enabled")) for config in configs
-        ],
         "have an a priori field of unknown tide system, so their C20 is taken as it is": [
             month.header.reference.tide_system == "unknown" for month in months
-        ],
-        "come from runs that gave warnings": [
-            bool(config and month.header.provenance.get("warnings"))
-            for month, config in zip(months, configs, strict=True)
         ],
     }
     for text, flags in affected.items():
         if any(flags):
             yield f"{sum(flags)} file(s) {text}. The first is {months[flags.index(True)].path}."
-    for name in _REMOVED_MODELS:
-        if len({bool(config.get("inputs", {}).get(name)) for config in configs if config}) > 1:
-            yield f"Only some of the months were run with inputs.{name}, so their fields mean different things."
-    days = Counter(day for month in months for day in month.header.days)
-    if twice := sum(count > 1 for count in days.values()):
-        yield f"{twice} day(s) are in several files. What they share counts twice, so the errors are too small."

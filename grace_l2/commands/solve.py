@@ -1,8 +1,6 @@
 """`grace-l2 solve`: combining, weighting and solving stored normal equations."""
 
-from collections import Counter
 from collections.abc import Iterator, Sequence
-from itertools import combinations, product
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +17,6 @@ from grace_l2.formats.normals.stored import ALL_GROUPS, FIELD_MODELS, Groups, No
 from grace_l2.formats.run_folder import normals_in
 from grace_l2.formats.tides.models import read_tides, tide_files, write_tide_model
 from grace_l2.io.files import checksum
-from grace_l2.missions.overlap import may_share_satellites
 from grace_l2.parameters.parametrization import Parametrization
 from grace_l2.parameters.unknowns import Unknowns
 from grace_l2.products.publishing import publish
@@ -29,9 +26,11 @@ from grace_l2.runtime.output_folder import OutputFolder, new_result
 from grace_l2.runtime.progress import Progress
 from grace_l2.runtime.provenance import SOLVING_KEYS, Provenance, is_under
 from grace_l2.runtime.stopwatch import stage, stopwatch
+from grace_l2.solution.addition import inherited_warnings, mean_of_means, notes_on_sum, require_addable
+from grace_l2.solution.origin import Origin
 from grace_l2.solution.precision import enough_precision
 from grace_l2.solution.solver import GravitySolver
-from grace_l2.solution.stored import StoredNormals, add_to, common_reference
+from grace_l2.solution.stored import StoredNormals, add_to, common_reference, store_origin
 from grace_l2.solution.weighting import require_known_groups, weigh
 from neq import Parameter, SingularSystemError, solve
 from neq.solution import eliminate
@@ -43,14 +42,15 @@ _CHANGEABLE = (
     *(f"inputs.{name}" for name in ("tide_covariance", "truth", "technical_note")),
     *("simulation", "sweep", "fetch", "slr.determines", "technical_note"),
 )
-# What GRACE and the spheres must have taken out alike, if they are to see the same field.
-_SHARED_MODELS = ("aod1b", "ocean_tides", "atmospheric_tides", "ocean_pole_tide")
+# Accelerometer errors spoil these, by far more than the weights of GRACE allow for.
+_ZONALS_OF_SPHERES = ("C20", "C30")
 
 
 class Combination:
     """A combination of files with their weights, under the first file's config as `source` and `overrides` amend it.
 
-    With `tides`, the result is a tide model.
+    Files of the spheres alone are passed over in choosing the first. With `tides`, the result is a tide model.
+    `independent` states that no observation is in two files, even if they share days.
     """
 
     def __init__(
@@ -60,6 +60,7 @@ class Combination:
         source: str | Path | None,
         overrides: Sequence[str],
         tides: bool,
+        independent: bool = False,
     ) -> None:
         named = [normals_in(path) for path in paths]
         paths = [file for files in named for file in files]
@@ -70,7 +71,8 @@ class Combination:
         if len(weights) not in (0, len(paths)) or not all(0 < weight < np.inf for weight in weights):
             raise InputError(f"There are {len(paths)} file(s). Give a positive weight for each, or for none.")
         self._files = [StoredNormals(path) for path in paths]
-        self._weights, first = list(weights) or [1.0] * len(paths), self._files[0]
+        self._weights = list(weights) or [1.0] * len(paths)
+        self._first = first = next((file for file in self._files if file.origin.has_others), self._files[0])
         self.config = amend_config(first.config, str(first.path), source, overrides)
         _require_changeable(amend_config(first.config, str(first.path), None, ()), self.config, tides)
         refuse_idle(self.config, "solve --tides" if tides else "solve")
@@ -82,8 +84,8 @@ class Combination:
                 f"The normal equations do not hold {absent}. Set solution and tide_parameters to what their run had."
             )
         require_solving_memory(len(self._unknowns.names))
-        self._left_to_spheres = self._chosen_zonals()
-        self._days = Counter(day for file in self._files for day in file.header.days)
+        self._left_to_spheres = self._chosen_zonals(tides)
+        self._days = {day for file in self._files for day in file.header.days}
         if self._unknowns.notes.series:
             if tides:
                 raise InputError(
@@ -92,6 +94,7 @@ class Combination:
             self._unknowns = self._unknowns.dated(sorted(self._days), self._reference)
         if self.config.tide_parameters.enabled and not all(first.shares("ocean_tides", file) for file in self._files):
             raise InputError("The files rest on different ocean tide models. Set tide_parameters.enabled = false.")
+        require_addable(self._files, independent)
         if tides and not self.config.tide_parameters.enabled:
             raise InputError("--tides needs normal equations from a run with tide_parameters.enabled = true.")
         self._background = self._background_tides() if tides else None
@@ -100,46 +103,49 @@ class Combination:
         self._inputs += tide_files(self._background) if self._background else []
         warnings = list(self._warnings())
         self._result = Result("solution", self.config.solution.max_degree, sorted(self._days), warnings=warnings)
-        self._result.notes += self._notes()
+        self._result.origin = Origin.of_sum([file.origin for file in self._files])
+        self._result.means = {} if tides else mean_of_means(self._files)
+        self._result.notes += [*notes_on_sum(self._files, independent), *self._notes(tides)]
 
-    def _chosen_zonals(self) -> list[Parameter]:
-        chosen = {key: coefficient_names(n := int(key[1]), n)[0] for key in self.config.slr.determines}
-        held = {name for file in filter(_is_of_spheres, self._files) for name in file.parameters}
-        for key, name in chosen.items():
-            if name not in held or name not in self._unknowns.names or all(map(_is_of_spheres, self._files)):
+    def _chosen_zonals(self, tides: bool) -> list[Parameter]:
+        """The coefficients that the spheres alone determine: those of `slr.determines`, or else C20 and C30."""
+        with_spheres = [file for file in self._files if file.origin.has_spheres]
+        is_mixed = 0 < len(with_spheres) < len(self._files) and not tides
+        held = {name for file in with_spheres for name in file.parameters}.intersection(self._unknowns.names)
+        chosen = []
+        for key in self.config.slr.determines or _ZONALS_OF_SPHERES:
+            degree = int(key[1])
+            name = coefficient_names(degree, degree)[0]
+            if is_mixed and name in held:
+                chosen.append(name)
+            elif self.config.slr.determines:
                 raise InputError(
                     f"slr.determines needs {key} both in normals of the recipe slr and in others. Drop it."
                 )
-        return list(chosen.values())
+        return chosen
 
     def _warnings(self) -> Iterator[str]:
+        # The sum is judged anew. Unless their weights are estimated, several files could hide the faults of one.
+        with_field_doubts = len(self._files) > 1 and not self.config.variance_components.groups
         for file in self._files:
-            yield from file.header.provenance.get("warnings", ())
-            if file.config.get("leave_one_out", {}).get("enabled"):
-                yield f"{file.path} holds all days of its run, also those that leave_one_out found bad."
+            yield from inherited_warnings(file, with_field_doubts)
             if unused := len(set(file.parameters) - set(self._unknowns.names)):
                 yield f"{unused:,} parameters of {file.path} are held at their a priori values."
-            if (lacking := len(set(self._unknowns.names) - set(file.parameters))) and not _is_of_spheres(file):
+            if file.origin.has_others and (lacking := len(set(self._unknowns.names) - set(file.parameters))):
                 yield f"{file.path} lacks {lacking:,} of the parameters, so their signal in its data biases the others."
-        pairs = (pair for pair in combinations(self._files, 2) if len(set(map(_is_of_spheres, pair))) == 1)
-        common = ((set(a.header.days) & set(b.header.days), a.header.provenance, b.header.provenance) for a, b in pairs)
-        if twice := len({day for days, *both in common if days and may_share_satellites(*both) for day in days}):
-            yield f"{twice} day(s) are in several files. Observations that these share count several times."
-        spheres = [file for file in self._files if _is_of_spheres(file)]
-        for other in [file for file in self._files if "inputs" in file.config and file not in spheres][:1]:
-            for file, model in product(spheres, _SHARED_MODELS):
-                own, theirs = (set(one.checksums(model).values()) for one in (file, other))
-                if (own or theirs) and not own & theirs:
-                    yield f"{file.path} and {other.path} differ in inputs.{model}, which biases the low degrees."
 
-    def _notes(self) -> Iterator[str]:
+    def _notes(self, tides: bool) -> Iterator[str]:
         if len(self._files) > 1 and any(map(_has_submonthly_fields, self._files)):
             yield "Each file has eliminated sub-monthly fields of its own. Only the arcs of one run share theirs."
-        if len(set(map(_is_of_spheres, self._files))) > 1 and not self._left_to_spheres:
-            yield "GRACE outweighs the spheres in C30, with errors that its weights do not know. See slr.determines."
-        for file in filter(_is_of_spheres, self._files):
-            if (degree := file.config["solution"]["max_degree"]) < self.config.solution.max_degree:
-                yield f"The laser ranges of {file.path} tell of the field to degree {degree}."
+        if self._left_to_spheres:
+            zonals = " and ".join(name.component.upper().replace("_", "") for name in self._left_to_spheres)
+            yield f"The laser ranges to the spheres determine {zonals}."
+        for file in self._files:
+            degree = file.config["solution"]["max_degree"]
+            if not file.origin.has_others and degree < self.config.solution.max_degree:
+                yield f"The laser ranges of {file.path} contribute to the field up to degree {degree}."
+        if "aod1b" in (self._result.origin.background or {}) and not self._result.means and not tides:
+            yield "Not all files hold the means of AOD1B, so GAA to GAD are not written. Take them from the runs."
 
     def _groups(self, file: StoredNormals, shift: bool) -> Groups:
         groups = file.groups(self._unknowns.names, self._reference, shift)
@@ -147,7 +153,7 @@ class Combination:
             require_known_groups(self.config.weights, list(groups))
         elif self.config.weights:
             raise InputError(f"{file.path} has no groups that weights could act on. Give each file a --weight instead.")
-        own = [name for name in self._left_to_spheres if name in file.parameters and not _is_of_spheres(file)]
+        own = [name for name in self._left_to_spheres if name in file.parameters and not file.origin.has_spheres]
         return {group: eliminate(normals, own, []) for group, normals in groups.items()} if own else groups
 
     def solve(self, out: Path, overwrite: bool, progress: Progress) -> Summary:
@@ -161,6 +167,8 @@ class Combination:
             else:
                 self._solve_field(draft, provenance, progress)
             summary = publish(draft, self._result, provenance)
+            if "normals.h5" in summary["files"]:
+                store_origin(draft / "normals.h5", self._result.travelling_origin(self.config.evaluation, summary))
         for text in summary["warnings"]:
             progress.warn(text)
         return summary
@@ -182,7 +190,8 @@ class Combination:
             weighted = solver.weigh(groups, weights, config.variance_components)
         if len(self._files) > 1:
             with stage("writing"):
-                header = NormalsHeader(self._reference, tuple(self._result.days), self._stored(provenance, is_apart))
+                stored = self._stored(provenance, is_apart)
+                header = NormalsHeader(self._reference, tuple(self._result.days), stored, means=self._result.means)
                 write_normals(out / "normals.h5", {ALL_GROUPS: weighted.normals} if is_apart else groups, header)
                 self._result.files.append("normals.h5")
         groups.clear()
@@ -221,7 +230,7 @@ class Combination:
         result.files.append("ocean_tides")
 
     def _background_tides(self) -> Path:
-        path, used = self.config.inputs.ocean_tides, set(self._files[0].checksums("ocean_tides").values())
+        path, used = self.config.inputs.ocean_tides, set(self._first.checksums("ocean_tides").values())
         if path is None or not {checksum(part) for part in tide_files(path)} <= used:
             raise InputError(f"{path} is not the tide model that the runs corrected. Set inputs.ocean_tides to that.")
         return path
@@ -229,16 +238,13 @@ class Combination:
     def _stored(self, provenance: Provenance, is_weighted: bool) -> dict[str, Any]:
         """The provenance of the combined file. A later combination knows its background by these checksums."""
         stored = provenance.as_dict()
+        stored["origin"] = self._result.travelling_origin(self.config.evaluation).as_dict()
         for model in ("ocean_tides", *(() if self._shift else FIELD_MODELS)):
-            stored["sha256"] = self._files[0].checksums(model) | stored["sha256"]
+            stored["sha256"] = self._first.checksums(model) | stored["sha256"]
         stored["config"]["slr"]["determines"] = []
         if is_weighted:
             stored["config"]["weights"], stored["config"]["variance_components"]["groups"] = {}, False
         return stored
-
-
-def _is_of_spheres(file: StoredNormals) -> bool:
-    return bool(file.config.get("slr", {}).get("enabled"))
 
 
 def _has_submonthly_fields(file: StoredNormals) -> bool:

@@ -22,7 +22,9 @@ from grace_l2.preprocessing.arc import Arc
 from grace_l2.products.day_record import ArcSummary
 from grace_l2.runtime.mpi import ALONE
 from grace_l2.runtime.provenance import Provenance
+from grace_l2.solution.addition import require_addable
 from grace_l2.solution.solver import GravitySolution, GravitySolver
+from grace_l2.solution.stored import NormalsSource, origin_of
 from grace_l2.stochastic.estimates import NoiseEstimates
 from neq import Constraint, NormalEquations, SingularSystemError
 from orbit.propagation import ConvergenceError
@@ -79,9 +81,12 @@ def solve_field(
     """Solve normal equations, or the sum of several, under the constraints of their config and any further ones."""
     parts = [normals] if isinstance(normals, NormalEquations) else normals
     total: FieldNormals | None = None
+    sources: list[NormalsSource] = []
     for part in parts:
         if not isinstance(part, FieldNormals):
             raise InputError("solve_field needs the a priori field too. Give it what arc_normals or read_normals give.")
+        if part.header and part.header.config:
+            sources.append(NormalsSource(Path(f"part {len(sources) + 1}"), part.header, origin_of(part.header)))
         if total is None:
             total = replace(part, matrix=part.matrix.copy(), right_hand_side=part.right_hand_side.copy())
         else:
@@ -89,6 +94,10 @@ def solve_field(
     if total is None:
         raise InputError("solve_field was given no normal equations.")
     header = total.require_header()
+    # Files must not share days, as arcs may. Only the files have the checksums of their inputs.
+    require_addable([source for source in sources if source.header.provenance.get("sha256")])
+    for source in sources[1:]:
+        require_addable([sources[0], source], are_independent=True)
     if "config" not in header.provenance:
         raise InputError("These normal equations are a working file of a run. Finish the run, and use its normals.h5.")
     config = amend_config(header.provenance["config"], "the normal equations", None, ())
@@ -100,8 +109,8 @@ def solve_field(
     unknowns = Unknowns.of(config).dated(header.days, header.reference)
     solver = GravitySolver(unknowns, "The normal equations", constraints)
     weighted = solver.weigh({ALL_GROUPS: total}, {}, config.variance_components)
-    warn_of(weighted.warnings)
-    return solver.solve(weighted, header.reference)
+    warn_of([*(text for source in sources for text in source.origin.warnings), *weighted.warnings])
+    return replace(solver.solve(weighted, header.reference), days=tuple(sorted(set(header.days))))
 
 
 def warn_of(messages: Iterable[str]) -> None:

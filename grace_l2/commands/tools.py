@@ -48,8 +48,10 @@ def read_level1b(path: str | Path) -> "xarray.Dataset":
 
 
 def write_field(path: str | Path, field: Field) -> None:
-    """Write a constant gravity field in the ICGEM format, with its formal errors if it has any."""
-    write_icgem(Path(path), _constant(field), Path(path).stem, getattr(field, "sigmas", None))
+    """Write a constant gravity field in the ICGEM format, with its formal errors and its days if it has any."""
+    days = getattr(field, "days", ())
+    comments = [f"days used: {' '.join(map(str, days))}"] if days else []
+    write_icgem(Path(path), _constant(field), Path(path).stem, getattr(field, "sigmas", None), comments)
 
 
 def water_height(

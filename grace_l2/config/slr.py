@@ -82,7 +82,7 @@ class SlrSettings(GroupSettings):
     daily_zenith_delay_sigma_m: NonNegative = 0.02
     """Without weather records: constrains each day's departure from that. 0.02 is a change of 8 hPa."""
     determines: tuple[Annotated[str, Field(pattern=r"^C[2-9]0$")], ...] = ()
-    """For `solve`: zonals such as "C20" that are left to the spheres, by pre-eliminating the other files' own."""
+    """For `solve` with spheres and other files: the zonals that the spheres alone determine. If empty, C20 and C30."""
     spheres: dict[str, SphereSettings] = {}
     validation: ValidationSettings = ValidationSettings()
     simulation: SimulatedSlrSettings = SimulatedSlrSettings()

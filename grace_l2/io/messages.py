@@ -7,9 +7,10 @@ from contextlib import suppress
 
 _DATE = r"\d{4}-\d\d-\d\d"
 # What may differ between repeats of one message: a date or time, also as part of a path; or else a number.
+# The first number of "from 3 to 2" stays apart, because ranges in its place could not be read.
 _VARYING = re.compile(
     rf"({_DATE}(?:[ T]\d\d:\d\d:\d\d)?|\d{{4}}-\d\d(?!\d)|(?<=/)\d{{4}}(?=/)|(?<=GRC[A-D])\d{{4,5}})"
-    r"|(?<!\S)(\d+(?:,\d{3})*(?:\.\d+)?(?:e[-+]\d+)?)(?=[ %]|[.,;:](?: |$))"
+    r"|(?<!\S)(?!(?<=from )[\d.,e+-]+ to )(\d+(?:,\d{3})*(?:\.\d+)?(?:e[-+]\d+)?)(?=[ %]|[.,;:](?: |$))"
 )
 
 

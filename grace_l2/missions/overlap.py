@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 from grace_l2.formats.orbits.names import identify_product, satellite_in_name
 from grace_l2.missions.catalogue import identify_level1b
@@ -10,24 +9,31 @@ from grace_l2.missions.catalogue import identify_level1b
 _OF_ORBITS = ("GNV1B", "GNI1B", "GPS1B")
 
 
-def may_share_satellites(one: Mapping[str, Any], other: Mapping[str, Any]) -> bool:
-    """False only if the orbit files in two provenances show that they do not.
+def may_share_satellites(files: Mapping[str, str], other_files: Mapping[str, str], are_simulated: bool) -> bool:
+    """False only if the `orbit_files` of two results show that they have no satellite in common.
 
     Every simulation may use the same letters, so two closed loops share a satellite only if they share its file.
     """
-    files, others = _orbit_files(one), _orbit_files(other)
-    if not (files and others) or files.keys() & others.keys():
+    if not (files and other_files) or files.keys() & other_files.keys():
         return True
-    are_simulated = all(own.get("config", {}).get("inputs", {}).get("truth") for own in (one, other))
-    return not are_simulated and not set(files.values()).isdisjoint(others.values())
+    return not are_simulated and not set(files.values()).isdisjoint(other_files.values())
 
 
-def _orbit_files(provenance: Mapping[str, Any]) -> dict[str, str]:
-    """The satellite of each orbit file, by its checksum."""
-    found, folder = {}, provenance.get("config", {}).get("inputs", {}).get("kinematic_orbits")
-    for name, digest in provenance.get("sha256", {}).items():
-        if ((key := identify_level1b(Path(name))) and key[1] in _OF_ORBITS) or (key := identify_product(Path(name))):
-            found[digest] = key[2]
-        elif folder and Path(name).is_relative_to(folder) and (satellite := satellite_in_name(Path(name))):
-            found[digest] = satellite
-    return found
+def orbit_files(checksums: Mapping[str, str], kinematic_folder: Path | None = None) -> dict[str, str]:
+    """The satellite of each orbit file among a run's inputs, by the start of the file's checksum."""
+    satellites = {}
+    for name, digest in checksums.items():
+        if satellite := _satellite_of(Path(name), kinematic_folder):
+            satellites[digest[:16]] = satellite
+    return satellites
+
+
+def _satellite_of(path: Path, kinematic_folder: Path | None) -> str | None:
+    level1b = identify_level1b(path)
+    if level1b and level1b[1] in _OF_ORBITS:
+        return level1b[2]
+    if product := identify_product(path):
+        return product[2]
+    if kinematic_folder and path.is_relative_to(kinematic_folder):
+        return satellite_in_name(path)
+    return None

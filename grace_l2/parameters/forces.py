@@ -22,9 +22,7 @@ def force_parameters(
 ) -> list[ForceParameter]:
     """One satellite's, block by block. Constrained piecewise empirical accelerations are the pseudo-stochastic ones."""
     blocks = {name: block for name, block in blocks.items() if block.quantity not in RANGING_QUANTITIES}
-    # Of several blocks on one quantity, the plainest has its a priori value. The others are departures from that.
-    ranked = sorted(blocks, key=lambda name: _PLAINNESS.get(blocks[name].basis, 1))
-    holder = {(blocks[name].quantity, part): name for name in reversed(ranked) for part in blocks[name].used_components}
+    holder = holders_of_a_priori(blocks)
     parameters = []
     for name, block in blocks.items():
         basis, reported = time_basis(block), block.quantity != "empirical_acceleration"
@@ -34,6 +32,15 @@ def force_parameters(
             a_priori = value if holder[block.quantity, component] == name else 0.0
             parameters.append(replace(unit, a_priori=a_priori, reported=reported))
     return parameters
+
+
+def holders_of_a_priori(blocks: Mapping[str, ParameterBlock]) -> dict[tuple[str, str], str]:
+    """For each quantity and component, the name of the block whose estimates include the a priori value.
+
+    Of several blocks on one quantity, that is the one with the simplest basis. The others are departures from it.
+    """
+    ranked = sorted(blocks, key=lambda name: _PLAINNESS.get(blocks[name].basis, 1))
+    return {(blocks[name].quantity, part): name for name in reversed(ranked) for part in blocks[name].used_components}
 
 
 def _quantity(

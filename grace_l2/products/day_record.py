@@ -15,8 +15,10 @@ from grace_l2.formats.normals.stored import read_parameters
 from grace_l2.io import hdf5
 from grace_l2.io.left_out import LeftOut
 from grace_l2.observations.observation import ResidualTable
+from grace_l2.observations.range_rate import RangeRate
 from grace_l2.orbit_fit.fit import OrbitFit
 from grace_l2.preprocessing.arc import arc_label
+from grace_l2.products.coverage import Span, observed_spans
 from neq import Parameter
 from neq.elimination import Recovery
 from orbit.time import DAY, calendar, gps_seconds
@@ -28,7 +30,7 @@ _KIND, _VERSION = "day record", 2
 
 @dataclass(frozen=True)
 class ArcSummary:
-    """An arc's entry in summary.json, which `docs/outputs.md` describes."""
+    """An arc's entry in summary.json, which `docs/outputs.md` describes. It leaves out the `observed` spans."""
 
     start: str
     end: str
@@ -50,13 +52,27 @@ class ArcSummary:
     post_fit: dict[str, float] | None = None
     formation: str | None = None
     orbits: dict[str, dict[str, float]] | None = None
+    links: dict[str, dict[str, float]] | None = None
+    observed: dict[str, list[Span]] = field(default_factory=dict)
+    weighted_s: float | None = None
 
     @classmethod
     def of(cls, fit: OrbitFit) -> "ArcSummary":
-        """Of the observations' figures a later one replaces an earlier, but tables by satellite are merged."""
+        """The summary of a fit. Its range-rate figures are those of the link that fits worst."""
         figures: dict[str, Any] = {"calibration_epochs": {str(name): epoch for name, (_, epoch) in fit.levels.items()}}
-        for key, value in (item for findings in fit.findings for item in findings.figures.items()):
-            figures[key] = figures.get(key, {}) | value if isinstance(value, dict) else value
+        links: dict[str, dict[str, float]] = {}
+        for observation, findings in zip(fit.arc.observations.values(), fit.findings, strict=True):
+            if isinstance(observation, RangeRate):
+                links.setdefault(observation.link.name, {}).update(findings.figures)
+                continue
+            for key, value in findings.figures.items():
+                figures[key] = figures.get(key, {}) | value if isinstance(value, dict) else value
+        for link in sorted(links.values(), key=lambda link: link["range_rate_rms_m_s"]):
+            figures |= link
+        if lasers := [link["laser_rms_m_s"] for link in links.values() if "laser_rms_m_s" in link]:
+            figures["laser_rms_m_s"] = max(lasers)
+        figures["links"] = links if len(links) > 1 else None
+        figures["observed"] = observed_spans(fit.arc)
         start, end = (calendar(time).isoformat() for time in fit.arc.time[[0, -1]])
         attitude = {name: satellite.attitude_from for name, satellite in fit.arc.satellites.items()}
         known = {one.name: figures[one.name] for one in fields(cls) if one.name in figures}
@@ -83,9 +99,11 @@ class ArcSummary:
         return {key: value for key, value in vars(self).items() if "_rms_" in key and value is not None}
 
     def as_dict(self) -> dict[str, Any]:
-        """Without the keys that only a solution, laser ranges or several formations fill, unless they have."""
-        later = ("calibration", "noise_factors", "post_fit", "slr_rms_m", "slr", "formation")
-        return {key: value for key, value in asdict(self).items() if value is not None or key not in later}
+        """Without the keys that only a solution, laser ranges, several links or formations fill, unless they have."""
+        optional = ("calibration", "noise_factors", "post_fit", "slr_rms_m", "slr", "formation", "links", "weighted_s")
+        entry = {key: value for key, value in asdict(self).items() if value is not None or key not in optional}
+        del entry["observed"]
+        return entry
 
 
 @dataclass

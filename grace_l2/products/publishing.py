@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterable
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import TextIO
@@ -29,14 +30,18 @@ from grace_l2.io.csv_tables import append_columns, write_csv
 from grace_l2.io.files import write_file, writing
 from grace_l2.products.day_record import DayRecord
 from grace_l2.products.gps_maps import write_gps_maps
+from grace_l2.products.labels import field_title, has_grace, left_out_lines, mean_title
 from grace_l2.products.result import Part, Result, Summary
 from grace_l2.products.slr_tables import write_slr_tables
-from grace_l2.report.verdict import judge, judging_filter
+from grace_l2.report.verdict import header_lines, judge, judging_filter
 from grace_l2.runtime.provenance import Provenance
 from grace_l2.runtime.stopwatch import seconds_so_far, stage
 from grace_l2.solution.solver import GravitySolution, SolvedField
 from neq import Parameter
 from orbit.vectors import Array
+
+# By the first word of a noise source's name, which the name of a satellite or an axis may follow. Ranging is in m/s.
+_SPECTRUM_UNITS = {"positions": "m", "accelerometer": "m/s^2"}
 
 
 def publish(folder: Path, result: Result, provenance: Provenance) -> Summary:
@@ -81,20 +86,32 @@ class _Publisher:
         return read_truth(self._config.inputs.truth, self._days) if self._config.inputs.truth else None
 
     @cached_property
-    def _comments(self) -> list[str]:
+    def _title(self) -> str:
+        return field_title(self._result.origin.background, self._result.means)
+
+    @cached_property
+    def _history(self) -> list[str]:
+        """The lines that are the same in every header."""
         summary = self.summary
         return [
-            f"days used: {' '.join(summary['days'])}",
-            *(f"left out: {s['start']} to {s['end']}: {s['reason']} ({s['data']} data)" for s in summary["left_out"]),
+            *left_out_lines(summary["left_out"]),
             *(f"warning: {text}" for text in summary["warnings"]),
             *(f"note: {text}" for text in summary["notes"]),
             *self._provenance.as_lines(),
         ]
 
+    def _header(self, title: str, days: list[str], verdict: Summary) -> list[str]:
+        return [f"days used: {' '.join(days)}", f"title: {title}", *header_lines(verdict), *self._history]
+
+    @property
+    def _comments(self) -> list[str]:
+        """The header of the solution itself."""
+        return self._header(self._title, self.summary["days"], self.summary["verdict"])
+
     def by_products(self) -> None:
         """Noise spectra, tide corrections and GPS residual maps."""
         for name, (frequency, density) in self._result.spectra.items():
-            unit = "m" if name == "positions" else "m/s^2" if name.startswith("accelerometer") else "m/s"
+            unit = _SPECTRUM_UNITS.get(name.partition("_")[0], "m/s")
             write_spectrum(self._path(f"noise_{name}.txt"), frequency, density, unit)
         if tides := self._result.products.get("tides"):
             title = "Corrections to the background model, not a model"
@@ -120,21 +137,44 @@ class _Publisher:
         summary["verdict"] = judge(summary, settings)
 
     def fields(self, main: GravitySolution) -> None:
-        for name, one in {"solution": main, **{f"solution_{s.field.max_degree}": s for s in main.lower}}.items():
-            self._field(name, "GSM", one.field, one.sigmas, one.constrained)
+        """The solution to each degree, and the means of the de-aliasing model."""
+        solutions = {"solution": main, **{f"solution_{lower.field.max_degree}": lower for lower in main.lower}}
+        for name, solved in solutions.items():
+            self._field(name, "GSM", self._title, solved.field, solved.sigmas, solved.constrained)
         for component, mean in self._result.means.items():
             kind = MEAN_PRODUCTS[component]
-            self._field(kind, kind, mean.rescaled(main.field.gm, main.field.radius))
+            title = mean_title(component, self._result.means)
+            self._field(kind, kind, title, mean.rescaled(main.field.gm, main.field.radius))
 
     def _field(
-        self, name: str, kind: str, field: Stokes, sigmas: Array | None = None, constrained: Array | None = None
+        self,
+        name: str,
+        kind: str,
+        title: str,
+        field: Stokes,
+        sigmas: Array | None = None,
+        constrained: Array | None = None,
     ) -> None:
-        settings, days = self._config.products, self._days
+        """Write a field as ICGEM. Unless the solution is bad, also write it under its official name."""
+        settings = self._config.products
+        days = self._days
+        verdict = self.summary["verdict"]
         model = "_".join(map(str, ["grace-l2", name, *days[:1], *days[-1:]]))
-        write_icgem(self._path(f"{name}.gfc"), field, model, sigmas, self._comments)
-        if settings.shm and days:
-            product = Level2Product(kind, field, days, settings.centre, settings.release, sigmas, constrained)
-            write_shm(self._path(product.name), product, self._comments[1:])
+        write_icgem(self._path(f"{name}.gfc"), field, model, sigmas, self._header(title, self.summary["days"], verdict))
+        if settings.shm and days and verdict["status"] != "bad":
+            product = Level2Product(
+                kind,
+                field,
+                days,
+                settings.centre,
+                settings.release,
+                sigmas,
+                constrained,
+                title=title,
+                is_of_grace=has_grace(self._result.origin.missions),
+                verdict=verdict["status"],
+            )
+            write_shm(self._path(product.name), product, [*header_lines(verdict), *self._history])
 
     def parts(self) -> None:
         """The sub-monthly fields, and the solutions of shorter spans."""
@@ -148,20 +188,28 @@ class _Publisher:
         solved, days, path = part.solved, list(map(str, part.days)), self._config.inputs.truth
         stem = f"{part.start:%Y-%m-%d}" if part.is_of_whole_days else f"{part.start:%Y-%m-%d_%H%M}"
         entry: Summary = {"file": f"{folder}/{stem}.gfc", "start": part.start.isoformat(), "end": part.end.isoformat()}
-        comments = [f"days used: {' '.join(days)}", f"span: {entry['start']} to {entry['end']}", *self._comments[1:]]
-        model = f"grace-l2_{folder.rpartition('/')[2]}_{stem}"
-        write_icgem(self._path(entry["file"]), solved.field, model, solved.sigmas, comments)
         truth = read_truth(path, part.days) if path and part.is_of_whole_days else None
         noise = difference(solved.field, truth or solved.reference, solved.field.max_degree)
         entry |= {"days": days, "sigma0": solved.sigma0, "ocean_wrms_m": ocean_wrms(noise, self._config.evaluation)}
         if truth:
             entry["closed_loop"] = closed_loop_errors(solved.field, solved.sigmas, solved.reference, truth)
+        # A part has the doubts of the whole solution, and is bad if the whole or its own field is.
+        settings = self._config.evaluation
+        ocean = ocean_wrms(without_zonals(noise), judging_filter(settings))
+        figures = {"ocean_wrms_without_c20_c30_m": max(ocean, self.summary["ocean_wrms_without_c20_c30_m"])}
+        entry["verdict"] = judge(self.summary | figures, settings)
+        comments = self._header(self._title, days, entry["verdict"])
+        comments.insert(1, f"span: {entry['start']} to {entry['end']}")
+        model = f"grace-l2_{folder.rpartition('/')[2]}_{stem}"
+        write_icgem(self._path(entry["file"]), solved.field, model, solved.sigmas, comments)
         return entry
 
     def matrices(self, solved: GravitySolution) -> None:
         settings = self._config.products
         if settings.sinex:
-            header = NormalsHeader(solved.reference, self._days, {})
+            origin = self._result.travelling_origin(self._config.evaluation, self.summary)
+            origin = replace(origin, dropped_days=[])  # these equations are those that were solved
+            header = NormalsHeader(solved.reference, self._days, {"origin": origin.as_dict()})
             estimate = Estimate(solved.field, solved.sigmas, bool(solved.constrained.any()))
             write_sinex(self._path("normals.snx"), solved.normals(), header, estimate, settings.centre, self._comments)
         if settings.covariance:

@@ -3,16 +3,19 @@
 import datetime
 from collections import defaultdict
 from collections.abc import Callable, Iterable
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from force_models.stokes import Stokes
+from grace_l2.config.studies import EvaluationSettings
 from grace_l2.evaluation.leave_one_out import Round
 from grace_l2.io.left_out import LeftOut
 from grace_l2.io.messages import once_each
 from grace_l2.missions.mission import GRACE_FO, Mission
 from grace_l2.products.day_record import ArcSummary, DayRecord
+from grace_l2.report.verdict import data_doubts, field_doubts
 from grace_l2.slr.statistics import SlrResiduals
+from grace_l2.solution.origin import Origin
 from grace_l2.solution.solver import GravitySolution, SolvedField
 from grace_l2.solution.weighting import Weight
 from orbit.vectors import Array
@@ -42,6 +45,7 @@ class Result:
     `means` those of the AOD1B components. `files` are written already. `records` reads the days one at a time,
     and `post_fit` the same under the solution. `assumed_noise` has the densities that those residuals should show.
     `submonthly` has the sub-monthly fields that are to be written, and `spans` each series of shorter solutions.
+    `origin` is that of the normal equations, without warnings or a verdict.
     """
 
     stage: str
@@ -63,7 +67,7 @@ class Result:
     records: Callable[[], Iterable[DayRecord]] = tuple
     post_fit: Callable[[], Iterable[DayRecord]] = tuple
     assumed_noise: dict[str, Array] = field(default_factory=dict)
-    missions: dict[str, list[str]] = field(default_factory=dict)
+    origin: Origin = field(default_factory=Origin)
     submonthly: list[Part] = field(default_factory=list)
     spans: dict[str, list[Part]] = field(default_factory=dict)
 
@@ -72,12 +76,22 @@ class Result:
         self.weights = list(solution.weighted.weights)
         self.warnings += solution.weighted.warnings
 
+    def travelling_origin(self, settings: EvaluationSettings, summary: Summary | None = None) -> Origin:
+        """The `origin` with the warnings so far, and with the verdict of a `summary` that has one."""
+        summary = summary or self.as_summary()
+        origin = replace(self.origin, warnings=[*summary["warnings"], *data_doubts(summary)])
+        if "verdict" not in summary:
+            return origin
+        is_bad = summary["verdict"]["status"] == "bad"
+        return replace(origin, field_doubts=list(field_doubts(summary, settings)), is_bad=is_bad)
+
     def as_summary(self) -> Summary:
         summary: Summary = {"format_version": 1, "stage": self.stage}
         summary |= {"max_degree": self.max_degree, "sigma0": self.sigma0}
         summary |= {"days": list(map(str, self.days)), "arcs": [arc.as_dict() for arc in self.arcs]}
         summary |= {"left_out": [span.as_dict() for span in self.left_out], "files": list(self.files)}
-        summary |= {"warnings": once_each(self.warnings), "notes": once_each(self.notes), "missions": self.missions}
+        summary |= {"warnings": once_each(self.warnings), "notes": once_each(self.notes)}
+        summary["missions"] = self.origin.missions
         if self.weights is not None:
             summary["variance_components"] = [weight.as_dict() for weight in self.weights]
         if self.slr is not None:

@@ -20,7 +20,9 @@ def setting(summary: Summary, config: Config) -> Iterator[tuple[str, str]]:
         yield "Data", "Taken to be real: no record of a simulation lies beside them, and no truth is given"
     else:
         yield "Data", "Normal equations that do not say what they were made from"
-    missions = (f"{name} ({', '.join(satellites)})" for name, satellites in summary["missions"].items())
+    missions = (
+        f"{name} ({', '.join(satellites)})" if satellites else name for name, satellites in summary["missions"].items()
+    )
     yield "Mission", "; ".join(missions) or "Not recorded in normal equations"
     if has_data:
         yield "Models", "; ".join(_models(config)) or "None"

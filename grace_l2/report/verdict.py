@@ -2,7 +2,6 @@
 
 import datetime
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import product
 from typing import Any
 
 import numpy as np
@@ -26,7 +25,8 @@ ARC_RMS = {
 }
 # The ratio of real to assumed errors, either way, and of an arc's RMS to the median, beyond which we warn.
 _ERROR_RATIO, _ARC_RATIO = 2.0, 3.0
-_LEAST_COVER = 0.8
+# The share of the time of the days used that must have observations with weight.
+_LEAST_COVER = 0.9
 # What CSR's months of 2008 and 2019 leave against ITSG-Grace2018s with the default filter.
 _PUBLISHED_OCEAN = "3 to 6 cm"
 
@@ -43,9 +43,16 @@ def middle_of(arc: Summary) -> float:
 
 
 def _cover(summary: Summary) -> float:
-    """The share of the days used that lies in arcs, as a mean of the formations."""
-    each = [sum(end - start for start, end in set(map(ends_of, arcs))) for arcs in by_formation(summary).values()]
-    return sum(each) / max(len(each), 1) / (DAY * len(summary["days"]))
+    """The share of the days used that has observations with weight, in the formation that has the least."""
+    totals = []
+    for arcs in by_formation(summary).values():
+        with_ranging = [arc for arc in arcs if arc.get("range_rate_rms_m_s") is not None]
+        seconds = {}  # arcs with the same ends count once
+        for arc in with_ranging or arcs:
+            start, end = ends_of(arc)
+            seconds[start, end] = min(end - start, arc.get("weighted_s", np.inf))
+        totals.append(sum(seconds.values()))
+    return min(1.0, float(min(totals)) / (DAY * len(summary["days"])))
 
 
 def by_formation(summary: Summary) -> dict[str | None, list[Summary]]:
@@ -76,7 +83,9 @@ def facts(summary: Summary, asked: Sequence[datetime.date], settings: Evaluation
     """The headline figures of a month."""
     days, arcs, loop = summary["days"], summary["arcs"], summary.get("closed_loop")
     if days:
-        note = f"{_cover(summary):.0%} of their time, in {counted(len(arcs), 'arc')}" if arcs else ""
+        note = ""
+        if arcs:
+            note = f"data with weight in {_cover(summary):.0%} of their time, in {counted(len(arcs), 'arc')}"
         yield Fact("Days used", f"{len(days)} of {max(len(asked), len(days))}", note)
     for key, (name, unit, factor) in ARC_RMS.items():
         if values := [factor * arc[key] for arc in arcs if arc.get(key) is not None]:
@@ -101,7 +110,22 @@ def judge(summary: Summary, settings: EvaluationSettings) -> dict[str, Any]:
     reasons = list(doubts(summary, settings))
     if count := len(summary["warnings"]):
         reasons.append(f"The run gave {counted(count, 'warning')}.")
-    return {"status": "bad" if _is_noisy(summary, settings) else "suspect" if reasons else "good", "reasons": reasons}
+    if _is_noisy(summary, settings):
+        return {"status": "bad", "reasons": reasons}
+    return {"status": "suspect" if reasons else "good", "reasons": reasons}
+
+
+def judge_mean_field(summary: Summary) -> dict[str, Any]:
+    """The `verdict` of a mean field. It holds no bad month, so it is at worst suspect."""
+    reasons = list(sigma0_doubts(summary["sigma0"]))
+    if count := len(summary["warnings"]):
+        reasons.append(f"The mean field has {counted(count, 'warning')}.")
+    return {"status": "suspect" if reasons else "good", "reasons": reasons}
+
+
+def header_lines(verdict: Mapping[str, Any]) -> list[str]:
+    """A verdict as lines for the header of a product."""
+    return [f"verdict: {verdict['status']}", *(f"reason: {reason}" for reason in verdict["reasons"])]
 
 
 def verdict_of(summary: Summary) -> dict[str, Any]:
@@ -115,21 +139,49 @@ def _is_noisy(summary: Summary, settings: EvaluationSettings) -> bool:
 
 def doubts(summary: Summary, settings: EvaluationSettings) -> Iterator[str]:
     """What the figures say is wrong, beyond the warnings of the run."""
+    yield from field_doubts(summary, settings)
+    if (ratio := summary.get("closed_loop", {}).get("error_over_sigma_rms", 1)) > _ERROR_RATIO:
+        yield f"The true errors are {digits(ratio)} times the formal ones."
+    yield from data_doubts(summary)
+
+
+def field_doubts(summary: Summary, settings: EvaluationSettings) -> Iterator[str]:
+    """The doubts that depend on how the normal equations were weighted and constrained."""
     if _is_noisy(summary, settings):
         noise, limit = digits(100 * ocean_noise(summary)), 100 * settings.ocean_limit_m
         is_usual = judging_filter(settings).gaussian_radius_km == FilterSettings().gaussian_radius_km
         published = f" Published months have {_PUBLISHED_OCEAN}." if is_usual else ""
         yield f"The ocean noise is above {limit:g} cm, at {noise} cm.{published}"
-    if summary["arcs"] and _cover(summary) < _LEAST_COVER:
-        yield f"Arcs cover only {_cover(summary):.0%} of the days used. See what was screened."
-    if not 1 / _ERROR_RATIO < summary["sigma0"] < _ERROR_RATIO:
-        yield f"sigma0 is {digits(summary['sigma0'])}: the noise of the observations is not what their weights assume."
-    if (ratio := summary.get("closed_loop", {}).get("error_over_sigma_rms", 1)) > _ERROR_RATIO:
-        yield f"The true errors are {digits(ratio)} times the formal ones."
-    for (key, (name, _, _)), (formation, own) in product(ARC_RMS.items(), by_formation(summary).items()):
-        arcs = [arc for arc in own if arc.get(key)]
-        median = np.median([arc[key] for arc in arcs] or 1)
-        # An arc with weights of its own does no harm, and the notes name it.
-        for arc in (arc for arc in arcs if arc[key] > _ARC_RATIO * median and not arc.get("noise_factors")):
-            start = arc_label(arc["start"].replace("T", " "), formation)
-            yield f"The arc from {start} has {arc[key] / median:.1f} times the median pre-fit {name.lower()} RMS."
+    yield from sigma0_doubts(summary["sigma0"])
+
+
+def sigma0_doubts(sigma0: float) -> Iterator[str]:
+    """A doubt if the standard deviation of unit weight is far from one."""
+    if not 1 / _ERROR_RATIO < sigma0 < _ERROR_RATIO:
+        yield f"sigma0 is {digits(sigma0)}: the noise of the observations is not what their weights assume."
+
+
+def data_doubts(summary: Summary) -> Iterator[str]:
+    """The doubts about the arcs, which hold for every solution of their normal equations."""
+    if summary["arcs"] and (cover := _cover(summary)) < _LEAST_COVER:
+        yield f"Data with weight cover only {cover:.0%} of the days used. See what was left out."
+    for formation, arcs in by_formation(summary).items():
+        for key, (name, _, _) in ARC_RMS.items():
+            for link, rms_by_start in _rms_by_link(arcs, key).items():
+                median = np.median(list(rms_by_start.values()))
+                figure = f"pre-fit {name.lower()} RMS" + (f" of the link {link}" if link else "")
+                for start, rms in rms_by_start.items():
+                    if rms > _ARC_RATIO * median:
+                        label = arc_label(start.replace("T", " "), formation)
+                        yield f"The arc from {label} has {rms / median:.1f} times the median {figure}."
+
+
+def _rms_by_link(arcs: Sequence[Summary], key: str) -> dict[str | None, dict[str, float]]:
+    """One of `ARC_RMS` by the start of each arc. Several links are kept apart, because their noise may differ."""
+    found: dict[str | None, dict[str, float]] = {}
+    for arc in arcs:
+        links = {link: figures for link, figures in arc.get("links", {}).items() if key in figures}
+        for link, figures in (links or {None: arc}).items():
+            if figures.get(key):
+                found.setdefault(link, {})[arc["start"]] = figures[key]
+    return found

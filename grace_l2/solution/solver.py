@@ -1,5 +1,6 @@
 """From groups of normal equations to gravity fields, and to what else is estimated beside them."""
 
+import datetime
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -43,6 +44,7 @@ class GravitySolution(SolvedField):
     """A solved field with the equations that it came from.
 
     `products` has what else was estimated, such as `tides`, and `lower` the fields that were solved to lower degrees.
+    `solve_field` gives it the `days` of its data.
     """
 
     products: dict[str, Any]
@@ -50,6 +52,7 @@ class GravitySolution(SolvedField):
     unknowns: Unknowns
     weighted: WeightedNormals
     solution: Solution
+    days: tuple[datetime.date, ...] = ()
 
     def normals(self) -> NormalEquations:
         """The unconstrained normal equations of the field's corrections, with all other unknowns pre-eliminated.

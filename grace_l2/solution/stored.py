@@ -1,8 +1,10 @@
 """Normal equations from files, brought to one reference field and one set of unknowns."""
 
+import datetime
+import json
 from collections.abc import Sequence
-from dataclasses import replace
-from itertools import dropwhile, takewhile
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,16 +18,42 @@ from grace_l2.formats.normals.stored import (
     ALL_GROUPS,
     FIELD_MODELS,
     Groups,
+    NormalsHeader,
     read_groups,
     read_normals_header,
     read_normals_parameters,
+    write_normals,
 )
-from grace_l2.formats.tides.models import FILE_LIST
+from grace_l2.io.files import read_bytes
+from grace_l2.io.messages import day_ranges
+from grace_l2.solution.background_record import model_checksums
+from grace_l2.solution.origin import Origin
 from neq import NormalEquations, Parameter
 
+# Beside normals.h5, where leave-one-out has dropped days: the equations of the remaining days.
+USED_NORMALS = "normals_used.h5"
 
-class StoredNormals:
-    """An HDF5 or SINEX file. `config` is that of the run that made it; SINEX has only its degrees."""
+
+@dataclass
+class NormalsSource:
+    """What is known of a file of normal equations without its matrices."""
+
+    path: Path
+    header: NormalsHeader
+    origin: Origin
+
+    @property
+    def title(self) -> str:
+        """Its days, or without any its file name. Most files are called normals.h5."""
+        days = self.header.days
+        return f"{min(days)} to {max(days)}" if days else self.path.name
+
+
+class StoredNormals(NormalsSource):
+    """An HDF5 or SINEX file. `config` is that of the run that made it; SINEX has only its degrees.
+
+    Where a run has dropped days, the file of its remaining days is opened in place of the one that is named.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path, self._groups = path, None
@@ -35,29 +63,21 @@ class StoredNormals:
             top = self.header.reference.max_degree
             degrees = layout(top)[0][stokes_indices(self.parameters, top)].tolist()
             self.config: dict[str, Any] = {"solution": {"min_degree": max(min(degrees), 2), "max_degree": max(degrees)}}
+            self.origin = origin_of(self.header)
         else:
+            self.path = path = _without_dropped_days(path)
             self.header, self.parameters = read_normals_header(path), read_normals_parameters(path)
             if "config" not in self.header.provenance:
                 raise InputError(f"{path} is a working file of a run. Finish the run, and use its normals.h5.")
             self.config = self.header.provenance["config"]
+            self.origin = origin_of(self.header)
+            if "origin" not in self.header.provenance:
+                self.origin = _with_summary(self.origin, path.with_name("summary.json"), self.header)
 
     def checksums(self, model: str) -> dict[str, str]:
         """The checksums of a background model: the file named, or a tide model's file list and what it lists."""
-        inputs = {name: Path(path) for name, path in self.config.get("inputs", {}).items() if isinstance(path, str)}
-        stored = {Path(path): digest for path, digest in self.header.provenance.get("sha256", {}).items()}
-        if (named := inputs.pop(model, None)) is None:
-            return {}
-        lists = [path for path in stored if path.name.endswith(FILE_LIST) and path.is_relative_to(named)]
-        if not lists:
-            return {str(path): digest for path, digest in stored.items() if named in (path, path.parent)}
-        file_list = min(lists, key=lambda path: path.parent != named)
-        others = [path for path in inputs.values() if not file_list.is_relative_to(path)]
-
-        def is_listed(path: Path) -> bool:
-            return path.is_relative_to(file_list.parent) and not any(map(path.is_relative_to, others))
-
-        following = dropwhile(lambda path: path != file_list, stored)  # they are stored in the order of reading
-        return {str(path): stored[path] for path in takewhile(is_listed, following)}
+        config = self.header.config
+        return model_checksums(config, self.header.provenance.get("sha256", {}), model) if config else {}
 
     def shares(self, model: str, other: "StoredNormals") -> bool:
         """Whether both are known to rest on the same model. Only the time-variable field may be absent."""
@@ -83,6 +103,49 @@ class StoredNormals:
             if offsets.any() or np.any(factors != 1):
                 normals.substitute(factors, offsets)
         return groups
+
+
+def _without_dropped_days(path: Path) -> Path:
+    provenance = read_normals_header(path).provenance
+    dropped = provenance.get("origin", {}).get("dropped_days")
+    if not dropped:
+        return path
+    used = path.with_name(USED_NORMALS)
+    if not used.exists() or read_normals_header(used).provenance.get("sha256") != provenance["sha256"]:
+        days = day_ranges(map(datetime.date.fromisoformat, dropped))
+        raise InputError(f"{path} holds {days}, which leave_one_out found bad. Give the {USED_NORMALS} of its run.")
+    return used
+
+
+def origin_of(header: NormalsHeader) -> Origin:
+    """The origin in a header. Where an earlier release has stored none, it follows from the config and checksums."""
+    provenance = header.provenance
+    if "origin" in provenance or header.config is None:
+        origin = Origin.from_dict(provenance.get("origin", {}))
+    else:
+        origin = Origin.of_run(header.config, provenance.get("sha256", {}))
+    return replace(origin, warnings=[*provenance.get("warnings", ()), *origin.warnings])
+
+
+def _with_summary(origin: Origin, path: Path, header: NormalsHeader) -> Origin:
+    """Earlier releases kept the warnings and the verdict only in the run's summary, which may lie at `path`."""
+    with suppress(InputError, ValueError, KeyError, TypeError):  # no summary, or not that of a run
+        summary = json.loads(read_bytes(path))
+        if summary["provenance"]["sha256"] == header.provenance["sha256"] and summary["stage"] == "solution":
+            verdict = summary.get("verdict", {"status": "good", "reasons": []})
+            origin = replace(origin, warnings=[*summary["warnings"], *verdict["reasons"]])
+            origin = replace(origin, is_bad=verdict["status"] == "bad")
+            if len(summary["days"]) == len(header.days):
+                origin = replace(origin, dropped_days=[])
+    return origin
+
+
+def store_origin(path: Path, origin: Origin) -> None:
+    """Put an `origin` into a file of normal equations. The file is written again only if that changes it."""
+    header = read_normals_header(path)
+    if header.provenance.get("origin") != origin.as_dict():
+        provenance = header.provenance | {"origin": origin.as_dict()}
+        write_normals(path, read_groups(path, in_memory=False), replace(header, provenance=provenance))
 
 
 def _like(field: Stokes, other: Stokes) -> Stokes:

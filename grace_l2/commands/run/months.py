@@ -21,7 +21,7 @@ from grace_l2.commands.run.submonthly import StoredKnots, typical_factors
 from grace_l2.config.schema import Config
 from grace_l2.errors import InputError
 from grace_l2.evaluation.low_degrees import read_zonals
-from grace_l2.formats.normals.stored import Groups, NormalsHeader, read_groups, write_normals
+from grace_l2.formats.normals.stored import Groups, read_groups
 from grace_l2.io.bundles import bundle_of
 from grace_l2.io.files import checksum
 from grace_l2.io.input_watch import InputWatch, watching_inputs
@@ -40,7 +40,6 @@ from grace_l2.runtime.provenance import Provenance
 from grace_l2.runtime.stopwatch import stage, stopwatch
 from grace_l2.runtime.used_rows import used_rows
 from grace_l2.solution.precision import PrecisionError
-from grace_l2.stochastic.estimates import NoiseEstimates
 from neq import NormalEquations
 from neq.rounding import Rounding
 
@@ -182,13 +181,10 @@ def _attempt(
 
     def solve() -> bool:
         nonlocal solver
-        solver, count = MonthlySolver(month, until), len(month.setup.unknowns.names)
+        solver, count = MonthlySolver(month, until, provenance), len(month.setup.unknowns.names)
         solver.result.notes += notes
         if normals:
-            stored = provenance.as_dict() | {"warnings": month.warnings}  # `solve` repeats them
-            with stage("writing"):
-                header = NormalsHeader(solver.reference(), tuple(solver.result.days), stored)
-                write_normals(folder.normals, normals, header)
+            solver.write_normals(folder.normals, normals)
         if folder.normals.exists():
             folder.remove_checkpoints()
             if not month.config.keeps_days:
@@ -203,7 +199,7 @@ def _attempt(
             if until == "solution":
                 progress.say(f"Solving for {count:,} coefficients.")
                 with threadpool_limits(team.lone_threads):
-                    solver.solve(normals or read_groups(folder.normals, in_memory), NoiseEstimates.read(folder.noise))
+                    solver.solve(normals or read_groups(folder.normals, in_memory))
         except PrecisionError:
             return False
         except InputError:
@@ -215,7 +211,10 @@ def _attempt(
         try:
             if assumed_noise is not None:
                 solver.add_post_fit(assumed_noise)
-            return publish(folder.draft, solver.result, provenance)
+            summary = publish(folder.draft, solver.result, provenance)
+            if until == "solution":
+                solver.store_verdict(summary)
+            return summary
         except PrecisionError:
             return None
         finally:

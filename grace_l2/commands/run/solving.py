@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 
@@ -16,16 +17,21 @@ from grace_l2.commands.run.submonthly import StoredKnots, span_of, typical_facto
 from grace_l2.commands.validation import Validator
 from grace_l2.errors import InputError
 from grace_l2.evaluation.leave_one_out import remove_bad_days
-from grace_l2.formats.normals.stored import Groups, read_groups
+from grace_l2.formats.normals.stored import Groups, NormalsHeader, read_groups, read_normals_header, write_normals
 from grace_l2.formats.orbits.reader import read_orbit
 from grace_l2.io.left_out import LeftOut
 from grace_l2.observations.observation import ResidualTable
 from grace_l2.preprocessing.source import no_ranging_error
+from grace_l2.products.calibration import scale_warnings
+from grace_l2.products.coverage import weighted_seconds
 from grace_l2.products.day_record import ArcSummary, DayRecord
-from grace_l2.products.result import Result, satellites_by_mission
+from grace_l2.products.result import Result, Summary, satellites_by_mission
+from grace_l2.runtime.provenance import Provenance
 from grace_l2.runtime.stopwatch import seconds_so_far, stage
 from grace_l2.slr.statistics import SlrResiduals
+from grace_l2.solution.origin import Origin
 from grace_l2.solution.solver import GravitySolution, GravitySolver
+from grace_l2.solution.stored import USED_NORMALS, store_origin
 from grace_l2.solution.weighting import Weight, require_known_groups
 from grace_l2.stochastic.estimates import NoiseEstimates
 from neq import Constraint
@@ -41,7 +47,9 @@ _MOST_DISTURBED = 0.25
 class MonthlySolver:
     """Gathers the `result` of one month. Day records are read one at a time, so memory does not grow with the days."""
 
-    def __init__(self, month: Month, until: str) -> None:
+    def __init__(self, month: Month, until: str, provenance: Provenance) -> None:
+        self._provenance = provenance
+        self._estimates = NoiseEstimates() if until == "orbits" else NoiseEstimates.read(month.folder.noise)
         self._month, self._arcs = month, dict[datetime.date, list[ArcSummary]]()
         self.result = result = Result(until, month.config.solution.max_degree, notes=month.notes)
         result.warnings = [*month.background.warnings, *month.warnings]
@@ -49,7 +57,7 @@ class MonthlySolver:
         for day in month.stretches:
             record = DayRecord.read(month.folder.day(day))
             if record.arcs:
-                self._arcs[day] = record.arcs
+                self._arcs[day] = list(map(self._with_weighted_time, record.arcs))
             result.left_out += record.left_out
             result.warnings += record.warnings
             result.notes += record.notes
@@ -60,11 +68,20 @@ class MonthlySolver:
                 f"No arc of the period can be used. From {first['start']} to {first['end']}: {first['reason']}. "
                 "Check the data, the background models and the parameters."
             )
+        result.warnings += self._estimates.warnings()
+        aod1b = month.background.aod1b
+        release = aod1b.release(gps_seconds(next(iter(self._arcs.values()))[0].days[0])) if aod1b else None
+        result.origin = Origin.of_run(month.config, provenance.checksums, release)
         self._list_arcs()
         if month.validator:
             self._validate(month.validator)
         elif month.config.slr.enabled:
             self._add_fitted_ranges("fit", (record.residuals for record in result.records()))
+
+    def _with_weighted_time(self, arc: ArcSummary) -> ArcSummary:
+        if not arc.observed:
+            return arc
+        return replace(arc, weighted_s=weighted_seconds(arc.observed, self._estimates.disturbances.get(arc.label, ())))
 
     @stage("validation")
     def _validate(self, validator: Validator) -> None:
@@ -107,7 +124,9 @@ class MonthlySolver:
     def _list_arcs(self) -> None:
         self.result.arcs = [arc for arcs in self._arcs.values() for arc in arcs]
         self.result.days = sorted({day for arc in self.result.arcs for day in arc.days})
-        self.result.missions = satellites_by_mission(map(self._month.mission, self._arcs))
+        missions = satellites_by_mission(map(self._month.mission, self._arcs))
+        self.result.origin = replace(self.result.origin, missions=missions)
+        self.result.means = {}
         config = self._month.config
         needs_ranging = config.primary_input == "level1b" and config.observations.ranging and not self._month.adapt
         if needs_ranging and all(arc.range_rate_rms_m_s is None for arc in self.result.arcs):
@@ -117,9 +136,33 @@ class MonthlySolver:
         """The a priori field of the days that are used."""
         return self._month.background.reference_field(self.result.days, self.result.max_degree)
 
+    def _add_means(self) -> None:
+        """The means of the AOD1B components over the days that are used. They are read only once."""
+        if self._month.background.aod1b and not self.result.means:
+            self.result.means = self._month.background.aod1b.daily_means(self.result.days, self.result.max_degree)
+
+    @stage("writing")
+    def write_normals(self, path: Path, groups: Groups) -> None:
+        """Store the `groups` of the days that are used, with all that is known of them so far."""
+        result = self.result
+        self._add_means()
+        origin = result.travelling_origin(self._month.config.evaluation)
+        provenance = self._provenance.as_dict() | {"origin": origin.as_dict()}
+        write_normals(path, groups, NormalsHeader(self.reference(), tuple(result.days), provenance, means=result.means))
+
+    def store_verdict(self, summary: Summary) -> None:
+        """Add the warnings and the verdict of the solution to the stored normal equations."""
+        folder = self._month.folder
+        origin = self.result.travelling_origin(self._month.config.evaluation, summary)
+        dropped = [day for day in map(str, read_normals_header(folder.normals).days) if day not in summary["days"]]
+        if dropped:
+            store_origin(folder.draft / USED_NORMALS, replace(origin, dropped_days=[]))
+        store_origin(folder.normals, replace(origin, dropped_days=dropped))
+
     @stage("solution")
-    def solve(self, groups: Groups, estimates: NoiseEstimates) -> None:
-        """Solve the `groups`, which were formed under these `estimates` of the noise, and free them."""
+    def solve(self, groups: Groups) -> None:
+        """Solve the `groups`, and free them."""
+        estimates = self._estimates
         month, config, result = self._month, self._month.config, self.result
         require_known_groups(config.weights, list(groups))
         unknowns = month.setup.unknowns.dated(result.days, self.reference())
@@ -130,13 +173,13 @@ class MonthlySolver:
         groups.clear()
         solution = solver.solve(weighted, self.reference(), config.solution.also_degrees)
         self._recover_calibration(solution)
+        result.warnings += scale_warnings(result.arcs, config.blocks)
         result.add_solution(solution)
         if config.submonthly.enabled and config.products.submonthly:
             result.submonthly = StoredKnots(month).interval_means(result.arcs, solution)
         add_spans(month, result, typical_factors(estimates.month, estimates.arcs.values()))
         self._add_noise(estimates)
-        if month.background.aod1b:
-            result.means = month.background.aod1b.daily_means(result.days, result.max_degree)
+        self._add_means()
 
     def _leave_out_bad_days(self, groups: Groups, constraints: list[Constraint]) -> None:
         month, result = self._month, self.result
@@ -154,7 +197,10 @@ class MonthlySolver:
                 for day in month.stretches[first]:
                     result.left_out.append(LeftOut(gps_seconds(day), gps_seconds(day) + DAY, reason))
                     result.warnings.append(f"{day} is left out: {reason}.")
-        self._list_arcs()
+        if any(one.bad_day for one in result.leave_one_out):
+            self._list_arcs()
+            self.write_normals(month.folder.draft / USED_NORMALS, groups)
+            result.files.append(USED_NORMALS)
 
     def _recover_calibration(self, solution: GravitySolution) -> None:
         """The arcs were pre-eliminated before their groups were weighted. The least weight errs on the safe side."""
@@ -188,7 +234,6 @@ class MonthlySolver:
 
     def _add_noise(self, estimates: NoiseEstimates) -> None:
         result, noise, frequency = self.result, self._month.setup.noise, np.geomspace(1e-5, 0.1, 200)
-        result.warnings += estimates.warnings()
         result.notes += estimates.notes()
         weights = [Weight(name, "noise", 1 / estimates.month[name], r) for name, r in estimates.redundancies.items()]
         result.weights = [*(result.weights or ()), *weights]

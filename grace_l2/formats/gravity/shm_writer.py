@@ -16,13 +16,6 @@ from grace_l2.io.files import write_file
 from orbit.vectors import Array
 
 _MNEMONICS = {60: "BA01", 96: "BB01", 180: "BC01"}
-_TITLES = {
-    "GSM": "Gravity field, without tides and without the atmosphere and ocean of GAC",
-    "GAA": "Mean of the non-tidal atmosphere (AOD1B atm)",
-    "GAB": "Mean of the non-tidal ocean (AOD1B ocn)",
-    "GAC": "Mean of the non-tidal atmosphere and ocean (AOD1B glo)",
-    "GAD": "Mean of the ocean bottom pressure (AOD1B oba)",
-}
 _COLUMNS = {
     "record_key": "GRCOF2",
     "degree_index": "degree",
@@ -39,7 +32,10 @@ _COLUMNS = {
 
 @dataclass(frozen=True)
 class Level2Product:
-    """A Level-2 product of `kind` GSM or GAA to GAD. `constrained` is non-zero for each constrained coefficient."""
+    """A Level-2 product of `kind` GSM or GAA to GAD. `constrained` is non-zero for each constrained coefficient.
+
+    Only a product that `is_of_grace` gets the mission code of GRACE or GRACE-FO. `verdict` is that of its solution.
+    """
 
     kind: str
     field: Stokes
@@ -48,12 +44,19 @@ class Level2Product:
     release: str
     sigmas: Array | None = None
     constrained: Array | None = None
+    title: str = "Gravity field"
+    is_of_grace: bool = True
+    verdict: str | None = None
 
     @property
     def name(self) -> str:
         """The official file name. A degree without an official mnemonic gets B and its three digits."""
-        degree, first, last = self.field.max_degree, self.days[0], self.days[-1]
-        mission, mnemonic = "GRAC" if first < GRACE_FO_LAUNCH else "GRFO", _MNEMONICS.get(degree, f"B{degree:03d}")
+        degree = self.field.max_degree
+        first, last = self.days[0], self.days[-1]
+        mnemonic = _MNEMONICS.get(degree, f"B{degree:03d}")
+        mission = "OTHR"
+        if self.is_of_grace:
+            mission = "GRAC" if first < GRACE_FO_LAUNCH else "GRFO"
         return f"{self.kind}-2_{first:%Y%j}-{last:%Y%j}_{mission}_{self.centre}_{mnemonic}_{self.release}"
 
 
@@ -88,7 +91,8 @@ def _header(product: Level2Product, field: Stokes, comments: Iterable[str]) -> d
             "mean_equator_radius": {"long_name": "reference sphere", "units": "meters", "value": float(field.radius)},
         },
         "global_attributes": {
-            "title": _TITLES[product.kind],
+            "title": free_text(product.title),
+            **({"verdict": product.verdict} if product.verdict else {}),
             "institution": product.centre,
             "source": "grace-l2",
             "processing_level": 2,

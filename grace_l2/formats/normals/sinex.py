@@ -1,11 +1,13 @@
 """Normal equations of gravity fields in SINEX 2.02, as EGSIEM and COST-G exchange them."""
 
 import datetime
+import json
 import re
 from dataclasses import dataclass
 from math import isqrt
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
+from urllib.parse import unquote
 
 import numpy as np
 
@@ -25,6 +27,8 @@ from neq import NormalEquations, TiledMatrix
 from orbit.vectors import Array
 
 MATRIX, VECTOR = "SOLUTION/NORMAL_EQUATION_MATRIX", "SOLUTION/NORMAL_EQUATION_VECTOR"
+# In our own files, the lines of FILE/COMMENT that begin with this word hold percent-encoded JSON.
+ORIGIN = "grace-l2_origin"
 # Index, type, degree, point code, order, epoch, unit, constraint code, value.
 _RECORD = re.compile(
     r"\s*(\d{1,9})\s+([CS])N\s+(\d{1,9})\s+(?:[^\d\s]+\s+)?(\d{1,9})\s+\d+:\d+:\d+\s+(?:(\S+)\s+)?([012])\s*"
@@ -78,7 +82,7 @@ def is_sinex(path: Path) -> bool:
 def read_sinex(path: Path) -> tuple[NormalEquations, NormalsHeader]:
     """The normal equations of a SINEX file. The unknowns are corrections to the APRIORI block, degree by degree.
 
-    What had to be assumed is told in the header's `provenance["warnings"]`.
+    What had to be assumed is told in the header's `provenance["warnings"]`. Our own files also give its "origin".
     """
     file, warnings = _open(path), list[str]()
     vector, apriori = _vector(file, VECTOR), _vector(file, "SOLUTION/APRIORI")
@@ -96,7 +100,15 @@ def read_sinex(path: Path) -> tuple[NormalEquations, NormalsHeader]:
         raise InputError(f"{path} has no positive diagonal element for {parameters[weak.argmax()]}. Get it again.")
     if "SOLUTION/ESTIMATE" in file.blocks and not _solves(_vector(file, "SOLUTION/ESTIMATE"), normals, reference):
         warnings.append(f"The estimates in {path.name} do not solve its normal equations. Lines may be missing.")
-    return normals, NormalsHeader(reference, _days(file), {"warnings": warnings})
+    return normals, NormalsHeader(reference, _days(file), {"warnings": warnings, **_origin(file)})
+
+
+def _origin(file: _File) -> dict[str, Any]:
+    text = "".join(re.findall(rf"^ *{ORIGIN} +(\S+)", file.comment, re.M))
+    try:
+        return {"origin": dict(json.loads(unquote(text)))} if text else {}
+    except (ValueError, TypeError):
+        raise InputError(f"{file.path}: the lines {ORIGIN} of FILE/COMMENT are damaged. Get the file again.") from None
 
 
 def _open(path: Path) -> _File:

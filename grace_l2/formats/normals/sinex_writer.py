@@ -1,6 +1,7 @@
 """Writing normal equations in SINEX 2.02, by the conventions of EGSIEM and COST-G."""
 
 import datetime
+import json
 import textwrap
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -12,7 +13,7 @@ import numpy as np
 from force_models.stokes import Integers, Stokes, layout
 from grace_l2.formats.gravity.icgem import free_text, header_keywords
 from grace_l2.formats.normals.names import stokes_indices
-from grace_l2.formats.normals.sinex import MATRIX, VECTOR
+from grace_l2.formats.normals.sinex import MATRIX, ORIGIN, VECTOR
 from grace_l2.formats.normals.stored import NormalsHeader
 from grace_l2.io.files import writing
 from neq import NormalEquations, TiledMatrix
@@ -63,6 +64,9 @@ def write_sinex(
     name = "_".join(["grace-l2", agency[:20], *map(str, days[:1] + days[-1:])])
     keywords = [f"{key:<23}{value}" for key, value in header_keywords(reference, name).items()]
     keywords += [f"{'days_used':<23}{' '.join(map(str, days[i : i + 5]))}" for i in range(0, len(days), 5)]
+    if origin := header.provenance.get("origin"):
+        text = free_text(json.dumps(origin, separators=(",", ":"))).replace(" ", "%20")
+        keywords += [f"{ORIGIN:<23}{text[i : i + 56]}" for i in range(0, len(text), 56)]
     now, agency = _stamp(datetime.datetime.now(datetime.UTC)), f"{agency[:3]:-<3}"
     lines = [
         f"%=SNX 2.02 {agency} {now} {agency} {start} {stop} C {count:05d} {code}",

@@ -36,12 +36,14 @@ class NormalsHeader:
     """What normal equations rest on. They correct `reference`, and `provenance` has their config and inputs.
 
     `reference` is the mean over the `days`. `daily` has the coefficient vectors of single days, where they are known.
+    `means` has the mean of each AOD1B component over the `days`.
     """
 
     reference: Stokes
     days: tuple[datetime.date, ...]
     provenance: dict[str, Any]
     daily: Mapping[datetime.date, Array] = field(default_factory=dict)
+    means: dict[str, Stokes] = field(default_factory=dict)
 
     @cached_property
     def config(self) -> Config | None:
@@ -113,20 +115,30 @@ def write_normals(path: Path, groups: Mapping[str, NormalEquations], header: Nor
             for (i, j), tile in normals.matrix.tiles.items():
                 dataset = group.create_dataset(f"matrix/{j}_{i}", data=tile.T, chunks=tile.T.shape, fletcher32=True)
                 dataset.attrs.update(row=normals.matrix.spans[j].start, column=normals.matrix.spans[i].start)
-        stokes = header.reference
-        file.create_dataset("reference", data=stokes.coefficients, fletcher32=True)
-        file["reference"].attrs.update(gm=stokes.gm, radius=stokes.radius, tide_system=stokes.tide_system)
+        _write_field(file, "reference", header.reference)
+        for component, mean in header.means.items():
+            _write_field(file, f"means/{component}", mean)
         file["days"] = np.array([day.isoformat() for day in header.days], "S10")
         file["provenance"] = json.dumps(header.provenance)
+
+
+def _write_field(file: h5py.File, name: str, stokes: Stokes) -> None:
+    dataset = file.create_dataset(name, data=stokes.coefficients, fletcher32=True)
+    dataset.attrs.update(gm=stokes.gm, radius=stokes.radius, tide_system=stokes.tide_system)
+
+
+def _read_field(dataset: h5py.Dataset) -> Stokes:
+    attrs = dataset.attrs
+    return Stokes(dataset[:], float(attrs["gm"]), float(attrs["radius"]), attrs["tide_system"])
 
 
 def read_normals_header(path: Path) -> NormalsHeader:
     """What stored normal equations rest on, without reading their matrices."""
     with hdf5.opened(path, KIND, VERSION) as file:
-        attrs = file["reference"].attrs
-        reference = Stokes(file["reference"][:], float(attrs["gm"]), float(attrs["radius"]), attrs["tide_system"])
+        reference = _read_field(file["reference"])
+        means = {component: _read_field(dataset) for component, dataset in file.get("means", {}).items()}
         days = tuple(datetime.date.fromisoformat(day.decode()) for day in file["days"])
-        return NormalsHeader(reference, days, json.loads(file["provenance"][()]))
+        return NormalsHeader(reference, days, json.loads(file["provenance"][()]), means=means)
 
 
 def read_normals_parameters(path: Path) -> tuple[Parameter, ...]:

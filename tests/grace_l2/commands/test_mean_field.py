@@ -175,11 +175,13 @@ def test_a_technical_note_of_the_months_acts_on_the_mean_field(shared, tmp_path)
     header.provenance["config"] |= {"technical_note": {"coefficients": ["C20"]}}
     for name in ("one.h5", "two.h5"):
         write_normals(tmp_path / name, read_groups(path), header)
-    summary = mean_field([tmp_path / "one.h5", tmp_path / "two.h5"], tmp_path / "out", terms="none", plain=True)
+    twice = [tmp_path / "one.h5", tmp_path / "two.h5"]
+    with pytest.raises(InputError, match="both hold 2008-01-01 to 2008-01-31"):
+        mean_field(twice, tmp_path / "out", terms="none", plain=True)
+    mean_field(twice, tmp_path / "out", terms="none", plain=True, independent=True)
     c20 = read_technical_note(shared / note)["C20"]
     expected = c20.values[np.searchsorted(c20.stop, gps_seconds(header.days[15]))]
     assert read_field(tmp_path / "out/mean_field.gfc").constant.coefficients[4] == pytest.approx(expected, abs=1e-13)
-    assert "31 day(s) are in several files" in summary["warnings"][-1]
 
 
 def test_tides_are_eliminated_under_their_constraints(tmp_path):

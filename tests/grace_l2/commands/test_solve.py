@@ -77,11 +77,13 @@ def test_files_with_other_references_and_constants_combine_to_the_same_field(sma
         groups,
         replace(header, reference=other.in_tide_system("tide_free"), provenance=provenance),
     )
-    summary = solve([small_run, tmp_path / "other.h5"], tmp_path / "both", QUIET, weights=[1, 3])
+    summary = solve([small_run, tmp_path / "other.h5"], tmp_path / "both", QUIET, weights=[1, 3], independent=True)
     np.testing.assert_allclose(coefficients(tmp_path / "both"), coefficients(small_run), atol=1e-14)
-    assert "3 day(s) are in several files" in summary["warnings"][0]
-    solve([tmp_path / "other.h5", small_run], tmp_path / "reversed", [*QUIET, "variance_components.groups=true"])
-    solve([tmp_path / "both", tmp_path / "reversed"], tmp_path / "again")  # sums on two references are shifted again
+    assert "no observation in common" in summary["notes"][0]
+    settings = [*QUIET, "variance_components.groups=true"]
+    solve([tmp_path / "other.h5", small_run], tmp_path / "reversed", settings, independent=True)
+    # Sums on two references are shifted again.
+    solve([tmp_path / "both", tmp_path / "reversed"], tmp_path / "again", independent=True)
     np.testing.assert_allclose(coefficients(tmp_path / "again"), coefficients(small_run), atol=1e-14)
 
 
@@ -116,7 +118,7 @@ def test_a_file_of_lower_degree_is_named(small_run, tmp_path):
     )
     assert (
         "low.h5 lacks 88 of the parameters"
-        in solve([small_run, tmp_path / "low.h5"], tmp_path / "out", QUIET)["warnings"][0]
+        in solve([small_run, tmp_path / "low.h5"], tmp_path / "out", QUIET, independent=True)["warnings"][0]
     )
 
 

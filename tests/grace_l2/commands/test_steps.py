@@ -47,6 +47,8 @@ def test_the_steps_and_stored_normals_give_the_field_of_a_run(small_simulation, 
     assert max(distance(solution, expected), distance(stored, expected)) < 1e-4
     grace_l2.write_field(tmp_path / "mine.gfc", solution)
     np.testing.assert_allclose(read_field(tmp_path / "mine.gfc").sigmas, expected.sigmas, rtol=1e-4)
+    grace_l2.write_field(tmp_path / "copy.gfc", read_field(tmp_path / "mine.gfc"))
+    assert list(map(str, read_field(tmp_path / "copy.gfc").days)) == ["2008-07-01", "2008-07-02", "2008-07-03"]
 
 
 def test_water_height_is_that_of_the_runs_grid(small_run):

@@ -7,7 +7,7 @@ from conftest import PLAIN, SMALL, first_hours
 
 from force_models.loading import stokes_per_metre
 from force_models.stokes import cosine, size
-from grace_l2 import InputError, load_config, read_field, run, simulate, sweep
+from grace_l2 import InputError, load_config, read_field, run, simulate, solve, sweep
 from grace_l2.config.loading import load_variants
 from grace_l2.config.studies import EvaluationSettings
 from grace_l2.evaluation.filters import gaussian_weights
@@ -83,6 +83,9 @@ def test_leaving_days_out_finds_the_bad_one_and_solves_as_if_it_had_not_been_the
     found, told = (read_field(tmp_path / name / "solution.gfc") for name in ("found", "told"))
     assert np.abs((found.constant.coefficients - told.constant.coefficients)[4:] / told.sigmas[4:]).max() < 1e-4
     np.testing.assert_allclose(found.sigmas, told.sigmas, rtol=1e-4)
+    assert solve(tmp_path / "found", tmp_path / "again")["days"] == summary["days"]
+    again = read_field(tmp_path / "again/solution.gfc")
+    assert np.abs((again.constant.coefficients - told.constant.coefficients)[4:] / told.sigmas[4:]).max() < 1e-4
 
 
 def test_the_land_mask_agrees_with_a_published_one(shared):

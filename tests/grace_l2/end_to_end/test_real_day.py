@@ -1,9 +1,11 @@
 """GRACE on 2016-02-14, without accelerometer data or AOD1B."""
 
 import json
+import re
 
 import numpy as np
 import pytest
+from conftest import tar_of
 
 from force_models.stokes import cosine
 from grace_l2 import load_config, read_field, read_normals, run
@@ -25,11 +27,29 @@ def inputs(shared):
 
 
 @pytest.fixture(scope="module")
-def out(cli, inputs, tmp_path_factory):
+def out(cli, inputs, shared, tmp_path_factory):
+    """The run of the day, packed as the archives pack it."""
+    folder = tmp_path_factory.mktemp("level1b")
+    files = {path.name: path.read_bytes() for path in (shared / "data/level1b/grace_2016-02-14").iterdir()}
+    (folder / "grace_1B_2016-02-14_02.tar.gz").write_bytes(tar_of(files))
     out = tmp_path_factory.mktemp("real")
-    result = cli("run", "no_accelerometer", "--out", out, *(f"--set={setting}" for setting in inputs))
-    assert result.returncode == 0, result.stderr
+    settings = [*inputs[1:], f"inputs.level1b={folder}"]
+    result = cli("run", "no_accelerometer", "--out", out, *(f"--set={setting}" for setting in settings))
+    assert result.returncode == 3, result.stderr  # one day without accelerometers gives no usable field
     return out
+
+
+def test_the_fast_path_gives_a_constrained_field_with_its_verdict_and_no_local_path(out, shared, measured):
+    summary = json.loads((out / "summary.json").read_text())
+    post_fit = summary["arcs"][0]["post_fit"]["range_rate_rms_m_s"]
+    measured("post-fit range-rates, ocean noise", (post_fit, summary["ocean_wrms_without_c20_c30_m"]))
+    assert post_fit < 0.9e-6
+    assert summary["provenance"]["config"]["solution"]["compress"] and summary["low_degrees"]["C20"]["constrained"]
+    header = (out / "solution.gfc").read_text().split("end_of_head")[0]
+    assert "# verdict: bad" in header and "Still in the field: the non-tidal atmosphere and ocean" in header
+    assert "KBR1B_2016-02-14_X_02.dat" in header
+    assert not re.findall(r"[\s\"']/\w\S*", header) and str(shared) not in header
+    assert not list(out.glob("GSM*"))
 
 
 def test_the_orbits_fit_range_rates_and_positions(out, measured):

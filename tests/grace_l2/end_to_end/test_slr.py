@@ -163,15 +163,15 @@ def test_an_orbit_that_is_far_off_is_not_flattered_by_the_threshold(loop, main):
 def test_the_spheres_recover_what_the_accelerometers_spoil(loop, measured):
     config, folder, _ = loop
     run(load_config(config.with_name("level1b") / "slr/spheres.toml", ["solution.max_degree=8"]), folder / "slr")
-    settings = ["variance_components.groups=true", "slr.determines=['C20', 'C30']"]
-    summary = solve([folder / "grace", folder / "slr"], folder / "both", settings)
+    summary = solve([folder / "slr", folder / "grace"], folder / "both")
     alone, both = (errors(folder / name, config.with_name("truth.gfc")) for name in ("grace", "both"))
     measured("errors and sigmas of GRACE, and with SLR", (alone, both))
     assert all(abs(error) > 4 * sigma for error, sigma in alone.values())
     assert all(abs(error) < 2 * sigma for error, sigma in both.values()) and both["C20"][1] < 1e-11
-    assert not summary["warnings"]
+    assert not summary["warnings"] and "The laser ranges to the spheres determine C20 and C30." in summary["notes"]
+    assert "_OTHR_" in next((folder / "slr").glob("GSM-2_*")).name
     with pytest.raises(InputError, match=r"slr\.determines needs C20"):
-        solve(folder / "grace", folder / "no", settings[1:])
+        solve(folder / "grace", folder / "no", ["slr.determines=['C20']"])
 
 
 def test_a_technical_note_pulls_c20_to_the_value_of_its_month(loop, shared):

@@ -26,7 +26,7 @@ from grace_l2.config.checks.idle import idle_settings
 from grace_l2.config.loading import load_variants
 from grace_l2.formats.level1b.events import Event, read_events, write_events
 from grace_l2.missions.mission import mission_of
-from grace_l2.missions.overlap import may_share_satellites
+from grace_l2.missions.overlap import may_share_satellites, orbit_files
 from grace_l2.observations.range_rate import RangeRate
 from grace_l2.simulation.placement import Placement
 from grace_l2.stochastic.accelerometer import AccelerometerNoise, swing_of
@@ -112,7 +112,8 @@ def test_the_joint_run_equals_the_sum_of_two_runs(joint, world, tmp_path, measur
     measured("sigmas", distance)
     assert distance < 1e-3
     assert (summary["warnings"], summary["sigma0"]) == ([], pytest.approx(joint[1]["sigma0"], rel=1e-6))
-    assert "count several times" in solve_stored([tmp_path / "one", joint[0]], tmp_path / "twice")["warnings"][0]
+    with pytest.raises(InputError, match="Observations would count twice"):
+        solve_stored([tmp_path / "one", joint[0]], tmp_path / "twice")
 
 
 def test_a_formation_without_files_costs_the_others_nothing(world, tmp_path):
@@ -217,11 +218,11 @@ def test_events_name_the_satellites_of_any_mission(tmp_path):
 
 
 def test_two_results_share_a_satellite_by_its_letter_or_if_simulated_by_its_file():
-    def provenance(name, digest, truth=None):
-        return {"config": {"inputs": {"truth": truth}}, "sha256": {f"data/{name}": digest}}
+    def files(name, digest):
+        return orbit_files({f"data/{name}": digest})
 
-    real = provenance("GNV1B_2008-07-01_A_02.dat", "1")
-    assert may_share_satellites(real, provenance("GRACE-1_kinematicOrbit_2008-07-01.txt", "2"))
-    assert may_share_satellites(real, {})
-    assert not may_share_satellites(real, provenance("GNV1B_2008-07-01_B_02.dat", "2"))
-    assert not may_share_satellites(*(provenance("GNV1B_2008-07-01_A_02.dat", digest, "truth") for digest in "12"))
+    first = files("GNV1B_2008-07-01_A_02.dat", "1")
+    assert may_share_satellites(first, files("GRACE-1_kinematicOrbit_2008-07-01.txt", "2"), are_simulated=False)
+    assert may_share_satellites(first, {}, are_simulated=False)
+    assert not may_share_satellites(first, files("GNV1B_2008-07-01_B_02.dat", "2"), are_simulated=False)
+    assert not may_share_satellites(first, files("GNV1B_2008-07-01_A_02.dat", "2"), are_simulated=True)

@@ -205,6 +205,8 @@ def test_two_parts_of_a_period_sum_to_the_whole_through_sinex(small_simulation, 
         measured(f"two parts as {file}, in sigmas", shift := shift_in_sigmas(tmp_path / file, small_run))
         assert shift < 1e-4
         assert (tmp_path / file / GSM).exists()
+    summed, whole = (read_field(folder / "GAC.gfc").constant for folder in (tmp_path / "normals.h5", small_run))
+    np.testing.assert_allclose(summed.coefficients, whole.coefficients, rtol=0, atol=1e-22)
 
 
 def test_solving_anew_removes_our_old_products_and_no_file_of_the_user_s(small_run, tmp_path):

@@ -10,7 +10,10 @@ from grace_l2 import InputError, load_config, run, solve
 from grace_l2.commands.info import describe
 from grace_l2.config.studies import EvaluationSettings
 from grace_l2.evaluation.low_degrees import without_zonals
-from grace_l2.report.verdict import judge, verdict_of
+from grace_l2.products.calibration import scale_warnings
+from grace_l2.products.coverage import weighted_seconds
+from grace_l2.products.day_record import ArcSummary
+from grace_l2.report.verdict import facts, judge, verdict_of
 
 TN14 = "data/level2/technical_notes/TN-14_C30_C20_SLR_GSFC.txt"
 
@@ -45,20 +48,46 @@ def test_a_summary_without_a_verdict_is_judged_by_what_it_has(summary):
     assert [verdict_of(summary | {"ocean_wrms_m": rms})["status"] for rms in (0.05, 0.54)] == ["good", "bad"]
 
 
-def test_strict_fails_only_a_bad_solution_and_after_writing_it(main, small_run, tmp_path):
-    quick = [small_run, "--set=products.report=false", "--set=products.grids=false"]
+def test_a_bad_solution_exits_with_3_and_says_so_in_every_header(main, small_run, tmp_path):
+    quick = [small_run, "--set=products.report=false", "--set=products.grids=false", "--set=solution.also_degrees=[6]"]
     done = main("solve", *quick, "--strict", "--out", tmp_path / "good")
     assert done.returncode == 0 and "verdict: good" in done.stdout
-    quick += ["--set=evaluation.ocean_limit_m=0.001"]
-    assert main("solve", *quick, "--out", tmp_path / "lenient").returncode == 0
-    done = main("solve", *quick, "--strict", "--out", tmp_path / "bad")
+    official = list((tmp_path / "good").glob("G??-2_*"))
+    assert len(official) == 6 and all("verdict: good" in path.read_text() for path in official)
+
+    done = main("solve", *quick, "--set=evaluation.ocean_limit_m=0.001", "--out", tmp_path / "bad")
     assert done.returncode == 3 and "verdict: bad\n  The ocean noise is above 0.1 cm" in done.stdout
     assert describe(tmp_path / "bad")["verdict"] == "bad"
+    assert not list((tmp_path / "bad").glob("G??-2_*"))
+    fields = list((tmp_path / "bad").glob("*.gfc"))
+    assert len(fields) == 6 and all("# verdict: bad\n# reason: The ocean" in path.read_text() for path in fields)
 
 
-def test_strict_is_refused_where_nothing_is_judged(main, small_simulation, tmp_path):
-    done = main("run", small_simulation, "--strict", "--until=normals", "--out", tmp_path)
-    assert done.returncode == 2 and "--strict judges solutions" in done.stderr
+def test_the_verdict_counts_the_time_that_had_weight(summary):
+    assert [arc["weighted_s"] for arc in summary["arcs"]] == pytest.approx([86400] * 3, abs=20)
+    observed = {"pair": [(0, 36000), (50400, 86400)]}  # four hours are missing
+    summary["arcs"][1]["weighted_s"] = weighted_seconds(observed, [(30000, 60000), (61000, 82600)])
+    assert summary["arcs"][1]["weighted_s"] == 72000 - 6000 - 9600 - 21600
+    assert judge(summary, EvaluationSettings())["reasons"][0].startswith("Data with weight cover only 80%")
+    assert "weight in 80% of their time" in next(facts(summary, [], EvaluationSettings())).note
+
+
+def test_an_arc_with_its_own_weights_and_each_link_of_a_chain_have_their_rms_tested(summary):
+    for arc, rms in zip(summary["arcs"], (1e-7, 5e-7, 1e-7), strict=True):
+        arc["noise_factors"] = {"range_rate": 1.0}
+        arc["links"] = {"quiet": {"range_rate_rms_m_s": rms}, "noisy": {"range_rate_rms_m_s": 1e-6}}
+    assert judge(summary, EvaluationSettings())["reasons"] == [
+        "The arc from 2008-07-02 00:00:00 has 5.0 times the median pre-fit range-rate RMS of the link quiet."
+    ]
+
+
+@pytest.mark.parametrize(("value", "sigma", "count"), [(-0.006, 0.01, 1), (0.95, 0.001, 0), (0.5, 0.3, 0)])
+def test_an_impossible_scale_gets_a_warning_that_names_the_day(small_run, small_simulation, value, sigma, count):
+    arcs = [ArcSummary(**arc) for arc in json.loads((small_run / "summary.json").read_text())["arcs"]]
+    name = next(name for name in arcs[2].calibration if ":xx:" in name)
+    arcs[2].calibration[name] = {"value": value, "sigma": sigma}
+    warnings = list(scale_warnings(arcs, load_config(small_simulation).blocks))
+    assert [text[:23] for text in warnings] == ["The arc from 2008-07-03"] * count
 
 
 def test_c20_stands_beside_the_note_s_value_for_the_month(shared, small_run, summary, tmp_path):
@@ -91,7 +120,7 @@ def test_the_overview_shows_the_months_of_other_jobs_too(main, small_simulation,
         *first_hours(6, days=1),
     ]
     settings += ["solution.max_degree=4", "products.report=true", "evaluation.ocean_limit_m=1e-4"]
-    command = ["run", small_simulation, *(f"--set={setting}" for setting in settings), "--strict", "--out", tmp_path]
+    command = ["run", small_simulation, *(f"--set={setting}" for setting in settings), "--out", tmp_path]
 
     (tmp_path / "overview.html").write_text("mine")
     assert "which is not from a run of months" in main(*command).stderr
