@@ -74,7 +74,7 @@ def write_months(folder, count=24, noise=NOISE, departure=0.0, single=False, cor
 
 def estimated(sources, out, **options):
     """The terms less the true constant, and their errors, from the text of the model; and the summary."""
-    summary = mean_field(sources, out, epoch=str(EPOCH), **options)
+    summary = mean_field(sources, out, epoch=str(EPOCH), overwrite=True, **options)
     records = [line.split() for line in (out / "mean_field.gfc").read_text().split("end_of_head")[1].splitlines()[1:]]
     keys = [("gfct", "20090101"), ("trnd",), ("acos", "1.0"), ("asin", "1.0"), ("acos", "0.5"), ("asin", "0.5")]
     values, sigmas = np.zeros((2, 6, COUNT))
