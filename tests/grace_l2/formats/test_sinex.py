@@ -153,7 +153,7 @@ def test_a_header_alone_is_refused(shared):
 
 def test_solve_gives_the_dense_solution_of_the_swarm_file(main, shared, tmp_path, measured):
     result = main("solve", shared / SWARM, "--out", tmp_path, "--set", "products.report=false")
-    assert (result.returncode, "states no GM" in result.stderr) == (0, True)
+    assert (result.returncode, "states no GM" in result.stderr) == (3, True)  # over the ocean limit, which is GRACE's
     places, increments, sigmas = dense_solution(shared / SWARM)
     apriori = np.array([float(row[-2]) for row in block((shared / SWARM).read_text(), "SOLUTION/APRIORI")])
     field = read_field(tmp_path / "solution.gfc")
