@@ -39,6 +39,7 @@ def compare(
     degree1: Annotated[Path | None, _file("Add degree 1 from Technical Note 13.")] = None,
     gia: Annotated[Path | None, _file("Remove this GIA model.")] = None,
     gad: Annotated[list[Path] | None, _file("Restore GAD from this file or folder. Repeatable.")] = None,
+    gac: Annotated[list[Path] | None, _file("GAC, where the releases of AOD1B differ. Repeatable.")] = None,
     stations: Annotated[Path | None, _file("Correlate with the series in this CSV file.")] = None,
     region: Annotated[
         list[str] | None,
@@ -46,10 +47,10 @@ def compare(
     ] = None,
     region_files: Annotated[
         list[Path] | None,
-        typer.Option("--region-file", metavar="FILE", help="Regions in GeoJSON, or masks in netCDF. Repeatable."),
+        typer.Option("--region-file", metavar="FILE", help="GeoJSON, a shapefile or a netCDF mask. Repeatable."),
     ] = None,
     region_key: Annotated[
-        str | None, typer.Option(metavar="PROPERTY", help="What names the GeoJSON features. Default: name.")
+        str | None, typer.Option(metavar="PROPERTY", help="What names the features. Default: name.")
     ] = None,
     covariance: Annotated[
         list[Path] | None,

@@ -117,7 +117,7 @@ def two_releases(tmp_path):
     return tmp_path / "07/RL07_2008-07.gfc", tmp_path / "06/RL06_2008-07.gfc"
 
 
-def test_fields_of_two_releases_agree_once_their_gac_is_exchanged(two_releases, tmp_path):
+def test_fields_of_two_releases_agree_once_their_gac_is_exchanged(main, two_releases, tmp_path):
     ours, theirs = two_releases
     summary = compare(ours, reference=theirs)
     assert summary["files"][0]["geoid_rms_m"] < 1e-11
@@ -131,6 +131,8 @@ def test_fields_of_two_releases_agree_once_their_gac_is_exchanged(two_releases, 
         with pytest.raises(InputError, match=r"has AOD1B RL07 removed, but .* RL06 removed.* Pass --gac"):
             compare(fields, **options)
         assert compare(fields, gac=elsewhere, **options)["files"][0]["geoid_rms_m"] < 1e-11
+    result = main("compare", ours, theirs, "--gac", elsewhere, "--no-grids", "--out", tmp_path / "out")
+    assert result.returncode == 0 and "are brought to AOD1B RL06" in result.stdout + result.stderr
 
 
 def test_without_gac_the_series_of_two_releases_are_evaluated_apart(tmp_path):
