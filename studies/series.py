@@ -46,7 +46,7 @@ def terms_come_back() -> None:
     truths = np.array([read_field(truth).constant.coefficients for _, truth in months])
     true = np.linalg.lstsq(np.column_stack([np.ones(24), years, *waves]), truths)[0][:, FROM_DEGREE_2]
     for plain in (False, True):
-        summary = mean_field([FOLDER / "months"], FOLDER / "model", epoch="2014-01-01", plain=plain)
+        summary = mean_field([FOLDER / "months"], FOLDER / "model", epoch="2014-01-01", plain=plain, overwrite=True)
         records = [line.split() for line in (FOLDER / "model/mean_field.gfc").read_text().splitlines()]
         records = [row for row in records if row[0] in ("gfct", "trnd", "acos", "asin")]
         print(f"{'Plain sum' if plain else 'Default'}, sigma0 {summary['sigma0']:.3f}")

@@ -173,7 +173,7 @@ def _time_in_name(file: Path) -> float | None:
         year, month, day, hour = (*map(int, match.groups()), 0)[:4]
         return gps_seconds(datetime.datetime(year, month, day, hour))
     except ValueError:
-        raise InputError(f"{file} has an impossible date in its name. Rename or remove it.") from None
+        raise InputError(f"{file} has an impossible date in its name. Rename or move it.") from None
 
 
 def _require_every_epoch(days: Sequence[Aod1bFile], component: str, start: float, stop: float) -> None:

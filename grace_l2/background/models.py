@@ -6,7 +6,6 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
-import astropy_iers_data
 import numpy as np
 
 from force_models.dynamics import ForceModel
@@ -27,7 +26,7 @@ from grace_l2.background.tides import SOLAR_WAVES, absent_solar_waves, holds_atm
 from grace_l2.config.forces import FROM_FILES
 from grace_l2.config.schema import Config
 from grace_l2.errors import InputError
-from grace_l2.formats.eop import prediction_warning, read_eop
+from grace_l2.formats.eop import eop_file, prediction_warning, read_eop
 from grace_l2.formats.spk import installed_de421, read_spk
 from grace_l2.formats.tides.models import tide_files
 from grace_l2.formats.tides.ocean_pole_tide import read_ocean_pole_tide
@@ -58,7 +57,7 @@ class Background:
         self.warnings: list[str] = []
         self.notes: list[str] = []
         self._paths: dict[str, Path] = {name: getattr(config.inputs, name) for name in FROM_FILES if config.uses(name)}
-        self._paths["eop"] = config.inputs.eop or Path(astropy_iers_data.IERS_B_FILE)
+        self._paths["eop"] = eop_file(config.inputs.eop)
         self._paths["ephemeris"] = config.inputs.ephemeris or installed_de421()
         self.frames = Frames(
             EarthRotation(read_eop(self._paths["eop"]), config.frames.precession_nutation),

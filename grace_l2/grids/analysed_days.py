@@ -44,8 +44,9 @@ class AnalysedDays:
         self.days = by_day(self.time)
         common = config.model_dump(mode="json", exclude=_LATER), _stamps(source.constants)  # type: ignore[arg-type]
         density = [config.ocean.density_kg_m3] if config.ocean and source.grids.kind == "length" else []
+        self._first_stamps = {day: _stamps(source.files(epochs)) for day, epochs in self.days.items()}
         self.keys = {
-            day: fingerprint(common, self.time[epochs].tolist(), _stamps(source.files(epochs)), *density)
+            day: fingerprint(common, self.time[epochs].tolist(), self._first_stamps[day], *density)
             for day, epochs in self.days.items()
         }
 
@@ -59,6 +60,9 @@ class AnalysedDays:
 
     def analyse(self, day: datetime.date) -> None:
         coefficients = np.array(list(self.source.analysed(self.days[day])))
+        for file, stamp in zip(self.source.files(self.days[day]), self._first_stamps[day], strict=True):
+            if _stamps([file]) != [stamp]:
+                raise InputError(f"{file} has changed while the job was running. Run the same command again.")
         with hdf5.create(self._path(day), _KIND, _VERSION) as file:
             file.attrs["key"] = self.keys[day]
             file.create_dataset("coefficients", data=coefficients, fletcher32=True)

@@ -23,7 +23,7 @@ def identify_level1b(path: Path) -> Key | None:
     try:
         return datetime.date.fromisoformat(match[2]), match[1].upper(), match[3].upper()
     except ValueError:
-        raise InputError(f"{path} has an impossible date in its name. Rename or remove it.") from None
+        raise InputError(f"{path} has an impossible date in its name. Rename or move it.") from None
 
 
 def release_of(path: Path) -> int:

@@ -5,6 +5,7 @@ and records each file. Only recorded files that are unchanged are ever replaced 
 """
 
 import errno
+import filecmp
 import json
 import os
 import shutil
@@ -15,7 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from grace_l2.errors import InputError, RunError
-from grace_l2.io.files import link_or_copy, write_file
+from grace_l2.io.files import link_or_copy, write_file, writing
 from grace_l2.runtime.job_kinds import JobKind
 from grace_l2.runtime.locks import locked
 from grace_l2.runtime.progress import Progress
@@ -241,6 +242,15 @@ def require_new_file(path: Path) -> None:
     """The rule for a job whose result is one file. It has no folder for a record, so it replaces nothing."""
     if os.path.lexists(path):
         raise InputError(f"{path} exists. Choose another name.")
+
+
+@contextmanager
+def new_file(path: Path, overwrite: bool) -> Iterator[Path]:
+    """A name to write to, which becomes `path`. Without `overwrite`, it replaces only a file of the same content."""
+    with writing(path) as partial:
+        yield partial
+        if os.path.lexists(path) and not (overwrite or (path.is_file() and filecmp.cmp(partial, path, shallow=False))):
+            raise InputError(f"{path} exists. Choose another name, or pass overwrite=True.")
 
 
 @contextmanager

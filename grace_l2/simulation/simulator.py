@@ -22,6 +22,7 @@ from grace_l2.formats.level1b.events import write_events
 from grace_l2.formats.level1b.writer import write_level1b
 from grace_l2.io.files import checksum, exists, sha256_of, write_file
 from grace_l2.io.folders import files_in
+from grace_l2.io.input_watch import watching_inputs
 from grace_l2.missions.mission import Mission
 from grace_l2.runtime.job_kinds import SIMULATION
 from grace_l2.runtime.output_folder import opened_folder
@@ -41,6 +42,7 @@ from orbit.cowell import Cowell
 from orbit.time import DAY, gps_seconds
 
 
+@watching_inputs()
 def write_simulation(config: Config, out: Path, overwrite: bool, progress: Progress) -> Path:
     """Write a simulation's models, Level-1B and truth. Returns the path of the `run.toml` that processes them."""
     out = out.resolve()

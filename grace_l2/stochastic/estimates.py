@@ -117,4 +117,4 @@ class NoiseEstimates:
         try:
             return cls.from_json(read_bytes(path)) if path.exists() else cls()
         except (ValueError, TypeError, AttributeError):
-            raise InputError(f"{path} is damaged. Delete its folder, and run again.") from None
+            raise InputError(f"{path} is damaged. Move it away, and run again.") from None

@@ -57,7 +57,7 @@ def identify(path: Path) -> tuple[datetime.date, str] | None:
         year = match["year"] or 2000 + int(match["short_year"])
         day = datetime.datetime.strptime(f"{year} {match['day'] or match['short_day']}", "%Y %j").date()
     except ValueError:
-        raise InputError(f"{path} has an impossible date in its name. Rename or remove it.") from None
+        raise InputError(f"{path} has an impossible date in its name. Rename or move it.") from None
     return day, _satellite(path.name) or _marker(decode(read_bytes(path, LARGEST_SERIES)[:20000]))
 
 

@@ -63,7 +63,7 @@ def identify_product(path: Path) -> tuple[datetime.date, str, str] | None:
         else:
             day = datetime.date(int(match["year"]), int(match["month"]), int(match["day"]))
     except ValueError:
-        raise InputError(f"{path} has an impossible date in its name. Rename or remove it.") from None
+        raise InputError(f"{path} has an impossible date in its name. Rename or move it.") from None
     return day, COVARIANCE if "covariance" in path.name.lower() else PRODUCT, satellite_key(match["name"])
 
 

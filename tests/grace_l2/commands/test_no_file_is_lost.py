@@ -50,7 +50,7 @@ def results(folder):
 def world(tmp_path_factory):
     """Two short days in `simulation`, their run in `run`, and the configs of other commands."""
     folder = tmp_path_factory.mktemp("world")
-    config = simulate(load_config("standard", TINY), folder / "simulation")
+    config = simulate(load_config("standard", [*TINY, "slr.simulation.enabled=true"]), folder / "simulation")
     run(load_config(config), folder / "run", threads=1)
     for day in (1, 2):
         run(load_config(config, [f"period.days=[2008-07-0{day}]"]), folder / f"day_{day}", until="normals", threads=1)
@@ -70,7 +70,8 @@ COMMANDS = {
     " --set period.month_days.2008-07=[2008-07-01]",
     "solve": "solve run",
     "sweep": "sweep sweep.toml",
-    "simulate": " --set ".join(["simulate standard", *SMALL, *PLAIN, "period.days=1", "solution.max_degree=3"]),
+    "simulate, through demo": " --set ".join(["demo", *SMALL, *PLAIN, "period.days=1", "solution.max_degree=3"]),
+    "validate": "validate simulation/run.toml --orbit simulation/level1b/GNV1B_2008-07-01_A_02.dat",
     "forces": "forces simulation/run.toml --orbit run/orbits/GRACE-A_2008-07-01_000000.sp3",
     "mean-field": "mean-field ./day_1 ./day_2 --terms none --plain",
     "compare": "compare run/solution.gfc --reference simulation/truth.gfc",
