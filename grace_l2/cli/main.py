@@ -268,7 +268,8 @@ def validate(
         announce(f"note: {text}")
     for name, one in summary["slr"]["satellites"].items():
         sizes = f"mean {100 * one['mean_m']:.2f} cm, standard deviation {100 * one['std_m']:.2f} cm"
-        announce(f"{name}: {one['ranges']:,} ranges, {sizes}.")
+        unedited = f"All {one['unedited']['ranges']:,} have an RMS of {100 * one['unedited']['rms_m']:.2f} cm"
+        announce(f"{name}: {one['ranges']:,} ranges, {sizes}. {unedited}.")
     announce(f"Results are in {out}")
 
 

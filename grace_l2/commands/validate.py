@@ -13,7 +13,7 @@ from grace_l2.config.forces import FROM_FILES
 from grace_l2.config.schema import Config
 from grace_l2.config.section import changed
 from grace_l2.errors import InputError
-from grace_l2.formats.orbits.reader import read_orbits
+from grace_l2.formats.orbits.reader import read_orbits, satellites_in
 from grace_l2.io.files import checksum, write_file
 from grace_l2.io.folders import files_in, unbundled
 from grace_l2.io.input_watch import watching_inputs
@@ -38,7 +38,11 @@ def validate(
     """Compare the orbits in these files or folders with the config's ranges. Returns what `validation.json` holds."""
     refuse_idle(config, "validate")
     OutputFolder(out, VALIDATION).require_room([VALIDATION.last], overwrite=overwrite)
-    validator, files = Validator(config), [file for path in paths for file in _orbit_files(path)]
+    validator = Validator(config)
+    files = [file for path in paths for file in _orbit_files(path)]
+    needed = [file for file in files if satellite or file in paths or _may_be_validated(file, validator)]
+    passed_over = [file for file in files if needed and file not in needed]
+    files = needed or files  # without any, the validator says which satellites it knows
     orbits = [orbit for file in files for orbit in read_orbits(file)]
     if not orbits:
         raise InputError(f"{', '.join(map(str, paths))} holds no orbit in GNV1B, SP3 or CPF. Check the path.")
@@ -53,6 +57,10 @@ def validate(
     if not residuals.tables:
         counts = (f"{count:,} range(s): {reason}." for reason, count in residuals.left_out.items())
         raise InputError(" ".join([*warnings[:1], *counts, "Check inputs.slr and the orbits."]))
+    if passed_over:
+        notes.append(
+            f"{len(passed_over):,} orbit file(s) of other satellites are passed over, such as {passed_over[0].name}."
+        )
     inputs = [*(file.resolve() for file in files), *validator.used]
     provenance = Provenance(config, [], {str(path): checksum(path) for path in inputs}).as_dict()
     summary: dict[str, Any] = {"format_version": 1, "slr": residuals.summary(), "notes": notes}
@@ -76,3 +84,9 @@ def _orbit_files(path: Path) -> Iterator[Path]:
         key = identify_level1b(file)
         if file == path or (key[1] == "GNV1B" if key else holds_orbits(file)):
             yield file
+
+
+def _may_be_validated(file: Path, validator: Validator) -> bool:
+    """False for a file that is only of satellites whose reflector is unknown."""
+    labels = satellites_in(file)
+    return not labels or any(target.is_called(label) for label in labels for target in validator.targets)

@@ -144,6 +144,7 @@ def test_a_run_validates_its_orbits_and_the_command_finds_a_radial_error(loop, m
     config, folder, summary = loop
     assert summary["slr"]["kind"] == "validation" and list(summary["slr"]["satellites"]) == ["A", "B"]
     raised(folder / "grace/orbits", folder / "raised", 0.02)
+    (folder / "raised/jason3.cpf").write_text("H1 CPF 1\nH2 1600201 of another satellite, and cut short\n")
     options = ["--out", folder / "validation", "--set", "products.report=true"]
     done = main("validate", config, "--orbit", folder / "raised", *options)
     assert done.returncode == 0 and "Mean error of the orbit" in (folder / "validation/report.html").read_text()
