@@ -25,6 +25,8 @@ class SphereSettings(Section):
     """Its radius."""
     centre_of_mass_m: NonNegative
     """By how much a range falls short of its centre."""
+    centre_of_mass_sigma_m: NonNegative = 0.0
+    """By how much that differs between stations. It loosens each range bias to this sphere."""
     radiation_coefficient: Positive = 1.13
     """How much harder light pushes it than a black sphere."""
 

@@ -69,7 +69,7 @@ class SlrRanges(Observation):
             own = ranges.station == station
             for sphere in np.unique(ranges.satellite[own]):
                 rows = own & (ranges.satellite == sphere)
-                add("range_bias", f"{station}_{sphere}", rows, 1.0, settings.range_bias_sigma_m)
+                add("range_bias", f"{station}_{sphere}", rows, 1.0, self._range_bias_sigma(sphere))
             for axis, sight in zip(("east", "north", "up"), self.sight.T, strict=True):
                 add("station", f"{station}_{axis}", own, -sight, settings.station_sigma_m)
             guessed = own & ranges.is_guessed
@@ -78,6 +78,12 @@ class SlrRanges(Observation):
                 component, rows = f"{station}_{calendar(number * DAY):%Y%m%d}", guessed & (day == number)
                 add("zenith_delay", component, rows, self.mapping, settings.daily_zenith_delay_sigma_m)
         return found
+
+    def _range_bias_sigma(self, sphere: str) -> float:
+        """A range bias also takes up how far the station's centre-of-mass offset is from the sphere's one value."""
+        if not self.settings.range_bias_sigma_m:
+            return 0.0
+        return float(np.hypot(self.settings.range_bias_sigma_m, self.settings.spheres[sphere].centre_of_mass_sigma_m))
 
     def edited(self, orbits: Orbits, equations: Equations) -> Edit:
         """Each sphere is judged by its own RMS, since a low one fits worse than LAGEOS."""

@@ -9,7 +9,7 @@ import pytest
 from cases.slr import errors, january, like_c20_and_c30, raised, spoiled
 from conftest import PLAIN, SMALL
 
-from grace_l2 import InputError, load_config, read_field, read_normals, run, simulate, solve, solve_field
+from grace_l2 import InputError, load_config, read_arcs, read_field, read_normals, run, simulate, solve, solve_field
 from grace_l2.background.models import Background
 from grace_l2.commands.check import check
 from grace_l2.commands.fetch.wanted import wanted_for
@@ -69,6 +69,15 @@ def test_real_ranges_without_weather_records_find_a_raised_orbit(real_days, meas
         assert error["value_m"] - radial[0.0]["value_m"] == pytest.approx(height, abs=1e-4)
     assert figures[0.1]["mean_m"] - figures[0.0]["mean_m"] == pytest.approx(-0.094, abs=0.005)
     assert figures[0.22]["rms_m"] < 0.2 < figures[0.22]["unedited"]["rms_m"]
+
+
+def test_a_sphere_whose_offset_depends_on_the_station_has_looser_range_biases(shared):
+    assert load_config("slr").slr.spheres["ajisai"].centre_of_mass_sigma_m == 0.05
+    settings = [*january(shared), *CHEAP, "period.days=1", "slr.spheres.lageos2.centre_of_mass_sigma_m=0.05"]
+    (arc,) = read_arcs(load_config("slr", settings))
+    biases = [one for one in arc.observations["slr"].parameters() if one.name == "range_bias"]
+    sigmas = {one.component.split("_")[1]: one.sigma for one in biases}
+    assert sigmas == pytest.approx({"lageos1": 0.02, "lageos2": 0.0539}, abs=1e-4)
 
 
 def test_a_days_files_can_be_sent_to_other_ranks(shared):
