@@ -20,6 +20,8 @@ from grace_l2.formats.gravity.icgem import header_constants, header_keyword, hea
 from grace_l2.formats.gravity.tide_system import with_tide_system
 from grace_l2.formats.normals.names import coefficient_names
 from grace_l2.formats.normals.stored import NormalsHeader
+from grace_l2.formats.repeats import contradiction
+from grace_l2.formats.sinex_blocks import find_blocks
 from grace_l2.io.files import decode, read_bytes, read_start
 from grace_l2.io.limits import LARGEST_MATRIX
 from grace_l2.io.table import TextTable, header_number
@@ -29,10 +31,10 @@ from orbit.vectors import Array
 MATRIX, VECTOR = "SOLUTION/NORMAL_EQUATION_MATRIX", "SOLUTION/NORMAL_EQUATION_VECTOR"
 # In our own files, the lines of FILE/COMMENT that begin with this word hold percent-encoded JSON.
 ORIGIN = "grace-l2_origin"
-# Index, type, degree, point code, order, epoch, unit, constraint code, value.
+# Index, type, degree, point code, order, epoch, unit, constraint code, value. The sigma may touch the value.
 _RECORD = re.compile(
-    r"\s*(\d{1,9})\s+([CS])N\s+(\d{1,9})\s+(?:[^\d\s]+\s+)?(\d{1,9})\s+\d+:\d+:\d+\s+(?:(\S+)\s+)?([012])\s*"
-    r"([-+]?(?:\d+\.\d*|\.\d+)[ed][-+]?\d{2,3}|(?<=\s)-?0\.0*)(?!\S)",
+    r"\s*(\d{1,9})\s*([CS])N\s+(\d{1,9})\s+(?:[^\d\s]+\s+)?(\d{1,9})\s+\d+:\d+:\d+\s+(?:(\S+)\s+)?([012])\s*"
+    r"([-+]?(?:\d+\.\d*|\.\d+)[ed][-+]?(?:\d{2,3}(?!\S)|\d\d(?=\d?\.\d))|(?<=\s)-?0\.0*(?!\S))",
     re.I,
 )
 # The matrix of degree 96 is 1.2 GB of text, and is scanned in pieces of this many bytes.
@@ -115,16 +117,12 @@ def _open(path: Path) -> _File:
     content = read_bytes(path, LARGEST_MATRIX)
     if not content.lstrip().startswith(b"%=SNX"):
         raise InputError(f"{path} does not begin with %=SNX, so it is not a whole SINEX file. Get it again.")
-    blocks, at = dict[str, tuple[int, int]](), 0
-    while (at := content.find(b"\n+", at)) >= 0:
-        start = content.find(b"\n", at + 1) + 1 or len(content)
-        name = (decode(content[at + 2 : start]).split() or [""])[0]
-        at = content.find(b"\n-" + name.encode(), start - 1)
-        if at < 0:
-            raise InputError(f"{path} ends inside its {name} block. Download it again.")
-        if name in blocks and name.startswith("SOLUTION"):
-            raise InputError(f"{path} has two {name} blocks. Keep each solution in a file of its own.")
-        blocks.setdefault(name, (start, at + 1))
+    blocks: dict[str, tuple[int, int]] = {}
+    for block in find_blocks(path, content):
+        start, stop = blocks.setdefault(block.name, (block.start, block.stop))
+        is_second = start != block.start and block.name.startswith("SOLUTION")
+        if is_second and memoryview(content)[start:stop] != memoryview(content)[block.start : block.stop]:
+            raise InputError(f"{path} has two {block.name} blocks. Keep each solution in a file of its own.")
     if b"%ENDSNX" not in content[-100_000:].upper():
         raise InputError(f"{path} does not end with %ENDSNX. Download it again, or if it is whole, add that line.")
     return _File(path, content, blocks)
@@ -143,14 +141,14 @@ def _vector(file: _File, block: str) -> _Vector:
         index, n, m, is_sine = int(match[1]), int(match[3]), int(match[4]), match[2].upper() == "S"
         if not m <= n <= HIGHEST_DEGREE or (is_sine and m == 0):
             file.refuse(block, i, "has no valid degree and order. Get the file again")
-        if index in rows:
-            file.refuse(block, i, "repeats an index. Get the file again")
         if (match[5] or "").strip("-").lower() not in ("", "1", "none", "n/a"):
             file.refuse(block, i, f"has the unit {match[5]}. Convert the equations to dimensionless coefficients")
         value = float(match[7].lower().replace("d", "e"))
         if not np.isfinite(value):
             file.refuse(block, i, "is not a whole record with a finite value. Get the file again")
-        rows[index] = (sine if is_sine else cosine)(n, m), value
+        row = (sine if is_sine else cosine)(n, m), value
+        if rows.setdefault(index, row) != row:
+            file.refuse(block, i, "repeats an index with other values. Get the file again")
         is_constrained |= match[6] != "2"
     if missing := [index for index in range(1, max(len(rows), 1) + 1) if index not in rows]:
         raise InputError(f"{file.path}: {block} lacks parameter {missing[0]}. Get the file again.")
@@ -179,8 +177,18 @@ def _matrix(file: _File, position: Integers) -> TiledMatrix:
         keys = tile_of[i] * len(edges) + tile_of[j]
         for key in np.flatnonzero(np.bincount(keys)):
             (down, across), chosen = divmod(int(key), len(edges)), keys == key
-            matrix.tiles[down, across][i[chosen] - edges[down], j[chosen] - edges[across]] = values[chosen]
+            elements = i[chosen] - edges[down], j[chosen] - edges[across]
+            _store(file.path, matrix.tiles[down, across], elements, values[chosen])
     return matrix
+
+
+def _store(path: Path, tile: Array, elements: tuple[Integers, Integers], values: Array) -> None:
+    """Put values into a tile. An element that is given twice must have one value, apart from rounding."""
+    earlier = tile[elements]
+    tile[elements] = values
+    for others in (np.where(earlier == 0, values, earlier), tile[elements]):
+        if np.any(np.abs(others - values) > 1e-9 * np.abs(values)):
+            raise contradiction(f"{path}: {MATRIX}", "an element")
 
 
 def _statistics(file: _File, count: int) -> tuple[float, int, int]:
@@ -188,6 +196,8 @@ def _statistics(file: _File, count: int) -> tuple[float, int, int]:
     text = file.text("SOLUTION/STATISTICS")
 
     def number(label: str) -> float:
+        if len(set(re.findall(rf"^\s*{label}\s*(\S+)", text, re.M))) > 1:
+            raise contradiction(f"{file.path}: SOLUTION/STATISTICS", label)
         return header_number(file.path, text, label, rf"^\s*{label}")
 
     square_sum, observations = number("WEIGHTED SQUARE SUM OF O-C"), round(number("NUMBER OF OBSERVATIONS"))

@@ -161,3 +161,16 @@ def test_solve_gives_the_dense_solution_of_the_swarm_file(main, shared, tmp_path
     measured("Swarm against a dense solve, in sigmas", shift)
     assert shift < 1e-8
     np.testing.assert_allclose(field.sigmas[places], sigmas, rtol=1e-6)
+
+
+@pytest.mark.parametrize("record", [r"(?m)^     3 SN.*\n", r"(?m)^     2     5 .*\n|^     5     2 .*\n"])
+def test_a_repeated_record_counts_once_and_must_agree(ours, record):
+    path = ours[0]
+    text = path.read_text()
+    once = read_sinex(path)[0]
+    path.write_text(re.sub(record, lambda line: 2 * line[0], text))
+    twice = read_sinex(path)[0]
+    assert np.array_equal(twice.matrix @ once.right_hand_side, once.matrix @ twice.right_hand_side)
+    path.write_text(re.sub(record, lambda line: line[0] + re.sub(r"\d\.\d+(?=e)", "9.9", line[0]), text))
+    with pytest.raises(InputError, match="with other values"):
+        read_sinex(path)
