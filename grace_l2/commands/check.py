@@ -8,13 +8,13 @@ from dataclasses import dataclass, field
 from grace_l2.background.models import Background
 from grace_l2.commands.needs import needs, require_memory
 from grace_l2.commands.run.plan import period_of
-from grace_l2.commands.validation import Validator
 from grace_l2.config.checks.idle import idle_in_files, idle_settings
 from grace_l2.config.forces import FROM_FILES
 from grace_l2.config.schema import Config
 from grace_l2.config.section import changed
 from grace_l2.errors import InputError, MissingDayError
 from grace_l2.evaluation.low_degrees import read_zonals
+from grace_l2.evaluation.slr_validation import Validator
 from grace_l2.formats.gravity.fields import read_field
 from grace_l2.formats.level1b.events import read_events
 from grace_l2.io.messages import once_each

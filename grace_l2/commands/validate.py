@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from grace_l2.background.models import Background
-from grace_l2.commands.validation import Validator
 from grace_l2.config.checks.idle import refuse_idle
 from grace_l2.config.forces import FROM_FILES
 from grace_l2.config.schema import Config
 from grace_l2.config.section import changed
 from grace_l2.errors import InputError
+from grace_l2.evaluation.slr_validation import Validator
 from grace_l2.formats.orbits.reader import read_orbits, satellites_in
 from grace_l2.io.files import checksum, write_file
 from grace_l2.io.folders import files_in, unbundled

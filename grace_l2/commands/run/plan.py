@@ -9,10 +9,10 @@ from itertools import chain
 from pathlib import Path
 
 from grace_l2.background.models import Background
-from grace_l2.commands.validation import Validator
 from grace_l2.config.period import Period
 from grace_l2.config.schema import Config
 from grace_l2.errors import InputError, MissingDayError
+from grace_l2.evaluation.slr_validation import Validator
 from grace_l2.formats.run_folder import ITERATIONS
 from grace_l2.io.bundles import is_bundle
 from grace_l2.io.folders import days_in_name, files_in

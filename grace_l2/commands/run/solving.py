@@ -14,9 +14,9 @@ from grace_l2.commands.run.plan import Month
 from grace_l2.commands.run.post_fit import Solved
 from grace_l2.commands.run.spans import add_spans
 from grace_l2.commands.run.submonthly import StoredKnots, span_of, typical_factors
-from grace_l2.commands.validation import Validator
 from grace_l2.errors import InputError
 from grace_l2.evaluation.leave_one_out import remove_bad_days
+from grace_l2.evaluation.slr_validation import Validator
 from grace_l2.formats.normals.stored import Groups, NormalsHeader, read_groups, read_normals_header, write_normals
 from grace_l2.formats.orbits.reader import read_orbit
 from grace_l2.io.left_out import LeftOut

@@ -14,7 +14,7 @@ from grace_l2.background.models import Background
 from grace_l2.commands.check import check
 from grace_l2.commands.fetch.wanted import wanted_for
 from grace_l2.commands.validate import _orbit_files
-from grace_l2.commands.validation import Validator
+from grace_l2.evaluation.slr_validation import Validator
 from grace_l2.formats.orbits.reader import read_orbit
 from grace_l2.missions.slr_archive import SphereArchive
 from orbit.time import DAY, J2000_MJD, gps_minus_utc
