@@ -17,7 +17,7 @@ _BEYOND = np.array([2200, 13, 33, 48, 61, 61])
 def calendar_seconds(fields: ArrayLike) -> Array:
     """Seconds since 2000-01-01 12:00 for rows of the six fields, taken literally. NaN for an impossible date."""
     rows = np.asarray(fields, float).reshape(-1, 6)
-    is_possible = ((rows >= _LOWEST) & (rows < _BEYOND)).all(axis=1)
+    is_possible = np.all((rows >= _LOWEST) & (rows < _BEYOND), axis=1)
     rows = np.where(is_possible[:, None], rows, _LOWEST)
     year, month, day, hour, minute, second = rows.T
     months = (12 * (year - 1970) + month - 1).astype(int).astype("datetime64[M]")

@@ -82,7 +82,7 @@ def _series(orbit: OrbitFile, any_epochs: bool) -> KinematicOrbit:
     dropped += [(f"{calendar(epoch):%H:%M:%S} is over 1 ms off the second", epoch) for epoch in time[~is_good]]
 
     if orbit.covariance is not None:
-        is_lacking = np.isnan(orbit.covariance).any(axis=1)
+        is_lacking = np.any(np.isnan(orbit.covariance), axis=1)
         if 2 * is_lacking.sum() > len(is_lacking):
             warnings.append(orbit.about(is_lacking, "have no covariance") + " All positions are weighted alike.")
         else:

@@ -18,7 +18,7 @@ _VELOCITY_TOLERANCE = 0.01
 def with_velocities(orbit: OrbitFile) -> OrbitFile:
     """The orbit with a velocity at every epoch, and without the epochs whose velocity contradicts the positions."""
     orbit = _consistent(orbit)
-    is_lacking = np.isnan(orbit.velocity).any(axis=1)
+    is_lacking = np.any(np.isnan(orbit.velocity), axis=1)
     if not is_lacking.any():
         return orbit
     if len(orbit.time) <= _SPLINE_DEGREE:

@@ -148,7 +148,7 @@ def _closed(path: Path, session: _Session) -> list[Pass]:
 
 def _start_of_pass(header: list[str]) -> datetime.datetime:
     """From the H4 record. If the start has the hour 24, the end of the pass tells which midnight is meant."""
-    start = [*map(int, header[2:7]), 0]
+    start: list[float] = [*map(int, header[2:7]), 0]
     end = [_number(word) for word in header[8:14]]
     return calendar(seconds_in_sequence([start, end])[0])
 
