@@ -77,7 +77,7 @@ def orbit_test(
     # Every field is filled to the same degree, or the shortest would lose by its truncation alone.
     fillers = [(filler, static_field(filler, settings, ends[0][0], warnings))] if filler else []
     longest = max(sorted(models), key=lambda path: models[path].constant.max_degree)
-    warnings += [*background.warnings, *_fairness(config, models, longest, fillers)]
+    warnings += [*background.warnings, *background.notes, *_fairness(config, models, longest, fillers)]
     fillers.append((longest, models[longest]))
     filled_degree = max(model.constant.max_degree for _, model in fillers)
 

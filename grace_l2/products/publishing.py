@@ -36,6 +36,7 @@ from grace_l2.products.slr_tables import write_slr_tables
 from grace_l2.report.verdict import header_lines, judge, judging_filter
 from grace_l2.runtime.provenance import Provenance
 from grace_l2.runtime.stopwatch import seconds_so_far, stage
+from grace_l2.solution.background_record import release_lines
 from grace_l2.solution.solver import GravitySolution, SolvedField
 from neq import Parameter
 from orbit.vectors import Array
@@ -94,6 +95,7 @@ class _Publisher:
         """The lines that are the same in every header."""
         summary = self.summary
         return [
+            *release_lines(self._result.origin.background),
             *left_out_lines(summary["left_out"]),
             *(f"warning: {text}" for text in summary["warnings"]),
             *(f"note: {text}" for text in summary["notes"]),

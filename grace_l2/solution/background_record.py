@@ -11,7 +11,10 @@ from pathlib import Path
 from typing import Any
 
 from grace_l2.background.mass_archive import is_series_name
+from grace_l2.background.tides import holds_atmospheric_tides
 from grace_l2.config.schema import Config
+from grace_l2.formats.gravity.aod1b import release_in_names
+from grace_l2.formats.gravity.field_release import NO_RELEASE
 from grace_l2.formats.tides.models import FILE_LIST
 from grace_l2.io.folders import PACKED
 
@@ -53,7 +56,19 @@ def background_record(config: Config, checksums: Mapping[str, str], aod1b_releas
             record["aod1b"]["series"] = Path(re.sub(f"{PACKED}$", "", undated, flags=re.I)).stem.upper()
         if aod1b_release is not None:
             record["aod1b"]["release"] = aod1b_release
+            if holds_atmospheric_tides(aod1b_release) and "content" not in record.get("atmospheric_tides", {}):
+                record.pop("atmospheric_tides", None)  # the run has left that model out
     return record
+
+
+def release_lines(record: BackgroundRecord | None) -> list[str]:
+    """The line of a field's header that names the release of AOD1B. There is no line if that is not known."""
+    if record is None:
+        return []
+    if "aod1b" not in record:
+        return [f"aod1b_release: {NO_RELEASE}"]
+    release = record["aod1b"].get("release") or release_in_names(record["aod1b"].get("files", ()))
+    return [] if release is None else [f"aod1b_release: {release:02d}"]
 
 
 def model_checksums(config: Config, checksums: Mapping[str, str], model: str) -> dict[str, str]:
@@ -65,6 +80,9 @@ def model_checksums(config: Config, checksums: Mapping[str, str], model: str) ->
         return {}
     lists = [path for path in stored if path.name.endswith(FILE_LIST) and path.is_relative_to(named)]
     if not lists:
+        aod1b_tides = [path for path in stored if path.is_relative_to(named) and path.name.startswith("AOD1B_ATM_")]
+        if aod1b_tides and model == "atmospheric_tides":
+            return {str(path): stored[path] for path in aod1b_tides}
         return {str(path): digest for path, digest in stored.items() if named in (path, path.parent)}
     file_list = min(lists, key=lambda path: path.parent != named)
     others = [path for path in inputs.values() if not file_list.is_relative_to(path)]

@@ -18,6 +18,7 @@ from grace_l2.config.forces import AtmosphericTidesSettings, OceanTidesSettings
 from grace_l2.formats.gravity.aod1b import write_aod1b
 from grace_l2.formats.tides.iers import write_iers_tides
 from grace_l2.formats.tides.models import read_tides, tide_files
+from grace_l2.solution.background_record import background_record, release_lines
 from orbit.tidal_arguments import doodson_multipliers
 from orbit.time import gps_seconds
 
@@ -98,6 +99,18 @@ def test_tides_may_be_left_out_by_the_switch_or_in_a_listing(background):
 def test_an_ocean_model_without_s1_is_warned_of_from_rl06_on(background, release, waves, count):
     models = background(release, ocean_tides=waves, atmospheric_tides=[S1, S2])
     assert ["The ocean's S1 tide is in no model" in text for text in models.warnings] == [True] * count
+
+
+@pytest.mark.parametrize(
+    ("settings", "name", "lines"),
+    [
+        ([], "field.gfc", ["aod1b_release: none"]),
+        (["inputs.aod1b=aod"], "AOD1B_2008-07-03_X_06.asc.gz", ["aod1b_release: 06"]),
+        (["inputs.aod1b=aod"], "mtmshc_AO_20080703_06.180", []),
+    ],
+)
+def test_a_header_names_the_release_only_where_it_is_known(settings, name, lines):
+    assert release_lines(background_record(load_config("costg", settings), {name: "0"}, None)) == lines
 
 
 def tide_file(wave, release="06"):

@@ -55,6 +55,11 @@ def exchanged(small_run, tmp_path_factory):
     return out
 
 
+def test_every_field_names_its_release_of_aod1b(small_run, exchanged):
+    for path in (*small_run.glob("*.gfc"), *small_run.glob("G??-2_*"), exchanged / "solution.gfc"):
+        assert "aod1b_release: 07" in path.read_text(), path
+
+
 @pytest.mark.parametrize("name", ["solution.gfc", "GAD.gfc"])
 def test_pyshtools_reads_our_icgem_files(small_run, name):
     from pyshtools import SHGravCoeffs
