@@ -306,8 +306,9 @@ def _notes(months: Sequence[_Month], model: TimeModel, reference: Stokes) -> Ite
     fields = np.array([resize(month.a_priori(reference), model.max_degree) for month in months])
     if varying := int(np.sum(np.ptp(fields[:, is_fixed], axis=0) > 1e-14)):
         yield f"{varying} coefficient(s) that no month estimates differ between the a priori fields. They get the mean."
-    blocks = (month.header.provenance.get("config", {}).get("constraints", {}).values() for month in months)
-    if constrained := sum(any(block.get("enabled", True) for block in own) for own in blocks):
+    configs = [month.header.config for month in months if month.header.config]
+    constrained = sum(any(block.enabled for block in config.constraints.values()) for config in configs)
+    if constrained:
         yield f"The runs of {constrained} month(s) constrained their fields. The mean field has no such constraint."
 
 

@@ -74,7 +74,7 @@ class Combination:
         self._weights = list(weights) or [1.0] * len(paths)
         self._first = first = next((file for file in self._files if file.origin.has_others), self._files[0])
         self.config = amend_config(first.config, str(first.path), source, overrides)
-        _require_changeable(amend_config(first.config, str(first.path), None, ()), self.config, tides)
+        _require_changeable(first.config, self.config, tides)
         refuse_idle(self.config, "solve --tides" if tides else "solve")
         self._reference, self._shift = common_reference(self._files)
         self._unknowns = Unknowns.of(self.config)
@@ -141,7 +141,7 @@ class Combination:
             zonals = " and ".join(name.component.upper().replace("_", "") for name in self._left_to_spheres)
             yield f"The laser ranges to the spheres determine {zonals}."
         for file in self._files:
-            degree = file.config["solution"]["max_degree"]
+            degree = file.config.solution.max_degree
             if not file.origin.has_others and degree < self.config.solution.max_degree:
                 yield f"The laser ranges of {file.path} contribute to the field up to degree {degree}."
         if "aod1b" in (self._result.origin.background or {}) and not self._result.means and not tides:
@@ -248,10 +248,8 @@ class Combination:
 
 
 def _has_submonthly_fields(file: StoredNormals) -> bool:
-    errors = file.config.get("aod_errors", {})
-    return bool(
-        file.config.get("submonthly", {}).get("enabled") or (errors.get("enabled") and errors.get("across_arcs"))
-    )
+    errors = file.config.aod_errors
+    return file.config.submonthly.enabled or (errors.enabled and errors.across_arcs)
 
 
 def _require_changeable(before: Config, after: Config, tides: bool) -> None:

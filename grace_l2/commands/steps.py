@@ -7,7 +7,6 @@ from pathlib import Path
 
 from grace_l2.commands.run.plan import Plan
 from grace_l2.config.checks.idle import refuse_idle
-from grace_l2.config.loading import amend_config
 from grace_l2.config.schema import Config
 from grace_l2.errors import InputError, RunError
 from grace_l2.formats.normals.stored import ALL_GROUPS, FieldNormals, NormalsHeader
@@ -98,9 +97,9 @@ def solve_field(
     require_addable([source for source in sources if source.header.provenance.get("sha256")])
     for source in sources[1:]:
         require_addable([sources[0], source], are_independent=True)
-    if "config" not in header.provenance:
+    config = header.config
+    if config is None:
         raise InputError("These normal equations are a working file of a run. Finish the run, and use its normals.h5.")
-    config = amend_config(header.provenance["config"], "the normal equations", None, ())
     if config.weights or config.variance_components.groups or config.leave_one_out.enabled:
         raise InputError(
             "These normal equations are the plain sum of their groups and days, so weights, variance_components.groups "

@@ -51,13 +51,14 @@ def load_file(path: Path, schema: type[S]) -> S:
         raise InputError(explain(error, [(origin, tree)], origin, schema)) from None
 
 
-def amend_config(stored: Tree, origin: str, source: str | Path | None, overrides: Sequence[str]) -> Config:
+def amend_config(stored: Config, origin: str, source: str | Path | None, overrides: Sequence[str]) -> Config:
     """The config `stored` in the file `origin`, changed by the TOML file `source`, if any, and then the overrides."""
     typed = [_override(text) for text in overrides]
     if any("extends" in tree for _, tree in typed):
         raise InputError(f"--set extends: the recipe of {origin} cannot change any more. Change it in a new run.")
     changes = [*_ancestry(_locate(str(source), Path()), []), *typed] if source else typed
-    config = _validated([(origin, migrated(stored)), *changes], str(source or origin))
+    stated = stored.model_dump(mode="json", exclude_unset=True)
+    config = _validated([(origin, stated), *changes], str(source or origin))
     config._given = Given(tuple(setting for setting in config.given if setting.origin != origin))
     return config
 

@@ -1,16 +1,15 @@
 """Normal equations from files, brought to one reference field and one set of unknowns."""
 
 import datetime
-import json
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from force_models.stokes import Stokes, layout, resize, size
+from grace_l2.config.stored import stored_config
 from grace_l2.errors import InputError
 from grace_l2.formats.normals.names import stokes_indices
 from grace_l2.formats.normals.sinex import is_sinex, read_sinex
@@ -25,6 +24,7 @@ from grace_l2.formats.normals.stored import (
     write_normals,
 )
 from grace_l2.io.files import read_bytes
+from grace_l2.io.json_files import parse_json
 from grace_l2.io.messages import day_ranges
 from grace_l2.solution.background_record import model_checksums
 from grace_l2.solution.origin import Origin
@@ -62,14 +62,15 @@ class StoredNormals(NormalsSource):
             self._groups, self.parameters = {ALL_GROUPS: normals}, normals.parameters
             top = self.header.reference.max_degree
             degrees = layout(top)[0][stokes_indices(self.parameters, top)].tolist()
-            self.config: dict[str, Any] = {"solution": {"min_degree": max(min(degrees), 2), "max_degree": max(degrees)}}
+            solution = {"min_degree": max(min(degrees), 2), "max_degree": max(degrees)}
+            self.config = stored_config({"solution": solution}, path)
             self.origin = origin_of(self.header)
         else:
             self.path = path = _without_dropped_days(path)
             self.header, self.parameters = read_normals_header(path), read_normals_parameters(path)
             if "config" not in self.header.provenance:
                 raise InputError(f"{path} is a working file of a run. Finish the run, and use its normals.h5.")
-            self.config = self.header.provenance["config"]
+            self.config = stored_config(self.header.provenance["config"], path)
             self.origin = origin_of(self.header)
             if "origin" not in self.header.provenance:
                 self.origin = _with_summary(self.origin, path.with_name("summary.json"), self.header)
@@ -81,7 +82,7 @@ class StoredNormals(NormalsSource):
 
     def shares(self, model: str, other: "StoredNormals") -> bool:
         """Whether both are known to rest on the same model. Only the time-variable field may be absent."""
-        settings = [file.config.get("forces", {}).get(model) for file in (self, other)]
+        settings = [getattr(file.config.forces, model).model_dump() for file in (self, other)]
         digests = [sorted(file.checksums(model).values()) for file in (self, other)]
         is_known = bool(digests[0]) or model == "time_variable_field"
         return self is other or (is_known and settings[0] == settings[1] and digests[0] == digests[1])
@@ -130,7 +131,7 @@ def origin_of(header: NormalsHeader) -> Origin:
 def _with_summary(origin: Origin, path: Path, header: NormalsHeader) -> Origin:
     """Earlier releases kept the warnings and the verdict only in the run's summary, which may lie at `path`."""
     with suppress(InputError, ValueError, KeyError, TypeError):  # no summary, or not that of a run
-        summary = json.loads(read_bytes(path))
+        summary = parse_json(read_bytes(path))
         if summary["provenance"]["sha256"] == header.provenance["sha256"] and summary["stage"] == "solution":
             verdict = summary.get("verdict", {"status": "good", "reasons": []})
             origin = replace(origin, warnings=[*summary["warnings"], *verdict["reasons"]])

@@ -6,7 +6,6 @@ from contextlib import contextmanager
 import numpy as np
 
 from force_models.stokes import Stokes
-from grace_l2.config.loading import amend_config
 from grace_l2.errors import InputError
 from grace_l2.parameters.unknowns import Unknowns
 from grace_l2.solution.precision import PrecisionError, enough_precision
@@ -17,7 +16,7 @@ from neq import SingularSystemError
 
 def weighted_as_stored(file: StoredNormals, constants: Stokes) -> WeightedNormals:
     """The equations for corrections to the file's own a priori field, in the GM and radius of `constants`."""
-    config = amend_config(file.config, str(file.path), None, ())
+    config = file.config
     unknowns = Unknowns.of(config).dated(
         file.header.days, file.header.reference.rescaled(constants.gm, constants.radius)
     )

@@ -83,6 +83,14 @@ def test_a_stored_config_keeps_every_value(release):
         assert changed_keys(record["config"], stored_config(record["config"], name)) == set(), name
 
 
+def test_a_key_that_a_release_did_not_have_gets_the_value_that_held_then():
+    before_the_key = records("version_1")["standard.toml"]["config"]
+    first_default = flattened(records("55c6427")["standard.toml"]["config"])
+    settings = flattened(stored_config(before_the_key, "normals.h5").model_dump(mode="json"))
+    for key in CHANGED_DEFAULTS - flattened(before_the_key).keys():
+        assert settings[key] == first_default[key], key
+
+
 def test_a_stored_run_toml_with_retired_keys_loads_but_the_keys_cannot_be_set(tmp_path):
     stored = records("55c6427")["bender.toml"]["config"]
     assert stored["mission"]["satellites"]["P1"]["noise"]["accelerometer_y"]["floor"] == 1e-3

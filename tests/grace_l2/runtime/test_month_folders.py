@@ -3,15 +3,15 @@
 import datetime
 import json
 import shutil
-from types import SimpleNamespace
 
 import pytest
 from conftest import PLAIN, SMALL, first_hours
 
 from grace_l2 import InputError, load_config, read_field, run, simulate, solve
 from grace_l2.cli.options import one_month
+from grace_l2.config.schema import Config
 from grace_l2.runtime.locks import locked
-from grace_l2.solution.stored import StoredNormals
+from grace_l2.solution.background_record import model_checksums
 
 SPAN = ["period.start=2008-06-30", "solution.max_degree=3", *first_hours(4, datetime.date(2008, 6, 30), 2)]
 
@@ -70,7 +70,8 @@ def test_a_new_solution_takes_the_listed_files_of_the_old_one_with_it_and_no_oth
 )
 def test_the_files_of_a_stored_tide_model_are_found_at_any_depth(named, folder):
     own = [f"{folder}/{name}" for name in ("a_001fileList.txt", "a_002doodson.txt", "waves/m2_cos.gfc")]
-    file = StoredNormals.__new__(StoredNormals)
-    file.config = {"inputs": {"ocean_tides": named, "static_field": "/m/static.gfc", "aod1b": "/m/aod"}}
-    file.header = SimpleNamespace(provenance={"sha256": dict.fromkeys(["/m/static.gfc", *own, "/m/aod/day.asc"], "")})
-    assert list(file.checksums("ocean_tides")) == own
+    config = Config.model_validate(
+        {"inputs": {"ocean_tides": named, "static_field": "/m/static.gfc", "aod1b": "/m/aod"}}
+    )
+    checksums = dict.fromkeys(["/m/static.gfc", *own, "/m/aod/day.asc"], "")
+    assert list(model_checksums(config, checksums, "ocean_tides")) == own
