@@ -164,7 +164,7 @@ def test_single_precision_is_harmless_or_refused(tmp_path, plain):
         0 < np.abs((estimated([tmp_path / "single"], tmp_path / "out", plain=plain)[0] - values) / sigmas).max() < 1e-3
     )
     with pytest.raises(PrecisionError, match=r'solution\.precision = "double"'):
-        mean_field([tmp_path / "weak"], tmp_path / "out", plain=plain)
+        mean_field([tmp_path / "weak"], tmp_path / "weak_out", plain=plain)
 
 
 def test_a_technical_note_of_the_months_acts_on_the_mean_field(shared, tmp_path):

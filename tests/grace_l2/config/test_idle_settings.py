@@ -54,7 +54,7 @@ def mine(tmp_path):
         ("no_accelerometer", "forces.aod1b.max_degree=9", "inputs.aod1b=aod"),
         ("no_accelerometer", "forces.drag.coefficient=2", "forces.drag.enabled=true"),
         ("no_accelerometer", "forces.satellite_mass_kg=600", "forces.sunlight.enabled=true"),
-        ("no_accelerometer", "accelerations.resampling=anti_alias", "forces.accelerometer.enabled=true"),
+        ("no_accelerometer", "accelerations.resampling=decimate", "forces.accelerometer.enabled=true"),
         ("no_accelerometer", "noise.accelerometer_y.model=accelerometer_y", "forces.accelerometer.enabled=true"),
         ("standard", "screening.events=['MANV']", "inputs.sequence_of_events=soe"),
         ("standard", "screening.margin_s=5", "screening.accelerometer_m_s2=1e-5"),
