@@ -4,6 +4,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from grace_l2.config.schema import Config
+from grace_l2.config.stochastic import FixedSpectrumSettings
 from grace_l2.stochastic.accelerometer import AXES
 from grace_l2.stochastic.model import accelerometer_spectra
 from grace_l2.stochastic.spectra import Density, density_of, draw, low_passed
@@ -21,7 +22,7 @@ class InstrumentNoise:
         groups = {kind: config.group(kind, member)[1] for kind in white}
         self._sigmas = {kind: group.sigma for kind, group in groups.items()}
         self._sigmas |= {name: sigma for name, sigma in white.items() if sigma is not None}
-        assumed = {kind: group.spectrum for kind, group in groups.items()}
+        assumed: dict[str, FixedSpectrumSettings] = {kind: group.spectrum for kind, group in groups.items()}
         assumed |= zip(AXES, accelerometer_spectra(config, member), strict=True)
         self._densities: dict[str, Density] = {}
         for name, spectrum in own.spectra:
