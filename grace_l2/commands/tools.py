@@ -22,6 +22,7 @@ from grace_l2.formats.gravity.icgem import write_icgem
 from grace_l2.formats.level1b import reader
 from grace_l2.io import labelled
 from grace_l2.preprocessing.day import require_whole
+from grace_l2.runtime.output_folder import new_file
 from grace_l2.solution.solver import SolvedField
 from orbit import Force, propagation
 from orbit.cowell import Cowell
@@ -47,11 +48,15 @@ def read_level1b(path: str | Path) -> "xarray.Dataset":
     return labelled.series(columns, product=data.product, satellite=data.satellite, frame=data.frame)
 
 
-def write_field(path: str | Path, field: Field) -> None:
-    """Write a constant gravity field in the ICGEM format, with its formal errors and its days if it has any."""
+def write_field(path: str | Path, field: Field, *, overwrite: bool = False) -> None:
+    """Write a constant gravity field in the ICGEM format, with its formal errors and its days if it has any.
+
+    A file with another content is replaced only with `overwrite`.
+    """
     days = getattr(field, "days", ())
     comments = [f"days used: {' '.join(map(str, days))}"] if days else []
-    write_icgem(Path(path), _constant(field), Path(path).stem, getattr(field, "sigmas", None), comments)
+    with new_file(Path(path), overwrite) as partial:
+        write_icgem(partial, _constant(field), Path(path).stem, getattr(field, "sigmas", None), comments)
 
 
 def water_height(

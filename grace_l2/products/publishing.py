@@ -215,8 +215,9 @@ class _Publisher:
             estimate = Estimate(solved.field, solved.sigmas, bool(solved.constrained.any()))
             write_sinex(self._path("normals.snx"), solved.normals(), header, estimate, settings.centre, self._comments)
         if settings.covariance:
-            names, origin = solved.unknowns.gravity.names, "\n".join(self._comments)
-            write_field_covariance(self._path("covariance.h5"), names, solved.covariance(), solved.field, origin)
+            names = solved.unknowns.gravity.names
+            history = "\n".join(self._comments)
+            write_field_covariance(self._path("covariance.h5"), names, solved.covariance(), solved.field, history)
 
     def grids(self, solved: SolvedField) -> None:
         settings = self._config.evaluation

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import neq
-from grace_l2 import InputError, Progress, load_config, read_field, read_normals, run, solve
+from grace_l2 import InputError, Progress, compare, load_config, read_field, read_normals, run, solve
 from grace_l2.formats.covariance import read_covariance
 from grace_l2.formats.spk import installed_de421
 from grace_l2.gps.residual_maps import read_residual_maps
@@ -61,6 +61,11 @@ def test_a_finished_folder_is_replaced_only_with_overwrite_and_keeps_the_users_f
     run(config, out, overwrite=True, threads=1)
     assert_same_field(out, stored, RECOMPUTED)
     assert (out / "solution_60_ddk5.gfc").exists() and not (out / "covariance.h5").exists()
+
+
+def test_a_stored_comparison_is_known_as_ours_and_is_replaced_only_with_overwrite(stored):
+    with pytest.raises(InputError, match="already holds the results of a comparison"):
+        compare(stored / "finished", stored / "compared", grids=False)
 
 
 def test_a_stored_field_covariance_goes_with_its_formal_errors(stored):

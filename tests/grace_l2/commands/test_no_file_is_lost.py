@@ -11,7 +11,7 @@ import pytest
 from conftest import PLAIN, SMALL, first_hours
 from gridded import dataset, regular, save, weather
 
-from grace_l2 import InputError, Progress, load_config, read_normals, run, simulate
+from grace_l2 import InputError, Progress, load_config, read_field, read_normals, run, simulate, write_field
 from grace_l2.io.files import write_file
 from grace_l2.runtime.output_folder import OutputFolder
 
@@ -152,6 +152,19 @@ def test_a_kill_during_overwrite_leaves_the_old_month_whole_and_the_users_files_
     (summary,) = run(other, out, overwrite=True, threads=1)
     assert summary["provenance"]["config"]["observations"]["positions"]["sampling_s"] == 60
     assert {(out / name).read_text() for name in mine} == {"mine"}
+
+
+def test_write_field_replaces_another_file_only_on_request(world, tmp_path):
+    path = tmp_path / "field.gfc"
+    field = read_field(world / "run/solution.gfc")
+    path.write_text("mine")
+    with pytest.raises(InputError, match="overwrite=True"):
+        write_field(path, field)
+    assert path.read_text() == "mine"
+    write_field(path, field, overwrite=True)
+    write_field(path, field)  # a script that runs again writes the same file
+    assert [file.name for file in tmp_path.iterdir()] == ["field.gfc"]
+    assert np.array_equal(read_field(path).sigmas, field.sigmas)
 
 
 def test_a_cut_solution_is_not_up_to_date(world, tmp_path):
