@@ -112,5 +112,5 @@ def propagate(
         state = np.append(orbit.position_gcrs[-1], orbit.velocity_gcrs[-1])
         for name, values in columns.items():
             values[rows] = getattr(orbit, name)
-    warn_of(background.warnings)
+    warn_of([*background.warnings, *background.notes])
     return labelled.series({"time": time, **columns})
