@@ -9,6 +9,7 @@ from pydantic import ValidationError
 
 from grace_l2.config.studies import Comparison
 from grace_l2.errors import InputError
+from grace_l2.estimation.stored_normals import read_system
 from grace_l2.evaluation import comparison_tables as tables
 from grace_l2.evaluation.comparison import ComparedFields
 from grace_l2.evaluation.comparison_grids import series_grids
@@ -54,7 +55,7 @@ def compare(
     compared = ComparedFields(read_series(fields, settings.max_degree, notes), settings, notes)
     compared.refuse_idle_options()
     if covariances := covariance_files(settings.covariance):
-        add_region_sigmas(compared, covariances)
+        add_region_sigmas(compared, covariances, read_system)
     scores = station_scores(compared, stations)
     checksums = {str(path): checksum(path) for path in [*compared.files, *_other_inputs(settings), *covariances]}
     summary = {

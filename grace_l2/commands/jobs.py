@@ -76,13 +76,14 @@ def solve(
     @watching_inputs()
     def work() -> dict[str, Any]:
         paths = [Path(path) for path in ([normals] if isinstance(normals, str | Path) else normals)]
-        combination = Combination(paths, weights, config, overrides, tides, independent)
+        combination = FileCombination(paths, weights, config, overrides, tides, independent)
         if not tides and (note := combination.config.evaluation.technical_note):
             read_zonals(note)  # raises before the folder is touched
-        return combination.solve(Path(out), overwrite, progress or Progress())
+        return write_solution(combination, Path(out), overwrite, progress or Progress())
 
     with _ranks_for("grace_l2.commands.solve") as ranks:
-        from grace_l2.commands.solve import Combination
+        from grace_l2.commands.solve import write_solution
+        from grace_l2.estimation.file_combination import FileCombination
         from grace_l2.evaluation.low_degrees import read_zonals
 
         with threadpool_limits(ranks.lone_threads):

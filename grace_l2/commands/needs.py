@@ -97,10 +97,10 @@ def require_memory(config: Config, ranks: int = 1, threads: int = 1) -> None:
         _require("With several threads, the run", sizes.memory(sharing, threads), limit, "Pass --threads 1")
 
 
-def require_solving_memory(coefficients: int) -> None:
+def require_solving_memory(coefficients: int, cure: str = "Lower solution.max_degree") -> None:
     """Refuse to solve if the normal matrix and its Cholesky factor do not fit in memory."""
     limit = min(memory_limits(), key=lambda limit: limit.size)
-    _require("Solving", 2 * _matrix(coefficients), limit, "Lower solution.max_degree")
+    _require("Solving", 2 * _matrix(coefficients), limit, cure)
 
 
 def _require(subject: str, size: float, limit: Limit, cure: str) -> None:

@@ -2,7 +2,7 @@
 
 import datetime
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -23,9 +23,7 @@ from grace_l2.formats.run_folder import is_of_iteration
 from grace_l2.io import hdf5
 from grace_l2.io.files import decode
 from grace_l2.io.folders import files_in
-from grace_l2.solution.stored import StoredNormals
-from grace_l2.solution.stored_month import solvable, weighted_as_stored
-from neq import solve
+from grace_l2.solution.system import NormalSystem
 from orbit.vectors import Array
 
 # What stands for a folder. In each folder below it, the first pattern that finds anything counts.
@@ -34,6 +32,8 @@ _NAMES = (r"covariance\.h5", r"normals\.h5", r"(?i).*\.(snx|sinex)(\.gz)?")
 _SAME_ERRORS = 0.01
 # The share of the days of a field and a covariance that both must have.
 _LEAST_OVERLAP = 0.5
+
+SystemReader = Callable[[Path], NormalSystem]
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ def covariance_files(sources: Sequence[Path]) -> list[Path]:
     return files
 
 
-def add_region_sigmas(compared: ComparedFields, files: Sequence[Path]) -> None:
+def add_region_sigmas(compared: ComparedFields, files: Sequence[Path], read_system: SystemReader) -> None:
     """Give each series its `region_sigmas`. A replaced coefficient brings the error that its Technical Note gives."""
     if not compared.regions:
         raise InputError("--covariance would do nothing, because there is no region. Leave it out.")
@@ -74,7 +74,7 @@ def add_region_sigmas(compared: ComparedFields, files: Sequence[Path]) -> None:
     errors = {series.name: np.full((len(series.members), len(kernels)), np.nan) for series in compared.series}
     taken, unlike = dict[Path, Path](), list[str]()
     for path in files:
-        covariance = _read(path, functionals, compared.max_degree, compared.warnings)
+        covariance = _read(path, functionals, compared.max_degree, compared.warnings, read_system)
         for series, i in _owners(path, covariance, compared):
             field, own = series.members[i].path, series.replaced[i]
             if field in taken:
@@ -142,14 +142,19 @@ def _owners(path: Path, covariance: Covariance, compared: ComparedFields) -> lis
     return [(series, i) for share, series, i in alike or near if share == best]
 
 
-def _read(path: Path, functionals: Array, max_degree: int, warnings: list[str]) -> Covariance:
+def _read(
+    path: Path, functionals: Array, max_degree: int, warnings: list[str], read_system: SystemReader
+) -> Covariance:
     rows = functionals.reshape(-1, size(max_degree))
     if not (is_sinex(path) or h5py.is_hdf5(path)):
         raise InputError(f"{path} holds no covariance. Give --covariance a covariance.h5, normals.h5 or SINEX file.")
     if not is_sinex(path) and hdf5.contents(path)[0] == stored.KIND:
         covariance = _of_matrix(path, rows, max_degree)
     else:
-        covariance = _of_normals(StoredNormals(path), rows, max_degree, warnings)
+        system = read_system(path)
+        if is_sinex(path):
+            warnings += system.origin.warnings
+        covariance = _of_system(system, rows, max_degree)
     return replace(covariance, propagated=covariance.propagated.reshape(functionals.shape[:-1]))
 
 
@@ -170,14 +175,13 @@ def _of_matrix(path: Path, functionals: Array, max_degree: int) -> Covariance:
     return Covariance(days, sigmas, np.sum((own @ matrix) * own, axis=1))
 
 
-def _of_normals(file: StoredNormals, functionals: Array, max_degree: int, warnings: list[str]) -> Covariance:
-    """The equations are solved again, under the weights and constraints of their run."""
-    warnings += file.header.provenance.get("warnings", ()) if is_sinex(file.path) else ()
-    with solvable(file.path, "Give --covariance the covariance.h5 of a constrained solution"):
-        weighted = weighted_as_stored(file, Stokes(np.ones(1), EARTH_GM, EARTH_RADIUS))
-        solution = solve(weighted.normals, weighted.constraints)
+def _of_system(system: NormalSystem, functionals: Array, max_degree: int) -> Covariance:
+    """The covariance from solving the equations again, under the weights and constraints of their run."""
+    system = replace(system, advice="Give --covariance the covariance.h5 of a constrained solution")
+    solution = system.rescaled(EARTH_GM, EARTH_RADIUS).solve()
     indices = stokes_indices(solution.parameters, max_degree)
-    is_used, sigmas = indices >= 0, np.zeros(size(max_degree))
+    is_used = indices >= 0
+    sigmas = np.zeros(size(max_degree))
     sigmas[indices[is_used]] = solution.sigmas[is_used]
     variances = solution.sigma0**2 * solution.inverse.propagate(functionals[:, indices] * is_used)
-    return Covariance(tuple(sorted(set(file.header.days))), sigmas, variances)
+    return Covariance(system.days, sigmas, variances)

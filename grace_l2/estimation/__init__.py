@@ -1,0 +1,1 @@
+"""From a config and stored files to a solution."""
