@@ -22,6 +22,7 @@ from grace_l2.runtime.output_folder import OutputFolder, new_result, write_summa
 from grace_l2.runtime.progress import Progress
 from grace_l2.runtime.provenance import VERSION
 from grace_l2.solution.addition import notes_on_sum, title_of
+from grace_l2.solution.background_record import release_lines
 from grace_l2.solution.mean_field import MeanFieldAdjustment, usable_months
 from orbit.time import gps_seconds
 
@@ -81,7 +82,8 @@ def mean_field(
     summary["verdict"] = judge_mean_field(summary)
     with new_result(out, MEAN_FIELD, overwrite, inputs, progress) as draft:
         field = replace(solved.field, name="grace-l2_mean_field")
-        write_icgem_with_time_terms(draft / MODEL, field, solved.term_sigmas, _header_lines(summary))
+        comments = [*_header_lines(summary), *release_lines(months[0].origin.background)]
+        write_icgem_with_time_terms(draft / MODEL, field, solved.term_sigmas, comments)
         write_summary(draft / MEAN_FIELD.last, summary)
     return summary
 
