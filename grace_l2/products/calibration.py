@@ -27,9 +27,11 @@ def scale_warnings(arcs: Sequence[ArcSummary], blocks: Mapping[str, ParameterBlo
             expected = 1.0 if holders.get(("accelerometer_scale", name.component)) == name.quantity else 0.0
             error = abs(estimate["value"] - expected)
             if error > max(_LARGEST_SCALE_ERROR, _LEAST_SIGMAS * estimate["sigma"]):
-                impossible[error] = f"{name.quantity} {name.component} of {name.owner} is {estimate['value']:.3f}"
+                description = f"{name.quantity} {name.component} of {name.owner} is {estimate['value']:.3f}"
+                impossible[description] = estimate["sigma"] / error
         if impossible:
+            clearest = min(impossible, key=impossible.__getitem__)
             yield (
                 f"The arc from {arc.label.replace('T', ' ', 1)} has an impossible accelerometer scale: "
-                f"{impossible[max(impossible)]}. Check its accelerometer data, or exclude the arc."
+                f"{clearest}. Check its accelerometer data, or exclude the arc."
             )
