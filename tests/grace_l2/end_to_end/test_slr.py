@@ -178,7 +178,8 @@ def test_the_spheres_recover_what_the_accelerometers_spoil(loop, measured):
     measured("errors and sigmas of GRACE, and with SLR", (alone, both))
     assert all(abs(error) > 4 * sigma for error, sigma in alone.values())
     assert all(abs(error) < 2 * sigma for error, sigma in both.values()) and both["C20"][1] < 1e-11
-    assert not summary["warnings"] and "The laser ranges to the spheres determine C20 and C30." in summary["notes"]
+    assert summary["warnings"] == loop[2]["warnings"]  # those of GRACE's run, and no others
+    assert "The laser ranges to the spheres determine C20 and C30." in summary["notes"]
     assert "_OTHR_" in next((folder / "slr").glob("GSM-2_*")).name
     with pytest.raises(InputError, match=r"slr\.determines needs C20"):
         solve(folder / "grace", folder / "no", ["slr.determines=['C20']"])

@@ -111,7 +111,8 @@ def test_the_joint_run_equals_the_sum_of_two_runs(joint, world, tmp_path, measur
     distance = np.abs((together.constant.coefficients - summed.constant.coefficients)[4:] / together.sigmas[4:]).max()
     measured("sigmas", distance)
     assert distance < 1e-3
-    assert (summary["warnings"], summary["sigma0"]) == ([], pytest.approx(joint[1]["sigma0"], rel=1e-6))
+    assert summary["sigma0"] == pytest.approx(joint[1]["sigma0"], rel=1e-6)
+    assert summary["warnings"] == ["Data with weight cover only 33% of the days used. See what was left out."]
     with pytest.raises(InputError, match="Observations would count twice"):
         solve_stored([tmp_path / "one", joint[0]], tmp_path / "twice")
 
