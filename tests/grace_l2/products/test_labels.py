@@ -5,8 +5,12 @@ import pytest
 
 from force_models.constants import EARTH_GM, EARTH_RADIUS
 from force_models.stokes import Stokes
+from grace_l2 import load_config
 from grace_l2.io.messages import once_each
 from grace_l2.products.labels import field_title, has_grace, left_out_lines, mean_title
+from grace_l2.products.publishing import publish
+from grace_l2.products.result import Result
+from grace_l2.runtime.provenance import Provenance
 
 TIDES = {"solid_tides": {}, "ocean_tides": {}}
 
@@ -46,3 +50,11 @@ def test_many_spans_with_one_reason_take_one_line():
 def test_each_day_that_is_left_out_keeps_its_own_figures():
     texts = ["2008-07-02: the RMS falls from 35.3 to 30.6 cm.", "2008-07-04: the RMS falls from 30.6 to 22.4 cm."]
     assert once_each(texts) == texts
+
+
+def test_the_spectrum_of_one_satellite_s_positions_is_in_metres(tmp_path):
+    units = {"positions_Swarm-A": "m", "range_rate_polar": "m/s", "accelerometer_y": "m/s^2"}
+    spectra = dict.fromkeys(units, (np.array([1e-4, 1e-2]), np.ones(2)))
+    publish(tmp_path, Result("normals", 4, spectra=spectra), Provenance(load_config("standard"), [], {}))
+    for name, unit in units.items():
+        assert f"({unit} per root Hz)" in (tmp_path / f"noise_{name}.txt").read_text()
