@@ -1,12 +1,13 @@
 """The verdict on a month, and the overview of many."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from conftest import first_hours
 
-from grace_l2 import InputError, load_config, run, solve
+from grace_l2 import InputError, fit_orbit, load_config, read_arcs, run, solve
 from grace_l2.commands.info import describe
 from grace_l2.config.studies import EvaluationSettings
 from grace_l2.evaluation.low_degrees import without_zonals
@@ -133,3 +134,13 @@ def test_the_overview_shows_the_months_of_other_jobs_too(main, small_simulation,
     assert describe(tmp_path)["bad"] == ["2008-07"]
     again = main(*command)
     assert again.returncode == 3 and "up to date" in again.stdout + again.stderr
+
+
+def test_an_arc_has_the_rms_of_its_worst_link_also_if_that_is_not_the_last(small_simulation):
+    (arc,) = read_arcs(load_config(small_simulation, ["period.days=1", *first_hours(4, days=1)]))
+    quiet = arc.observations["range_rate"]
+    noise = np.random.default_rng(0).normal(0, 1e-5, len(quiet.time))
+    noisy = replace(quiet, name="noisy", link=replace(quiet.link, name="first"), rate=quiet.rate + noise, sigma=1e-5)
+    summary = ArcSummary.of(fit_orbit(replace(arc, observations={"noisy": noisy, **arc.observations})))
+    assert summary.range_rate_rms_m_s == pytest.approx(1e-5, rel=0.1)
+    assert summary.links[quiet.link.name]["range_rate_rms_m_s"] < 1e-6
