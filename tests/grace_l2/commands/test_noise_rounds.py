@@ -28,7 +28,7 @@ def test_killed_in_a_round_it_resumes_to_what_two_ranks_give(small_simulation, c
 
     options = [part for setting in SETTINGS for part in ("--set", setting)]
     done = cli("run", small_simulation, "--out", tmp_path / "ranks", *options, ranks=2)
-    assert done.returncode == 0, done.stderr
+    assert done.returncode == 3, done.stderr  # so few hours give a bad field, and no rank may hang on that
     folders = tmp_path / "resumed", tmp_path / "ranks"
     one, other = (read_field(folder / "solution.gfc") for folder in folders)
     assert np.abs((one.constant.coefficients - other.constant.coefficients)[4:] / one.sigmas[4:]).max() < 1e-3
