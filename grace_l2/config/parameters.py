@@ -1,5 +1,6 @@
 """The `parameters` and `constraints` sections."""
 
+from pathlib import Path
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
@@ -15,7 +16,9 @@ Quantity = Literal[
     "range_scale",
     "time_bias",
 ]
-Basis = Literal["constant", "polynomial", "linear_spline", "cubic_spline", "piecewise_constant", "once_per_revolution"]
+Basis = Literal[
+    "constant", "polynomial", "linear_spline", "cubic_spline", "piecewise_constant", "once_per_revolution", "series"
+]
 
 RANGING_QUANTITIES = ("range_rate_bias", "range_scale", "time_bias")
 COMPONENTS = {
@@ -46,9 +49,12 @@ class ParameterBlock(Section):
     """x, y, z; xx, xy, ... zz, or shears alpha, beta, gamma and rotations zeta, epsilon, delta; radial, along,
     cross; names of forces; or laser, range_rate. Without it, all axes, elements or instruments."""
     satellites: tuple[str, ...] = ()
-    """The names of those that get it, from `mission.satellites`. Without it, all. Not for the ranging's quantities."""
+    """The satellites that get it: A, B, C, D, or from `mission.satellites`. Without it, all. Not for the ranging's
+    quantities."""
     basis: Basis = "constant"
     """How it may vary over the arc. A cubic spline is a natural one."""
+    series: Path | None = None
+    """For the basis `series`: a CSV file with a column of GPS times. Each other column is one function."""
     degree: Annotated[int, Field(ge=0, le=20)] | None = None
     """The degree of a polynomial."""
     interval_s: Annotated[float, Field(ge=60)] | None = None
@@ -73,6 +79,8 @@ class ParameterBlock(Section):
             raise ValueError(f"the components of {self.quantity} are {', '.join(allowed)}, each at most once")
         if self.satellites and self.quantity in RANGING_QUANTITIES:
             raise ValueError(f"{self.quantity} is of a link, so remove satellites")
+        if (self.basis == "series") != (self.series is not None):
+            raise ValueError('basis = "series" and series = FILE go together')
         if self.basis == "polynomial" and self.degree is None:
             raise ValueError("a polynomial needs a degree")
         if self.basis in ("linear_spline", "cubic_spline", "piecewise_constant") and self.interval_s is None:

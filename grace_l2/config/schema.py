@@ -219,6 +219,11 @@ class Config(Section):
         return {name: block for name, block in blocks.items() if block.enabled}
 
     @property
+    def series_files(self) -> list[Path]:
+        """The user's time series that are the basis of a block of parameters."""
+        return list(dict.fromkeys(block.series for block in self.blocks.values() if block.series))
+
+    @property
     def keeps_groups(self) -> bool:
         return self.solution.keep_groups or self.variance_components.groups or bool(self.weights)
 
@@ -291,10 +296,17 @@ class Config(Section):
                 raise ValueError(f"no instrument of mission.links.{name} is on in observations: switch it off too")
         if mission.lacks_an_accelerometer and self.accelerations.transplant_from:
             raise ValueError("accelerations.transplant_from gives every satellite an accelerometer: remove it")
-        for name, block in self.blocks.items():
-            if unknown := set(block.satellites) - set(mission.satellites):
-                raise ValueError(f"parameters.{name}.satellites has {min(unknown)}, which is not in mission.satellites")
+        self.require_known_satellites()
         return self
+
+    def require_known_satellites(self) -> None:
+        """Raise `ValueError` if a block of parameters names a satellite that the mission does not have."""
+        known = {*self.mission.satellites, *(satellite.letter for satellite in self.mission.satellites.values())}
+        if not (known or self.slr.enabled):
+            known = set("ABCD")
+        for name, block in self.blocks.items():
+            if unknown := set(block.satellites) - known:
+                raise ValueError(f"parameters.{name}.satellites has {min(unknown)}, which is not in mission.satellites")
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from grace_l2.config.parameters import ParameterBlock
+from grace_l2.parameters.series_basis import SeriesBasis
 from orbit.time import DAY, calendar
 from orbit.track import Track
 from orbit.vectors import Array
@@ -18,6 +19,8 @@ TimeBasis = Callable[[Track], Functions]
 
 def time_basis(block: ParameterBlock) -> TimeBasis:
     """The basis that a block of the config names. Pieces and knots divide the arc evenly."""
+    if block.series:
+        return SeriesBasis(block.series)
     bases = {"linear_spline": _spline, "cubic_spline": _spline}
     return constant if block.basis == "constant" else partial(bases.get(block.basis, _piecewise), block)
 

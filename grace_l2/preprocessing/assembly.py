@@ -17,12 +17,13 @@ from grace_l2.config.section import changed
 from grace_l2.formats.level1b.reader import Level1B
 from grace_l2.formats.orbits.kinematic import LARGEST_DELAY_S
 from grace_l2.io.left_out import LeftOut, outside
-from grace_l2.missions.mission import Link, Satellite
+from grace_l2.missions.mission import Link, Mission, Satellite
 from grace_l2.observations.code_and_phase import CodePositions
 from grace_l2.observations.observation import Observation, rules
 from grace_l2.observations.positions import Positions
 from grace_l2.observations.range_rate import RangeRate
 from grace_l2.parameters.forces import force_parameters
+from grace_l2.parameters.series_basis import SeriesBasis
 from grace_l2.preprocessing.accelerations import resample, transplant, without_spikes
 from grace_l2.preprocessing.arc import Arc, SatelliteArc
 from grace_l2.preprocessing.day import Day
@@ -66,7 +67,7 @@ def make_arc(
         satellites[one.name] = SatelliteArc(track, forces, parameters, accelerometer, attitude_from)
 
     observations: list[Observation] = []
-    warnings = []
+    warnings = _unused_blocks(day.mission, config)
     for instrument, settings in config.observations.ranging.items():
         for link in (link for link in day.mission.links if link.carries(instrument)):
             if ranging := _range_rates(day, link, instrument, environment.time, screened, config):
@@ -90,13 +91,35 @@ def make_arc(
     return Arc(satellites, by_name, background, config, warnings=warnings, formation=formation)
 
 
+def require_series(mission: Mission, span: Span, config: Config) -> None:
+    """Refuse a span that a user's time series does not cover."""
+    for block in config.blocks.values():
+        if block.series and any(_is_meant(block, satellite) for satellite in mission.satellites):
+            SeriesBasis(block.series).require(*span)
+
+
+def _is_meant(block: ParameterBlock, satellite: Satellite) -> bool:
+    return not block.satellites or satellite.name in block.satellites or satellite.letter in block.satellites
+
+
+def _unused_blocks(mission: Mission, config: Config) -> list[str]:
+    """Warnings of blocks for GRACE in data of GRACE-FO, or the reverse. The config checks a mission of its own."""
+    if config.mission.satellites:
+        return []
+    return [
+        f"does not use parameters.{name}, which is for satellite {' and '.join(block.satellites)}"
+        for name, block in config.blocks.items()
+        if not any(_is_meant(block, satellite) for satellite in mission.satellites)
+    ]
+
+
 def _blocks_of(
     satellite: Satellite, accelerometer: Accelerometer | None, forces: Mapping[str, Force], config: Config
 ) -> dict[str, ParameterBlock]:
     """The blocks that are meant for a satellite, as far as it has the instrument or the forces that they are of."""
     blocks = {}
     for name, block in config.blocks.items():
-        is_meant = satellite.name in (block.satellites or [satellite.name])
+        is_meant = _is_meant(block, satellite)
         if block.quantity == "force_scale":
             block = changed(block, {"components": tuple(force for force in block.components if force in forces)})
         if is_meant and (accelerometer or not block.quantity.startswith("accelerometer")):

@@ -24,6 +24,10 @@ def source_of(config: Config, mission: Mission | None = None) -> ArcSource:
         orbits = KinematicOrbits(config)
         if not (mission or config.mission.satellites):
             config = changed(config, {"mission": orbits.settings()})
+            try:
+                config.require_known_satellites()
+            except ValueError as error:
+                raise InputError(f"{error}: {orbits.folder} has {', '.join(config.mission.satellites)}.") from None
         mission = mission or mission_of(config.mission)
         assert mission is not None
         mission = replace(mission, links=())

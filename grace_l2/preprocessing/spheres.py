@@ -51,7 +51,7 @@ class SphereSource(ArcSource):
     def __init__(self, config: Config) -> None:
         self.config, self.folder, self.archive = config, config.inputs.slr, SphereArchive(config)
         self._network = Network(config)
-        self.files = self._network.files
+        self.files = [*self._network.files, *config.series_files]
         self._first_orbits: dict[tuple[str, Path, float], FirstOrbit] = {}
 
     def _ranges(self, days: Sequence[datetime.date]) -> tuple[Ranges | None, Screening]:

@@ -20,7 +20,7 @@ from grace_l2.io.left_out import LeftOut, outside
 from grace_l2.missions.archive import Archive, DayFiles, Days
 from grace_l2.missions.gps_archive import gps_warnings
 from grace_l2.missions.mission import Mission
-from grace_l2.preprocessing.assembly import make_arc
+from grace_l2.preprocessing.assembly import make_arc, require_series
 from grace_l2.preprocessing.day import Day, read_day, require_different_satellites
 from grace_l2.preprocessing.event_spans import require_own_events, unclosed_warnings
 from grace_l2.preprocessing.screening import screen
@@ -58,15 +58,16 @@ class DailySource(ArcSource):
 
     def __init__(self, config: Config, archive: Archive, mission: Mission | None) -> None:
         self.config, self.folder, self.archive = config, getattr(config.inputs, config.primary_input), archive
-        self.files = [config.inputs.sequence_of_events] if config.inputs.sequence_of_events else []
-        self._events = [event for path in self.files for event in read_events(path)]
+        self._event_file = config.inputs.sequence_of_events
+        self._events = read_events(self._event_file) if self._event_file else []
+        self.files = [*filter(None, [self._event_file]), *config.series_files]
         self.warnings = gps_warnings(config)
         self._formations = mission.formations if mission else {}
 
     def _parts(self, files: DayFiles) -> dict[str | None, DayFiles]:
         """The files of each formation that has some. Only one of several has a name."""
-        if self.files and len(self._formations) < 2:
-            require_own_events(self.files[0], self._events, files.mission)
+        if self._event_file and len(self._formations) < 2:
+            require_own_events(self._event_file, self._events, files.mission)
         if len(self._formations) < 2:
             return {None: files}
         return {name: files.of(part) for name, part in files.mission.formations.items()}
@@ -77,6 +78,8 @@ class DailySource(ArcSource):
             day = read_day(own, self.config, frames)
             screened = screen(day, self._events, self.config.screening, frames)
             spans, _ = split_day(day, screened, self.config.arcs)
+            for span in spans:
+                require_series(day.mission, span, self.config)
             arcs = "".join(f", {calendar(start):%H:%M} to {calendar(end):%H:%M}" for start, end in spans)
             contents.append(f"{len(spans)} arc(s){f' of {name}' if name else ''}{arcs}")
             notes += day.notes

@@ -85,6 +85,9 @@ class Provenance:
             if spectrum.table:
                 settings[f"noise.{name}.table"] = self.checksums.get(str(spectrum.table))
                 checksums.pop(str(spectrum.table), None)
+        for name, block in config.blocks.items():
+            if block.series:
+                settings[f"parameters.{name}.series"] = self.checksums.get(str(block.series))
         later = _LATER | ({"tide_covariance": "tide_errors.file"} if config.has_tide_noise else {})
         for name, key in later.items():
             if (path := str(getattr(inputs, name))) in self.checksums:

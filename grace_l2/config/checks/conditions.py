@@ -146,7 +146,11 @@ _LOWER_DEGREE = Need(
     lambda _, solution: any(degree < solution.max_degree for degree in solution.also_degrees),
 )
 _COUNTED_DAYS = Need("a period.days that is no list", "period.days", lambda _, p: not isinstance(p.days, tuple))
-_VARYING = Need('a {table}.basis other than "constant"', "{table}.basis", lambda _, block: block.basis != "constant")
+_VARYING = Need(
+    'a {table}.basis other than "constant" or "series"',
+    "{table}.basis",
+    lambda _, block: block.basis not in ("constant", "series"),
+)
 _A_SPECTRUM = Need('a {table}.model other than "none"', "{table}.model", lambda _, spectrum: spectrum.is_given)
 _A_FORCE = Need("a force, not of the ranging", "", lambda _, block: block.quantity not in RANGING_QUANTITIES)
 _NEEDS_LASER = Need(_LASER.words, _LASER.deciders, lambda c, _: c.observations.laser.enabled is True)
