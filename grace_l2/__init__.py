@@ -4,11 +4,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from grace_l2.background.free_orbit import propagate
     from grace_l2.commands.compare import compare
     from grace_l2.commands.jobs import run, simulate, solve, sweep
     from grace_l2.commands.orbit_test import orbit_test
     from grace_l2.commands.steps import arc_normals, fit_orbit, read_arcs, solve_field
-    from grace_l2.commands.tools import propagate, read_level1b, water_height, write_field
     from grace_l2.config.loading import load_config
     from grace_l2.config.schema import Config
     from grace_l2.errors import InputError, RunError
@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from grace_l2.observations.equations import ObservationEquations
     from grace_l2.observations.observation import Observation
     from grace_l2.parameters.arc import ForceParameter, ObservationParameter
+    from grace_l2.preprocessing.level1b_dataset import read_level1b
+    from grace_l2.products.single_field import water_height, write_field
     from grace_l2.runtime.progress import Progress
 
 __all__ = [
@@ -63,7 +65,9 @@ _HOMES = {
     "commands.compare": ("compare",),
     "commands.orbit_test": ("orbit_test",),
     "commands.steps": ("read_arcs", "fit_orbit", "arc_normals", "solve_field"),
-    "commands.tools": ("read_level1b", "write_field", "propagate", "water_height"),
+    "preprocessing.level1b_dataset": ("read_level1b",),
+    "products.single_field": ("write_field", "water_height"),
+    "background.free_orbit": ("propagate",),
     "missions.mission": ("Mission", "Satellite", "Link"),
     "observations.observation": ("Observation",),
     "observations.equations": ("ObservationEquations",),

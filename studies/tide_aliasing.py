@@ -2,8 +2,8 @@
 
 from benchmarks.setup import OUT
 from grace_l2 import solve, sweep
-from grace_l2.commands.covariance_files import from_ensemble
 from grace_l2.formats.tides.waves import DARWIN_NAMES
+from grace_l2.stochastic.covariance_files import from_ensemble
 
 
 def main() -> None:

@@ -57,7 +57,7 @@ def tides(
     ] = None,
 ) -> None:
     """Build a tide covariance from the spread of an ensemble of models."""
-    from grace_l2.commands.covariance_files import from_ensemble, from_pooled_ensemble
+    from grace_l2.stochastic.covariance_files import from_ensemble, from_pooled_ensemble
 
     paths = [home(model) for model in models]
     if method == Method.lasso:
@@ -74,7 +74,7 @@ def tides(
 @app.command()
 def built_in_tides(out: OutFile, waves: Waves = _MAIN_WAVES, max_degree: TideDegree = 30) -> None:
     """Write the built-in model of tide errors, which needs no ensemble."""
-    from grace_l2.commands.covariance_files import from_built_in_tides
+    from grace_l2.stochastic.covariance_files import from_built_in_tides
 
     from_built_in_tides(_target(out), _split(waves), max_degree)
     print(f"Use it with: inputs.tide_covariance = {str(out)!r}")
@@ -91,7 +91,7 @@ def import_tides(
     max_degree: Annotated[int, typer.Option(metavar="N", min=2, max=60, help="The highest degree in the files.")],
 ) -> None:
     """Import a tide covariance from plain-text matrices. Nothing about their layout is guessed."""
-    from grace_l2.commands.covariance_files import from_matrices
+    from grace_l2.stochastic.covariance_files import from_matrices
 
     waves, paths = matrices[::3], [home(Path(name)) for name in matrices]
     if len(matrices) % 3:
@@ -111,7 +111,7 @@ def aod(
     ] = None,
 ) -> None:
     """Build a de-aliasing covariance from a series of the model's errors."""
-    from grace_l2.commands.covariance_files import from_series
+    from grace_l2.stochastic.covariance_files import from_series
 
     from_series(home(series), _target(out), full_degree, max_degree)
     print(f"Use it with: inputs.aod_covariance = {str(out)!r}")
@@ -124,7 +124,7 @@ def built_in_aod(
     max_degree: Annotated[int, typer.Option(metavar="N", min=2, max=720, help="Diagonal up to here.")] = 180,
 ) -> None:
     """Write the built-in model of de-aliasing errors, which needs no series."""
-    from grace_l2.commands.covariance_files import from_built_in_aod
+    from grace_l2.stochastic.covariance_files import from_built_in_aod
 
     if full_degree > max_degree:
         raise InputError(f"--full-degree is {full_degree}, above --max-degree. Lower it to {max_degree} or less.")
@@ -141,7 +141,7 @@ def import_aod(
     ],
 ) -> None:
     """Import a de-aliasing covariance in the layout in which that of AOe07 is published."""
-    from grace_l2.commands.covariance_files import from_listed
+    from grace_l2.stochastic.covariance_files import from_listed
 
     from_listed([home(file) for file in files], _target(out), sines.value)
     print(f"Use it with: inputs.aod_covariance = {str(out)!r}")

@@ -107,8 +107,8 @@ def fetch(
     dry_run: Annotated[bool, typer.Option("--dry-run", help="List the addresses, and download nothing.")] = False,
 ) -> None:
     """Download the inputs that the config names and the disk lacks."""
-    from grace_l2.commands.fetch.fetch import fetch as get
     from grace_l2.config.checks.idle import refuse_idle
+    from grace_l2.downloads.fetching import fetch as get
 
     settings = load(config, overrides)
     refuse_idle(settings, "fetch")
@@ -279,7 +279,7 @@ def info(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Describe any file that grace-l2 reads, or the folder of a run."""
-    from grace_l2.commands.info import describe
+    from grace_l2.inspection.recognition import describe
 
     facts = describe(home(file))
     texts = {key: " ".join(map(str, value)) if isinstance(value, list) else value for key, value in facts.items()}

@@ -16,12 +16,9 @@ from grace_l2.config.loading import load_config
 from grace_l2.config.schema import Config
 from grace_l2.config.section import changed
 from grace_l2.errors import InputError
-from grace_l2.evaluation.water_height import difference
-from grace_l2.formats.gravity.fields import read_field
-from grace_l2.formats.normals.stored import read_normals_header
-from grace_l2.io.csv_tables import Row, write_csv
-from grace_l2.io.files import write_file
+from grace_l2.io.csv_tables import Row
 from grace_l2.products.publishing import Summary
+from grace_l2.products.sweep_results import variant_row, write_sweep_results
 from grace_l2.runtime.job_kinds import SWEEP
 from grace_l2.runtime.mpi import Communicator
 from grace_l2.runtime.output_folder import OutputFolder, opened_folder
@@ -46,7 +43,7 @@ def run_sweep(
             inputs = [Path(path) for _, summary in runs for path in summary["provenance"]["sha256"]]
             keys = {row["variant"]: row["folder"] for row in rows}
             with OutputFolder(out, SWEEP, inputs, progress).drafting(keys) as draft:
-                _write_results(out, draft, rows, runs)
+                write_sweep_results(out, draft, rows, runs)
 
         ranks.on_root(write)
     return rows
@@ -78,7 +75,7 @@ def _run_variants(
         config = with_near_field(config, out / folder, overwrite, ranks, progress)
         (summary,) = process(config, out / folder, "solution", overwrite, ranks, progress, [*finished])
         finished[out / folder] = config, summary
-        rows.append(_row(name, folder, summary))
+        rows.append(variant_row(name, folder, summary))
     return rows, [*finished.values()]
 
 
@@ -97,41 +94,3 @@ def _on_simulation(config: Config, simulated: Config) -> Config:
     """The simulation supplies the files, and the start, that the variant does not name."""
     changes = {"inputs": changed(simulated.inputs, config.inputs.model_dump(exclude_none=True))}
     return changed(config, changes if config.period.is_given else {**changes, "period.start": simulated.period.start})
-
-
-def _row(name: str, folder: str, summary: Summary) -> Row:
-    loop = summary.get("closed_loop", {})
-    rates = [arc["range_rate_rms_m_s"] for arc in summary["arcs"] if arc["range_rate_rms_m_s"] is not None]
-    return {
-        "variant": name,
-        "ocean_wrms_m": summary["ocean_wrms_m"],
-        "error_rms_m": loop.get("error_rms_m"),
-        "error_over_sigma_rms": loop.get("error_over_sigma_rms"),
-        "sigma0": summary["sigma0"],
-        "range_rate_rms_m_s": sum(rates) / len(rates) if rates else None,
-        "days": len(summary["days"]),
-        "arcs": len(summary["arcs"]),
-        "left_out_spans": len(summary["left_out"]),
-        "bad_days": " ".join(filter(None, (verdict["bad_day"] for verdict in summary.get("leave_one_out", ())))),
-        "folder": folder,
-        "verdict": summary["verdict"]["status"],
-    }
-
-
-def _write_results(out: Path, draft: Path, rows: list[Row], runs: list[tuple[Config, Summary]]) -> None:
-    from grace_l2.report.field_parts import degree_amplitude_plot
-    from grace_l2.report.sweep_report import Variant, sweep_page
-
-    write_csv(draft / "results.csv", rows)
-    variants = {}
-    for row, (config, summary) in zip(rows, runs, strict=True):
-        folder, truth = out / row["folder"], config.inputs.truth
-        field = read_field(folder / "solution.gfc").constant
-        against = read_field(truth).constant if truth else read_normals_header(folder / "normals.h5").reference
-        residual = difference(field, against, field.max_degree)
-        variants[row["variant"]] = Variant(row, summary, config.evaluation, residual)
-    title = "Solution minus truth" if truth else "Solution minus background"
-    curves = {name: variant.residual for name, variant in variants.items()}
-    write_file(draft / "comparison.png", degree_amplitude_plot(curves, field.radius, title))
-    if any(config.products.report for config, _ in runs):
-        write_file(draft / "report.html", sweep_page(variants, field.radius, title).html())

@@ -2,6 +2,7 @@
 
 import datetime
 import re
+import warnings
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 
@@ -23,6 +24,12 @@ def once_each(messages: Iterable[str]) -> list[str]:
     for text in dict.fromkeys(messages):
         groups.setdefault(_VARYING.sub(lambda part: "\0" if part[1] else "\1", text), []).append(text)
     return [_joined(texts) if len(texts) > 1 else texts[0] for texts in groups.values()]
+
+
+def warn_of(messages: Iterable[str]) -> None:
+    """Give the messages as Python warnings, at the user's line that called the caller of this function."""
+    for text in once_each(messages):
+        warnings.warn(text, stacklevel=3)
 
 
 def consecutive(days: Iterable[datetime.date]) -> list[list[datetime.date]]:

@@ -6,7 +6,7 @@ from conftest import tar_of
 from samples import samples
 
 from grace_l2 import InputError
-from grace_l2.commands.info import describe
+from grace_l2.inspection.recognition import describe
 
 # Reports, JPL's filter states, and tables that only the tests read.
 NOT_INPUTS = r"README|\.rpt$|TDP1B|precise_orbit|Love|landsea|_tab\.txt|hf-fes"

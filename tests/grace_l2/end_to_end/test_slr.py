@@ -12,8 +12,8 @@ from conftest import PLAIN, SMALL
 from grace_l2 import InputError, load_config, read_arcs, read_field, read_normals, run, simulate, solve, solve_field
 from grace_l2.background.models import Background
 from grace_l2.commands.check import check
-from grace_l2.commands.fetch.wanted import wanted_for
 from grace_l2.commands.validate import _orbit_files
+from grace_l2.downloads.wanted import wanted_for
 from grace_l2.evaluation.slr_validation import Validator
 from grace_l2.formats.orbits.reader import read_orbit
 from grace_l2.missions.slr_archive import SphereArchive

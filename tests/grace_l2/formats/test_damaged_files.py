@@ -12,7 +12,7 @@ from conftest import tar_of
 from samples import samples
 
 from grace_l2 import InputError
-from grace_l2.commands.info import describe
+from grace_l2.inspection.recognition import describe
 from grace_l2.io.files import read_bytes
 from grace_l2.io.folders import unbundled
 

@@ -9,8 +9,8 @@ from samples import eop
 
 from grace_l2 import InputError, load_config
 from grace_l2.background.models import Background
-from grace_l2.commands.info import describe
 from grace_l2.formats.eop import read_eop
+from grace_l2.inspection.recognition import describe
 from orbit.earth_rotation import ARCSECOND
 from orbit.time import DAY, gps_seconds
 

@@ -45,7 +45,7 @@ def reference_c20(day, *settings):
     ],
 )
 def test_info_describes_published_fields(shared, name, expected):
-    from grace_l2.commands.info import describe
+    from grace_l2.inspection.recognition import describe
 
     facts = describe(shared / "data" / name)
     assert tuple(facts[key] for key in ("kind", "records", "max_degree", "tide_system", "c20")) == expected

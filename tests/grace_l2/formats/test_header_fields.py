@@ -7,12 +7,12 @@ import pytest
 from samples import level1b
 
 from grace_l2 import InputError
-from grace_l2.commands.info import describe
 from grace_l2.formats.gnss.antex import Antenna, read_antex, write_antex
 from grace_l2.formats.gnss.clock_rinex import read_clock_rinex
 from grace_l2.formats.gnss.rinex import read_rinex
 from grace_l2.formats.spk import installed_de421, read_spk
 from grace_l2.gps.igs_files import require_same_antenna_model
+from grace_l2.inspection.recognition import describe
 
 FIRST = "  2019     1     1     0     0    0.0000000"
 VALUES = "".join(f"{value:14.3f}  " for value in (2e7, 2e7, 1e8, 8e7))

@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from samples import RECORDS, TIME, level1b
 
 from grace_l2 import InputError
-from grace_l2.commands.info import describe
 from grace_l2.formats.level1b.reader import Level1B, read_level1b
 from grace_l2.formats.level1b.writer import write_level1b
+from grace_l2.inspection.recognition import describe
 from grace_l2.io.scanner import scan
 
 ORBIT = Level1B(

@@ -10,11 +10,11 @@ from force_models.constants import EARTH_C20, EARTH_GM, EARTH_RADIUS
 from force_models.stokes import Stokes, cosine, size
 from grace_l2 import InputError, load_config, orbit_test
 from grace_l2.commands.force_listing import list_forces
-from grace_l2.commands.info import describe
 from grace_l2.formats.gravity.icgem import write_icgem
 from grace_l2.formats.orbits.kinematic import read_kinematic
 from grace_l2.formats.orbits.reader import read_orbit
 from grace_l2.formats.orbits.sp3 import write_sp3
+from grace_l2.inspection.recognition import describe
 from orbit.time import gps_seconds
 
 START = gps_seconds(datetime.datetime(2016, 12, 31, 22))

@@ -8,8 +8,8 @@ import pytest
 import shapefile
 
 from grace_l2 import InputError
-from grace_l2.commands.info import describe
 from grace_l2.formats.regions import read_regions
+from grace_l2.inspection.recognition import describe
 
 
 def box(west, east, south, north):

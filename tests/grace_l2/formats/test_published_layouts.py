@@ -7,10 +7,10 @@ import pytest
 
 from force_models.stokes import cosine, sine
 from grace_l2 import InputError, read_field
-from grace_l2.commands.info import describe
 from grace_l2.formats.gravity.field_days import read_field_days
 from grace_l2.formats.gravity.gia import read_gia
 from grace_l2.formats.gravity.technical_notes import read_technical_note
+from grace_l2.inspection.recognition import describe
 from orbit.time import DAY, YEAR, gps_seconds
 
 C20 = -4.841695e-4

@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 
 from grace_l2 import InputError
-from grace_l2.commands.info import describe
 from grace_l2.formats.orbits.reader import read_orbit
 from grace_l2.formats.slr.blq import read_blq
 from grace_l2.formats.slr.crd import read_crd, write_crd
 from grace_l2.formats.slr.reflector import read_reflector_table
 from grace_l2.formats.slr.sinex import read_station_file
+from grace_l2.inspection.recognition import describe
 from orbit.time import gps_seconds
 
 

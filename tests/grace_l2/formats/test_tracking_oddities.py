@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 from grace_l2 import InputError, load_config
-from grace_l2.commands.info import describe
 from grace_l2.formats.epochs import seconds_in_sequence
 from grace_l2.formats.gnss.antex import Antenna, read_antex, write_antex
 from grace_l2.formats.gnss.clock_rinex import read_clock_rinex
@@ -18,6 +17,7 @@ from grace_l2.formats.orbits.sp3 import sp3_contents
 from grace_l2.formats.slr.blq import read_blq
 from grace_l2.formats.slr.crd import read_crd
 from grace_l2.formats.slr.sinex import read_station_file
+from grace_l2.inspection.recognition import describe
 from grace_l2.missions.slr_archive import RangeFiles, SphereArchive
 from grace_l2.slr.ranges import usable_ranges
 from grace_l2.slr.stations import Network

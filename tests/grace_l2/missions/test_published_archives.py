@@ -10,8 +10,8 @@ import pytest
 from conftest import first_hours, tar_of
 
 from grace_l2 import InputError, Progress, load_config, read_arcs, run
-from grace_l2.commands.fetch.wanted import wanted_for
 from grace_l2.commands.run.plan import Plan
+from grace_l2.downloads.wanted import wanted_for
 from grace_l2.formats.level1b.mas1b import satellite_mass
 from grace_l2.formats.level1b.reader import Level1B, read_level1b
 from grace_l2.formats.level1b.writer import classic_header, write_level1b

@@ -8,9 +8,9 @@ import pytest
 from conftest import first_hours
 
 from grace_l2 import InputError, fit_orbit, load_config, read_arcs, run, solve
-from grace_l2.commands.info import describe
 from grace_l2.config.studies import EvaluationSettings
 from grace_l2.evaluation.low_degrees import without_zonals
+from grace_l2.inspection.recognition import describe
 from grace_l2.products.calibration import scale_warnings
 from grace_l2.products.coverage import weighted_seconds
 from grace_l2.products.day_record import ArcSummary

@@ -8,11 +8,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from urllib.parse import urljoin
 
-from grace_l2.commands.fetch.addresses import Wanted
-from grace_l2.commands.fetch.transfer import download
-from grace_l2.commands.fetch.wanted import incomplete_days, wanted_for
 from grace_l2.config.downloads import FetchSettings
 from grace_l2.config.schema import Config, InputsSettings
+from grace_l2.downloads.addresses import Wanted
+from grace_l2.downloads.transfer import download
+from grace_l2.downloads.wanted import incomplete_days, wanted_for
 from grace_l2.errors import InputError, RunError
 from grace_l2.formats.tides.models import FILE_LIST, companions, wave_files
 from grace_l2.io.files import write_file

@@ -5,8 +5,6 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
-from grace_l2.commands import descriptions
-from grace_l2.commands.descriptions import Description
 from grace_l2.errors import InputError
 from grace_l2.formats import eop
 from grace_l2.formats.gnss.antex import is_antex
@@ -29,6 +27,8 @@ from grace_l2.formats.tides import iers as iers_tides
 from grace_l2.formats.tides import ocean_pole_tide
 from grace_l2.formats.tides.aod1b import aod1b_tide_files
 from grace_l2.formats.tides.models import FILE_LIST
+from grace_l2.inspection import descriptions
+from grace_l2.inspection.descriptions import Description
 from grace_l2.io.bundles import is_bundle
 from grace_l2.io.files import read_start
 from grace_l2.io.folders import files_in

@@ -14,9 +14,9 @@ from conftest import first_hours, tar_of
 
 from force_models.stokes import Stokes
 from grace_l2 import load_config, run
-from grace_l2.commands.fetch.wanted import wanted_for
 from grace_l2.config.downloads import ADDRESSES
 from grace_l2.config.template import starting_config
+from grace_l2.downloads.wanted import wanted_for
 from grace_l2.formats.gravity.icgem import write_icgem
 from grace_l2.formats.tides.models import read_tides
 

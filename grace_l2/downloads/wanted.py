@@ -7,11 +7,11 @@ from dataclasses import replace
 from pathlib import Path
 
 from grace_l2.background.mass_archive import files_by_time
-from grace_l2.commands.fetch.addresses import Wanted, file_name, filled, of_day
 from grace_l2.config.forces import FROM_FILES
 from grace_l2.config.gps import GpsSettings
 from grace_l2.config.schema import Config
 from grace_l2.config.section import changed
+from grace_l2.downloads.addresses import Wanted, file_name, filled, of_day
 from grace_l2.errors import InputError, MissingDayError
 from grace_l2.formats.orbits import kinematic
 from grace_l2.formats.orbits import names as orbit_names

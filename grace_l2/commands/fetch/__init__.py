@@ -1,1 +1,0 @@
-"""`grace-l2 fetch`: downloading what a config needs."""
