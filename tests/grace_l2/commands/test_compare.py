@@ -94,7 +94,7 @@ def test_gia_comes_off_in_proportion_to_time_and_gad_goes_on_unfiltered(shared, 
     gia, gad = shared / "data/earth/GIA.Caron_et_al_2018.txt", next(level2.glob("jpl/GAD*"))
     common = {"reference": level2 / JPL, "epoch": datetime.date(2009, 1, 16), "max_degree": 40}
     (removed,) = compared(level2 / JPL, gia=gia, **common).series
-    assert removed.anomalies[0, cosine(2, 0)] == pytest.approx(-10 * 2.0681026365307448e-11, rel=1e-4)
+    assert removed.anomalies[0, cosine(2, 0)] == pytest.approx(-10 * 2.0681026365307448e-11, rel=1e-4, abs=0)
     assert cap_mean(water_height(removed.filtered[0]), 60, -85, 300) < -0.3  # Hudson Bay rises
     (restored,) = compared(level2 / JPL, gad=[level2 / "jpl"], **common).series
     np.testing.assert_array_equal(restored.filtered[0], read_field(gad, 40).constant.coefficients)
@@ -124,7 +124,7 @@ def test_the_climatology_recovers_its_eight_terms_and_heeds_the_sigmas():
 
 def test_empirical_errors_of_pure_noise_are_its_size(year):
     (series,) = compared(year[0]).series
-    assert np.sqrt(np.mean(series.empirical_errors[4:] ** 2)) == pytest.approx(1e-10, rel=0.12)
+    assert np.sqrt(np.mean(series.empirical_errors[4:] ** 2)) == pytest.approx(1e-10, rel=0.12, abs=0)
     assert order_amplitudes(np.arange(9.0)).tolist() == pytest.approx(np.sqrt([1 + 16, 4 + 9 + 25 + 49, 36 + 64]))
 
 

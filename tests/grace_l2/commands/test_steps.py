@@ -77,7 +77,7 @@ def test_a_sum_over_days_corrects_their_mean_background_and_unlike_ones_are_refu
 def test_a_constraint_with_a_mean_sets_c20(fit):
     normals, c20 = arc_normals(fit), neq.Parameter("earth", "potential", "c_2_0")
     solution = solve_field(normals, [neq.Constraint.from_sigmas("C20", [c20], [1e-16], mean=[2e-10])])
-    assert solution.field.coefficients[4] - normals.reference.coefficients[4] == pytest.approx(2e-10, rel=1e-4)
+    assert solution.field.coefficients[4] - normals.reference.coefficients[4] == pytest.approx(2e-10, rel=1e-4, abs=0)
 
 
 def test_a_fit_gives_labelled_residuals_and_partials_that_are_orthogonal(fit):

@@ -4,11 +4,13 @@ import datetime
 import re
 import shlex
 
+import numpy as np
 import pytest
 from conftest import PLAIN, ROOT, first_hours
 from released.editions import pages
 
-from grace_l2 import load_config, simulate
+import neq
+from grace_l2 import load_config, read_field, read_normals, simulate
 from grace_l2.formats.tides.models import read_tides, write_tide_model
 
 SMALLER = ["period.days=1", "solution.max_degree=6", "products.report=false"]
@@ -75,18 +77,35 @@ def test_the_guide_to_a_closed_loop_gives_figures_near_one(page, follow):
 
 
 @pages("guide_mission_study.md")
-def test_the_guide_to_a_mission_study_solves_with_one_pair_and_with_two(page, follow):
-    (polar, one, arcs), (both, two, more_arcs) = follow(page)
+def test_the_guide_to_a_mission_study_finds_smaller_formal_errors_with_two_pairs(page, follow, measured):
+    (polar, polar_cm, arcs), (both, both_cm, more_arcs) = follow(page)
     assert (polar, arcs, both, more_arcs) == ("polar", "1", "both", "2")
-    assert one != two and max(one, two) < 4  # one day cannot rank them
+    # The true errors of one day cannot rank the variants. More data must lower every unscaled formal error.
+    sigmas = {}
+    for name in ("polar", "both"):
+        solution = neq.solve(read_normals(f"study/variants/{name}/normals.h5"))
+        sigmas[name] = solution.sigmas / solution.sigma0
+    ratios = sigmas["both"] / sigmas["polar"]
+    measured("ocean RMS in cm; largest and median ratio", (polar_cm, both_cm, ratios.max(), np.median(ratios)))
+    assert ratios.max() < 0.9
+    assert np.median(ratios) < 0.67
+    assert max(polar_cm, both_cm) < 3
 
 
 @pages("python.md")
-def test_the_example_of_the_python_interface_constrains_c20(page, follow):
+def test_the_example_of_the_python_interface_constrains_c20(page, follow, measured):
     (_, degree, c20), (correction, sigma) = follow(page)
-    assert (degree, c20) == (8, pytest.approx(-4.8417e-4, rel=1e-4))
-    assert abs(correction) < 3e-12
-    assert sigma < 1.5e-12
+    normals = read_normals("loop/normals.h5")
+    free = neq.solve(normals)
+    true_c20 = read_field("loop/simulation/truth.gfc").constant.coefficients[4]
+    errors = np.abs(np.array([c20, normals.reference.coefficients[4]]) - true_c20) / free.sigmas[0]
+    measured("error of the solved and of the a priori C20, in sigmas", errors)
+    assert degree == 8
+    assert errors[0] < 3 < errors[1]
+    # The constrained value is the weighted mean of the free value and of zero.
+    share = 1e-24 / (1e-24 + (free.sigmas[0] / free.sigma0) ** 2)
+    assert correction == pytest.approx(share * free.values[0], rel=1e-4, abs=0)
+    assert sigma == pytest.approx(np.sqrt(share) * free.sigmas[0], rel=0.01, abs=0)
 
 
 @pages("guide_arc.md")

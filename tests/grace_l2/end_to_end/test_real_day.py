@@ -78,13 +78,14 @@ def test_the_normals_see_the_mass_change_that_jpl_found(out, shared, measured):
     assert factor == pytest.approx(0.69, abs=0.05)
 
 
-def test_the_constrained_solution_departs_from_the_static_field_as_far_as_the_manual_says(out, shared, measured):
+def test_the_constrained_solution_departs_from_the_static_field_no_further_than_the_manual_says(out, shared, measured):
     solution, static = read_field(out / "solution.gfc").constant, read_field(shared / STATIC, 60).constant
     assert (solution.max_degree, solution.tide_system) == (60, "zero_tide")
     change = solution.coefficients - static.coefficients
     measured("C30, standard deviation", (change[cosine(3, 0)], np.std(change)))
-    assert abs(change[cosine(3, 0)]) == pytest.approx(2e-9, rel=0.2)
-    assert np.std(change) == pytest.approx(4e-11, rel=0.1)
+    # These are errors, from the surface forces that this run lacks. A better model may lower them.
+    assert abs(change[cosine(3, 0)]) < 2.4e-9
+    assert 0 < np.std(change) < 4.4e-11
 
 
 def test_jpls_month_as_background_improves_the_fit(out, inputs, shared, tmp_path, measured):

@@ -114,11 +114,14 @@ def test_the_covariance_halves_tidal_aliasing_though_the_truth_is_not_in_the_ens
     assert with_vcm["ocean_wrms_m"] < 0.5 * without["ocean_wrms_m"]
 
 
-def test_a_heavy_weight_holds_one_wave_and_all_weights_give_the_solution_without_tides(tides, halves, tmp_path):
+def test_a_heavy_weight_holds_one_wave_and_all_weights_give_the_solution_without_tides(
+    tides, halves, tmp_path, measured
+):
     folder, free = halves[0]
     held = solve(folder, tmp_path / "s2", ["tide_parameters.weights.s2=1e8"])["tides"]
     assert held["S2"] < 1e-3 * free["tides"]["S2"]
-    assert held["M2"] == pytest.approx(free["tides"]["M2"], rel=0.5)
+    measured("M2 with S2 held, over M2 with S2 free", held["M2"] / free["tides"]["M2"])
+    assert held["M2"] == pytest.approx(free["tides"]["M2"], rel=0.08)
     fixed, plain = solve(folder, tmp_path / "all", ["tide_parameters.weight=1e12"]), tides("plain", "period.days=2")[1]
     assert fixed["ocean_wrms_m"] == pytest.approx(plain["ocean_wrms_m"], rel=1e-3)
 

@@ -206,7 +206,7 @@ def test_a_far_field_is_iterated_away_from_tu_graz_files(world, tmp_path, measur
     ratio = summary["closed_loop"]["error_over_sigma_rms"]
     measured("errors over formal errors, rms", (ratio, summary["arcs"][0]["position_rms_m"]))
     assert ["was far off" in text for text in summary["warnings"]] == [True]
-    assert 0.4 < ratio < 1.3
+    assert ratio == pytest.approx(0.56, abs=0.1)  # one draw of 21 errors, so no test of the formal errors
     assert summary["arcs"][0]["position_rms_m"] < 0.04
     with pytest.raises(InputError, match="No arc of the period can be used"):
         run(load_config(world, [*settings, "solution.iterations=0"]), tmp_path / "once", until="orbits", threads=1)
