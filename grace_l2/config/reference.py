@@ -8,6 +8,7 @@ from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
 from grace_l2.config.schema import Config
+from grace_l2.config.stages import Stage, stated_stage
 
 _INTRODUCTION = """# Config keys
 
@@ -41,6 +42,12 @@ One file may serve several commands, so its keys are not refused; `grace-l2 chec
 The exceptions are a weight of a group that the run lacks, `gps.satellite` without GPS, a simulated gap or event on a
 day that is not simulated, and an `inputs.truth` that `simulate` would replace.
 
+**Stage** is the first stage that `run` does again when the key changes: `orbits`, `normals` or `solution`.
+A key marked `constraints` acts on the solution. Where the noise is estimated, it acts on the normal equations too.
+So does `inputs.tide_covariance` with `tide_errors`. Switching `weights`, `variance_components.groups`, `spans` or
+`leave_one_out` on or off can change which normal equations are stored, and then they are formed again.
+`none` marks the keys of other commands than `run`.
+
 `make docs` writes this page from the schema. The defaults below hold where the recipe sets nothing.
 """
 
@@ -57,22 +64,27 @@ def manual_page() -> str:
     return "\n".join(parts)
 
 
-def tables(section: type[BaseModel], key: tuple[str, ...]) -> Iterator[tuple[str, str]]:
+def tables(
+    section: type[BaseModel], key: tuple[str, ...], of_section: Stage = Stage.ORBITS
+) -> Iterator[tuple[str, str]]:
     """The name and the Markdown table of the section under `key`, and of each section below it."""
     rows: list[str] = []
     below: list[tuple[str, str]] = []
     for name, field in section.model_fields.items():
-        kind, inner_key = field.annotation, (*key, name)
+        kind = field.annotation
+        inner_key = (*key, name)
+        stage = stated_stage(field, of_section)
         if get_origin(kind) is dict:
-            kind, inner_key = get_args(kind)[1], (*inner_key, "NAME")
+            kind = get_args(kind)[1]
+            inner_key = (*inner_key, "NAME")
         if isinstance(kind, type) and issubclass(kind, BaseModel):
-            below += tables(kind, inner_key)
+            below += tables(kind, inner_key, stage)
         else:
             choices = ", ".join(f"`{choice}`" for choice in _choices(field.annotation))
             meaning = f"{' '.join((field.description or '').split())}{f' Values: {choices}.' if choices else ''}"
-            rows.append(f"| `{name}` | {_default(field)} | {meaning} |\n")
+            rows.append(f"| `{name}` | {_default(field)} | {stage.name.lower()} | {meaning} |\n")
     if rows:
-        yield ".".join(key) or "Top level", f"| Key | Default | Meaning |\n|---|---|---|\n{''.join(rows)}"
+        yield ".".join(key) or "Top level", f"| Key | Default | Stage | Meaning |\n|---|---|---|---|\n{''.join(rows)}"
     yield from below
 
 

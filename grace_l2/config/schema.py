@@ -17,6 +17,7 @@ from grace_l2.config.products import ProductsSettings
 from grace_l2.config.section import Degree, Positive, Section, changed
 from grace_l2.config.simulation import SimulationSettings
 from grace_l2.config.slr import SlrSettings, TechnicalNoteSettings
+from grace_l2.config.stages import Stage
 from grace_l2.config.studies import EvaluationSettings, LeaveOneOutSettings, SweepSettings
 from grace_l2.config.submonthly import SpanSettings, SubmonthlySettings
 
@@ -69,19 +70,19 @@ class InputsSettings(Section):
     """Desai's coefficients."""
     aod1b: Path | None = None
     """A folder of AOD1B files, or of an AOe07 or ESA ESM series."""
-    tide_covariance: Path | None = None
+    tide_covariance: Annotated[Path | None, Stage.CONSTRAINTS] = None
     """The covariance of the ocean tide model's errors, from `grace-l2 covariance`. Without it, the built-in one."""
-    aod_covariance: Path | None = None
+    aod_covariance: Annotated[Path | None, Stage.NORMALS] = None
     """The covariance of the de-aliasing model's errors, from `grace-l2 covariance`. Without it, the built-in one."""
-    submonthly_covariance: Path | None = None
+    submonthly_covariance: Annotated[Path | None, Stage.NORMALS] = None
     """The covariance of sub-monthly fields, from `grace-l2 covariance aod`. Without it, the built-in one."""
-    technical_note: Path | None = None
+    technical_note: Annotated[Path | None, Stage.SOLUTION] = None
     """Technical Note 11 or 14, whose C20 and C30 then constrain the solution."""
     eop: Path | None = None
     """An IERS C04 file. Without it, the 20 C04 of the installed astropy-iers-data."""
     ephemeris: Path | None = None
     """An SPK file. Without it, the installed DE421."""
-    truth: Path | None = None
+    truth: Annotated[Path | None, Stage.SOLUTION] = None
     """In a closed loop, the true field. It serves only to report the solution's error."""
 
 
@@ -107,7 +108,7 @@ class SolutionSettings(Section):
     """The highest degree that is estimated."""
     min_degree: Degree = 2
     """The lowest degree that is estimated."""
-    also_degrees: tuple[Degree, ...] = ()
+    also_degrees: Annotated[tuple[Degree, ...], Stage.SOLUTION] = ()
     """Solve the same normal equations to these degrees too, as `solution_N.gfc`, where they are lower."""
     iterations: Annotated[int, Field(ge=0, le=20)] = 0
     """If orbits fit their positions badly under the a priori field, replace it by a solution, at most so often."""
@@ -144,24 +145,26 @@ class Config(Section):
     arcs: data.ArcsSettings = data.ArcsSettings()
     orbit: OrbitSettings = OrbitSettings()
     parameters: dict[str, ParameterBlock] = {}
-    noise: stochastic.SpectraSettings = stochastic.SpectraSettings()
-    aod_errors: stochastic.AodErrorsSettings = stochastic.AodErrorsSettings()
-    tide_errors: stochastic.TideErrorsSettings = stochastic.TideErrorsSettings()
-    tide_parameters: stochastic.TideParametersSettings = stochastic.TideParametersSettings()
-    solution: SolutionSettings = SolutionSettings()
-    submonthly: SubmonthlySettings = SubmonthlySettings()
-    spans: dict[str, SpanSettings] = {}
-    weights: dict[str, Positive] = {}
+    noise: Annotated[stochastic.SpectraSettings, Stage.NORMALS] = stochastic.SpectraSettings()
+    aod_errors: Annotated[stochastic.AodErrorsSettings, Stage.NORMALS] = stochastic.AodErrorsSettings()
+    tide_errors: Annotated[stochastic.TideErrorsSettings, Stage.NORMALS] = stochastic.TideErrorsSettings()
+    tide_parameters: Annotated[stochastic.TideParametersSettings, Stage.NORMALS] = stochastic.TideParametersSettings()
+    solution: Annotated[SolutionSettings, Stage.NORMALS] = SolutionSettings()
+    submonthly: Annotated[SubmonthlySettings, Stage.NORMALS] = SubmonthlySettings()
+    spans: Annotated[dict[str, SpanSettings], Stage.SOLUTION] = {}
+    weights: Annotated[dict[str, Positive], Stage.SOLUTION] = {}
     """By observation group, such as `range_rate = 300`: a factor on its normal equations."""
-    variance_components: stochastic.VarianceComponentsSettings = stochastic.VarianceComponentsSettings()
-    constraints: dict[str, ConstraintBlock] = {}
-    technical_note: TechnicalNoteSettings = TechnicalNoteSettings()
-    products: ProductsSettings = ProductsSettings()
-    evaluation: EvaluationSettings = EvaluationSettings()
-    leave_one_out: LeaveOneOutSettings = LeaveOneOutSettings()
-    simulation: SimulationSettings = SimulationSettings()
-    sweep: SweepSettings = SweepSettings()
-    fetch: FetchSettings = FetchSettings()
+    variance_components: Annotated[stochastic.VarianceComponentsSettings, Stage.NORMALS] = (
+        stochastic.VarianceComponentsSettings()
+    )
+    constraints: Annotated[dict[str, ConstraintBlock], Stage.CONSTRAINTS] = {}
+    technical_note: Annotated[TechnicalNoteSettings, Stage.SOLUTION] = TechnicalNoteSettings()
+    products: Annotated[ProductsSettings, Stage.SOLUTION] = ProductsSettings()
+    evaluation: Annotated[EvaluationSettings, Stage.SOLUTION] = EvaluationSettings()
+    leave_one_out: Annotated[LeaveOneOutSettings, Stage.SOLUTION] = LeaveOneOutSettings()
+    simulation: Annotated[SimulationSettings, Stage.NONE] = SimulationSettings()
+    sweep: Annotated[SweepSettings, Stage.NONE] = SweepSettings()
+    fetch: Annotated[FetchSettings, Stage.NONE] = FetchSettings()
     _given: Given = PrivateAttr(Given())
 
     def model_post_init(self, _: object) -> None:

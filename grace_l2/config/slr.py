@@ -6,6 +6,7 @@ from pydantic import Field
 
 from grace_l2.config.data import GroupSettings
 from grace_l2.config.section import NonNegative, Positive, Section
+from grace_l2.config.stages import Stage
 
 Stations = tuple[Annotated[int, Field(ge=1000, le=9999)], ...]
 
@@ -83,7 +84,7 @@ class SlrSettings(GroupSettings):
     """Without weather records: constrains each station's zenith delay in each arc. With 0 there is none."""
     daily_zenith_delay_sigma_m: NonNegative = 0.02
     """Without weather records: constrains each day's departure from that. 0.02 is a change of 8 hPa."""
-    determines: tuple[Annotated[str, Field(pattern=r"^C[2-9]0$")], ...] = ()
+    determines: Annotated[tuple[Annotated[str, Field(pattern=r"^C[2-9]0$")], ...], Stage.SOLUTION] = ()
     """For `solve` with spheres and other files: the zonals that the spheres alone determine. If empty, C20 and C30."""
     spheres: dict[str, SphereSettings] = {}
     validation: ValidationSettings = ValidationSettings()

@@ -6,6 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from grace_l2.config.section import Degree, NonNegative, Positive, Section
+from grace_l2.config.stages import Stage
 
 SpectrumModel = Literal[
     "none", "grace_kbr", "grace_fo_kbr", "lri", "accelerometer_xz", "accelerometer_y", "analytic", "table"
@@ -103,9 +104,9 @@ class TideParametersSettings(Section):
     """The waves that are corrected: by these names, or by Doodson numbers such as "255.555"."""
     max_degree: Annotated[int, Field(ge=2, le=60)] = 30
     """The highest degree of the corrections."""
-    weight: Positive = 1.0
+    weight: Annotated[Positive, Stage.CONSTRAINTS] = 1.0
     """A factor on the inverse of every wave's covariance matrix."""
-    weights: dict[str, Positive] = {}
+    weights: Annotated[dict[str, Positive], Stage.CONSTRAINTS] = {}
     """Further factors for single waves, such as `S2 = 10`."""
 
 
@@ -150,9 +151,9 @@ class AodErrorsSettings(Section):
 class VarianceComponentsSettings(Section):
     """The variance component estimation."""
 
-    groups: bool = False
+    groups: Annotated[bool, Stage.SOLUTION] = False
     """When solving, estimate a weight for each observation group."""
-    constraints: bool = False
+    constraints: Annotated[bool, Stage.SOLUTION] = False
     """When solving, estimate a weight for each constraint and each tidal wave."""
     noise: Literal["fixed", "month", "arc"] = "fixed"
     """Estimate the size of each source of noise from the residuals, for the whole month or for each arc."""

@@ -5,7 +5,6 @@ keeps its meaning when a default changes. To retire or rename a key, add a step 
 """
 
 import copy
-from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
@@ -14,10 +13,6 @@ from grace_l2.config.checks.given import Tree
 from grace_l2.config.checks.mistakes import explain
 from grace_l2.config.schema import Config
 from grace_l2.errors import InputError
-from grace_l2.io.files import read_bytes
-from grace_l2.io.json_files import parse_json
-
-SIMULATION_RECORD = "simulation.json"
 
 # Keys that earlier releases stored, and that never acted. `*` is any name.
 _RETIRED_KEYS = (
@@ -49,15 +44,6 @@ def stored_config(stored: Any, origin: object) -> Config:
     except ValidationError as error:
         problem = explain(error, [], str(origin))
         raise InputError(f"{problem} If a later release of grace-l2 wrote this file, read it with that.") from None
-
-
-def simulated_config(record: Path) -> Config:
-    """The config of a simulation, from its `simulation.json`."""
-    try:
-        stored = parse_json(read_bytes(record))["config"]
-    except (ValueError, LookupError, TypeError):
-        raise InputError(f"{record} is not the record of a simulation. Simulate again into another folder.") from None
-    return stored_config(stored, record)
 
 
 def migrated(stored: Tree) -> Tree:

@@ -10,6 +10,7 @@ from grace_l2.config.checks.given import flattened
 from grace_l2.config.checks.idle import refuse_idle
 from grace_l2.config.loading import amend_config
 from grace_l2.config.schema import Config
+from grace_l2.config.stages import Stage, stage_of
 from grace_l2.errors import InputError
 from grace_l2.estimation.stored_normals import StoredNormals
 from grace_l2.formats.normals.stored import FIELD_MODELS
@@ -17,7 +18,7 @@ from grace_l2.formats.run_folder import normals_in
 from grace_l2.formats.tides.models import tide_files
 from grace_l2.io.files import checksum
 from grace_l2.parameters.unknowns import Unknowns
-from grace_l2.runtime.provenance import SOLVING_KEYS, Provenance, is_under
+from grace_l2.runtime.provenance import Provenance
 from grace_l2.solution.addition import (
     common_reference,
     mean_of_means,
@@ -29,12 +30,13 @@ from grace_l2.solution.combination import Combination, zonals_of_spheres
 from grace_l2.solution.origin import Origin
 from grace_l2.solution.weighting import require_known_groups
 
-_CHANGEABLE = (
-    *(key for key in SOLVING_KEYS if key != "leave_one_out"),
-    *("solution.min_degree", "solution.max_degree"),
-    *(f"tide_parameters.{name}" for name in ("enabled", "waves", "max_degree")),
-    *(f"inputs.{name}" for name in ("tide_covariance", "truth", "technical_note")),
-    *("simulation", "sweep", "fetch", "slr.determines", "technical_note"),
+# These keys act on the normal equations, but stored equations can be solved for fewer unknowns than they hold.
+_SELECTING_KEYS = (
+    "solution.min_degree",
+    "solution.max_degree",
+    "tide_parameters.enabled",
+    "tide_parameters.waves",
+    "tide_parameters.max_degree",
 )
 
 
@@ -163,10 +165,18 @@ def _has_submonthly_fields(config: Config) -> bool:
     return config.submonthly.enabled or (config.aod_errors.enabled and config.aod_errors.across_arcs)
 
 
+def _is_changeable(key: str, tides: bool) -> bool:
+    """Whether a key can act on normal equations that are already formed."""
+    if key.startswith("leave_one_out."):  # it needs the equations of each day
+        return False
+    if key == "inputs.ocean_tides":  # the model to which the corrections are added
+        return tides
+    return key in _SELECTING_KEYS or stage_of(key, Config) > Stage.NORMALS
+
+
 def _require_changeable(before: Config, after: Config, tides: bool) -> None:
     old = flattened(before.model_dump(mode="json"))
     new = flattened(after.model_dump(mode="json"))
-    changeable = (*_CHANGEABLE, "inputs.ocean_tides") if tides else _CHANGEABLE
     for key in (*new, *old):
-        if old.get(key) != new.get(key) and not is_under(key, changeable):
+        if old.get(key) != new.get(key) and not _is_changeable(key, tides):
             raise InputError(f"{key} acts before the normal equations are formed. Change it in a new run.")

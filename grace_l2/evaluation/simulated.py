@@ -6,9 +6,7 @@ from typing import Any
 
 from grace_l2.config.schema import Config
 from grace_l2.config.simulation import SimulatedLaserSettings
-from grace_l2.config.stored import SIMULATION_RECORD, simulated_config
-from grace_l2.io.files import read_bytes
-from grace_l2.io.json_files import parse_json
+from grace_l2.config.simulation_record import SIMULATION_RECORD, SimulationRecord
 from neq import Parameter
 from orbit.time import DAY, gps_seconds
 
@@ -35,9 +33,9 @@ class TrueCalibration:
     def read(cls, config: Config) -> "TrueCalibration | None":
         if (path := simulation_record(config)) is None:
             return None
-        simulated = simulated_config(path)
-        calibration = parse_json(read_bytes(path)).get("calibration", {})
-        return cls(config, calibration, simulated.simulation.laser, gps_seconds(simulated.period.all_days[0]))
+        record = SimulationRecord.read(path)
+        origin = gps_seconds(record.config.period.all_days[0])
+        return cls(config, record.calibration, record.config.simulation.laser, origin)
 
     def at(self, name: Parameter, time: float) -> float | None:
         """The true level of a parameter, or None if it stands for something else than what was simulated."""

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from grace_l2.errors import InputError
+from grace_l2.formats.summary import SUMMARY, not_a_summary, read_summary
 from grace_l2.io.files import read_bytes
 from grace_l2.io.json_files import parse_json
 
@@ -46,11 +47,11 @@ def normals_in(path: Path) -> list[Path]:
 
 def describe_run(folder: Path) -> dict[str, Any]:
     """The facts of a run's folder. `records` counts the days used, or before the end those that are done."""
-    path = folder / "summary.json"
+    path = folder / SUMMARY
     if not path.exists():
         return {"kind": "run", "records": len([*folder.glob("work/day_*.h5")]), "stage": "unfinished"}
+    summary = read_summary(path)
     try:
-        summary = parse_json(read_bytes(path))
         days = summary["days"]
         facts = {"kind": "run", "records": len(days), "stage": summary["stage"]}
         facts |= {"start": days[0], "end": days[-1]} if days else {}
@@ -58,9 +59,7 @@ def describe_run(folder: Path) -> dict[str, Any]:
         facts |= {"verdict": summary["verdict"]["status"]} if "verdict" in summary else {}
         return facts | {key: len(summary[key]) for key in ("arcs", "warnings")}
     except (ValueError, KeyError, TypeError):
-        raise InputError(
-            f"{path} is not the summary of a run. Check the path, or run again with --overwrite."
-        ) from None
+        raise not_a_summary(path) from None
 
 
 def describe_mean_field(path: Path) -> dict[str, Any]:

@@ -24,7 +24,7 @@ def month_row(name: str, summary: Summary | None) -> dict[str, Any]:
     """What the page shows of a month. Without a `summary`, it has no solution yet."""
     if summary is None:
         return {"link": name, "status": _UNFINISHED}
-    row = {key: summary[key] for key in ("max_degree", "sigma0")} | verdict.verdict_of(summary)
+    row = {key: summary[key] for key in ("max_degree", "sigma0")} | summary["verdict"]
     row["link"] = Link(name, f"{name}/report.html") if "report.html" in summary["files"] else name
     row["time"] = np.mean([gps_seconds(datetime.date.fromisoformat(day)) + DAY / 2 for day in summary["days"]])
     rates = verdict.post_fit_rms(summary, "range_rate_rms_m_s")

@@ -70,8 +70,8 @@ def judging_filter(settings: EvaluationSettings) -> FilterSettings:
 
 
 def ocean_noise(summary: Summary) -> float:
-    """The ocean RMS that is judged. A summary from before there were verdicts has it only with C20 and C30."""
-    return float(summary.get("ocean_wrms_without_c20_c30_m", summary["ocean_wrms_m"]))
+    """The ocean RMS that is judged."""
+    return float(summary["ocean_wrms_without_c20_c30_m"])
 
 
 def post_fit_rms(summary: Summary, key: str) -> list[float]:

@@ -9,6 +9,7 @@ from typing import Any
 
 from grace_l2.errors import InputError
 from grace_l2.formats.normals.stored import read_normals_header
+from grace_l2.formats.summary import summary_in
 from grace_l2.io.files import link_or_copy, write_file
 from grace_l2.io.receipts import WorkingFiles
 from grace_l2.runtime.job_kinds import RUN
@@ -85,8 +86,8 @@ class Folder:
         return summary if all((self.path / name).exists() for name in summary.get("files", ())) else {}
 
     def stored_summary(self) -> dict[str, Any]:
-        """Empty if there is none."""
-        return read_json(self.path / "summary.json")
+        """The summary of the result in this folder. It is empty if there is none."""
+        return summary_in(self.path)
 
     def begin(self, provenance: Provenance, names: Sequence[str], overwrite: bool, progress: Progress) -> None:
         """Prepare for a result with files of these `names`. Only work that fits the `provenance` is kept."""

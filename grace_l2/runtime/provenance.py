@@ -12,32 +12,23 @@ from typing import Any
 
 from grace_l2.config.checks.given import flattened
 from grace_l2.config.schema import Config
+from grace_l2.config.stages import Stage, stage_of
 from grace_l2.io.local_paths import with_file_names
 
 VERSION = version("grace-l2")
 # Raise this when a release changes what the same config and inputs give. Until then, stored work stays valid.
-_RESULTS_VERSION = 1
-
-_CONSTRAINING = ("constraints", "tide_parameters.weight", "tide_parameters.weights")
-# The settings that act only once the normal equations are there.
-SOLVING_KEYS = (
-    *_CONSTRAINING,
-    *("weights", "variance_components.groups", "variance_components.constraints", "solution.also_degrees"),
-    *("products", "evaluation", "leave_one_out", "spans", "technical_note"),
-)
-# The sections whose other settings act once the orbits are fitted.
-_SUMMING_KEYS = (
-    *("solution", "submonthly", "noise", "aod_errors", "tide_errors", "tide_parameters"),
-    "variance_components",
-)
-# The inputs that act after the orbits are fitted, each with a key of the section that it counts towards.
-_LATER = {"truth": "evaluation.truth", "tide_covariance": "constraints.tides", "aod_covariance": "aod_errors.file"}
-_LATER |= {"submonthly_covariance": "submonthly.file", "technical_note": "technical_note.file"}
+_RESULTS_VERSION = 2
 
 
-def is_under(key: str, sections: Sequence[str]) -> bool:
-    """Whether a dotted key is one of the `sections`, or lies in one."""
-    return any(f"{key}.".startswith(f"{section}.") for section in sections)
+def stage_in(config: Config, key: str) -> Stage:
+    """The first stage that a dotted key acts on in a run with this config. It is never `Stage.CONSTRAINTS`."""
+    if key == "inputs.tide_covariance" and config.has_tide_noise:
+        return Stage.NORMALS
+    stage = stage_of(key, Config)
+    if stage == Stage.CONSTRAINTS:
+        # The noise is estimated from a solution, so then its constraints reach the normal equations.
+        return Stage.NORMALS if config.noise_rounds else Stage.SOLUTION
+    return stage
 
 
 @dataclass(frozen=True)
@@ -74,35 +65,48 @@ class Provenance:
 
         Moving the inputs changes none. Nor does a later release's new setting, since defaults are left out.
         """
-        config, inputs = self.config, self.config.inputs
-        unrelated = {"simulation", "sweep", "fetch", "period", "inputs"}
-        settings = flattened(config.model_dump(mode="json", exclude=unrelated, exclude_defaults=True))
+        config = self.config
+        settings, checksums = self._settings_and_checksums()
+        given_inputs = config.inputs.model_dump(exclude_none=True)
+        named = sorted(name for name in given_inputs if stage_in(config, f"inputs.{name}") == Stage.ORBITS)
+        data = [_RESULTS_VERSION, named, list(map(str, self.days)), checksums]
+        if self.live:
+            data.append(self.live)
+
+        def reaching(stage: Stage) -> dict[str, Any]:
+            return {key: value for key, value in settings.items() if stage_in(config, key) <= stage}
+
+        kept = [config.keeps_days, config.keeps_groups]
+        stages = {
+            "orbits": [data, reaching(Stage.ORBITS)],
+            "normals": [data, reaching(Stage.NORMALS), kept],
+            "solution": [data, reaching(Stage.SOLUTION), kept],
+        }
+        return {stage: hashlib.sha256(json.dumps(parts).encode()).hexdigest() for stage, parts in stages.items()}
+
+    def _settings_and_checksums(self) -> tuple[dict[str, Any], list[str]]:
+        """The settings that are not defaults, and the checksums of the files that the orbits are fitted with.
+
+        A file that acts later counts as the value of the key that names it.
+        """
+        config = self.config
+        inputs = config.inputs
+        settings = flattened(config.model_dump(mode="json", exclude={"period", "inputs"}, exclude_defaults=True))
         digests = {path: self.used_rows.get(path, digest) for path, digest in self.checksums.items()}
-        checksums = dict(digests)
-        if note := config.evaluation.technical_note:
-            settings["evaluation.technical_note"] = self.used_rows.get(str(note))
-        for name, spectrum in config.noise:
-            if spectrum.table:
-                settings[f"noise.{name}.table"] = self.checksums.get(str(spectrum.table))
-                checksums.pop(str(spectrum.table), None)
+        if config.evaluation.technical_note:
+            settings["evaluation.technical_note"] = self.used_rows.get(str(config.evaluation.technical_note))
         for name, block in config.blocks.items():
             if block.series:
                 settings[f"parameters.{name}.series"] = self.checksums.get(str(block.series))
-        later = _LATER | ({"tide_covariance": "tide_errors.file"} if config.has_tide_noise else {})
-        for name, key in later.items():
-            if (path := str(getattr(inputs, name))) in self.checksums:
-                settings[f"{key}.sha256"] = digests[path]
-                if path not in (str(inputs.static_field), str(inputs.time_variable_field)):
-                    checksums.pop(path, None)
 
-        # The noise is estimated from a solution, so then its constraints reach the normal equations.
-        solving = [key for key in SOLVING_KEYS if not (config.noise_rounds and key in _CONSTRAINING)]
-        summing = {key: value for key, value in settings.items() if not is_under(key, solving)}
-        fitting = {key: value for key, value in summing.items() if not is_under(key, (*_SUMMING_KEYS, *_CONSTRAINING))}
-        named = sorted(inputs.model_dump(exclude_none=True, exclude=set(_LATER)))
-        data = [_RESULTS_VERSION, named, list(map(str, self.days)), list(checksums.values())]
-        if self.live:
-            data.append(self.live)
-        kept = [config.keeps_days, config.keeps_groups]
-        stages = {"orbits": [data, fitting], "normals": [data, summing, kept], "solution": [data, settings, kept]}
-        return {stage: hashlib.sha256(json.dumps(parts).encode()).hexdigest() for stage, parts in stages.items()}
+        later_files = set()
+        for name, spectrum in config.noise:
+            if spectrum.table:
+                settings[f"noise.{name}.table"] = self.checksums.get(str(spectrum.table))
+                later_files.add(str(spectrum.table))
+        for name, path in inputs:
+            if str(path) in digests and stage_in(config, f"inputs.{name}") > Stage.ORBITS:
+                settings[f"inputs.{name}"] = digests[str(path)]
+                if path not in (inputs.static_field, inputs.time_variable_field):
+                    later_files.add(str(path))
+        return settings, [digest for path, digest in digests.items() if path not in later_files]

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
+from grace_l2.formats.summary import summary_in
 from grace_l2.io.receipts import WorkingFiles
 from grace_l2.runtime.job_kinds import JobKind
 from grace_l2.runtime.record import FileState, Record, is_inside
@@ -76,7 +77,7 @@ def _listed(folder: Path, names: Iterable[str], summary: str) -> dict[str, FileS
 
 
 def _of_solution(folder: Path) -> Record:
-    summary = read_json(folder / "summary.json")
+    summary = summary_in(folder)
     if "provenance" not in summary:
         return Record()
     names = summary.get("files", [])
@@ -87,7 +88,7 @@ def _of_solution(folder: Path) -> Record:
 
 def _of_run(folder: Path) -> Record:
     has_work = read_json(folder / "work/keys.json").get("format_version") == 1
-    if not has_work and not read_json(folder / "summary.json").get("arcs"):
+    if not has_work and not summary_in(folder).get("arcs"):
         return Record()
     record = _of_solution(folder)
     orbits = _signed(folder, "orbits/*.sp3", rf".+-.+_{_DAY}_\d{{6}}\.sp3", b"/* grace-l2")

@@ -9,8 +9,7 @@ from pathlib import Path
 from force_models.stokes import Stokes
 from grace_l2.errors import InputError
 from grace_l2.formats.normals.stored import Groups, NormalsHeader, read_groups, read_normals_header, write_normals
-from grace_l2.io.files import read_bytes
-from grace_l2.io.json_files import parse_json
+from grace_l2.formats.summary import read_summary
 from grace_l2.io.messages import day_ranges
 from grace_l2.solution.origin import Origin
 from neq import NormalEquations, Parameter
@@ -89,10 +88,10 @@ def origin_of(header: NormalsHeader) -> Origin:
 
 def with_summary(origin: Origin, path: Path, header: NormalsHeader) -> Origin:
     """Earlier releases kept the warnings and the verdict only in the run's summary, which may lie at `path`."""
-    with suppress(InputError, ValueError, KeyError, TypeError):  # no summary, or not that of a run
-        summary = parse_json(read_bytes(path))
+    with suppress(InputError, KeyError, TypeError):  # no summary, or not that of a gravity field
+        summary = read_summary(path)
         if summary["provenance"]["sha256"] == header.provenance["sha256"] and summary["stage"] == "solution":
-            verdict = summary.get("verdict", {"status": "good", "reasons": []})
+            verdict = summary["verdict"]
             origin = replace(origin, warnings=[*summary["warnings"], *verdict["reasons"]])
             origin = replace(origin, is_bad=verdict["status"] == "bad")
             if len(summary["days"]) == len(header.days):

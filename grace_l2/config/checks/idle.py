@@ -12,7 +12,7 @@ from grace_l2.config.checks.conditions import CONDITIONS, READS, Need, covers, v
 from grace_l2.config.checks.given import Key, Setting
 from grace_l2.config.schema import Config
 from grace_l2.config.section import changed
-from grace_l2.config.stored import SIMULATION_RECORD, simulated_config
+from grace_l2.config.simulation_record import SIMULATION_RECORD, SimulationRecord
 from grace_l2.errors import InputError
 
 # A job of `READS`, and the config that it runs under.
@@ -120,7 +120,9 @@ def _was_simulated_so(setting: Setting, config: Config) -> bool:
     if setting.key[0] != "simulation" or config.inputs.level1b is None:
         return False
     record = config.inputs.level1b.parent / SIMULATION_RECORD
-    return record.is_file() and value_at(simulated_config(record), setting.key) == value_at(config, setting.key)
+    if not record.is_file():
+        return False
+    return value_at(SimulationRecord.read(record).config, setting.key) == value_at(config, setting.key)
 
 
 def _on_simulation(config: Config, world: Config) -> Config:

@@ -14,7 +14,7 @@ from grace_l2.inspection.recognition import describe
 from grace_l2.products.calibration import scale_warnings
 from grace_l2.products.coverage import weighted_seconds
 from grace_l2.products.day_record import ArcSummary
-from grace_l2.report.verdict import facts, judge, verdict_of
+from grace_l2.report.verdict import facts, judge
 
 TN14 = "data/level2/technical_notes/TN-14_C30_C20_SLR_GSFC.txt"
 
@@ -44,9 +44,11 @@ def test_only_c20_and_c30_are_left_out():
     assert np.flatnonzero(without_zonals(np.ones(25)) == 0).tolist() == [4, 9]
 
 
-def test_a_summary_without_a_verdict_is_judged_by_what_it_has(summary):
+@pytest.mark.parametrize(("ocean_wrms_m", "status"), [(0.05, "suspect"), (0.54, "bad")])
+def test_a_summary_without_a_verdict_is_never_good(summary, tmp_path, ocean_wrms_m, status):
     del summary["verdict"], summary["ocean_wrms_without_c20_c30_m"]
-    assert [verdict_of(summary | {"ocean_wrms_m": rms})["status"] for rms in (0.05, 0.54)] == ["good", "bad"]
+    (tmp_path / "summary.json").write_text(json.dumps(summary | {"ocean_wrms_m": ocean_wrms_m}))
+    assert describe(tmp_path)["verdict"] == status
 
 
 def test_a_bad_solution_exits_with_3_and_says_so_in_every_header(main, small_run, tmp_path):

@@ -62,3 +62,21 @@ def test_absolute_paths_lose_their_folders_and_other_text_stays(tmp_path):
 def test_files_of_one_name_stay_apart_in_a_table():
     assert with_short_paths(["/home/me/a/x.gfc", "/home/me/b/x.gfc", None, ""]) == ["a/x.gfc", "b/x.gfc", None, ""]
     assert with_short_paths(["/home/me/a/x.gfc", "/home/me/b/y.gfc"]) == ["x.gfc", "y.gfc"]
+
+
+@pytest.mark.parametrize(
+    ("recipe", "setting", "first_stale"),
+    [
+        ("standard", "orbit.order=10", "orbits"),
+        ("standard", "solution.max_degree=40", "normals"),
+        ("standard", "solution.also_degrees=[40]", "solution"),
+        ("standard", "constraints.kaula.sigma=1e-9", "solution"),
+        ("operational", "constraints.kaula.sigma=1e-9", "normals"),
+        ("standard", "variance_components.constraints=true", "solution"),
+        ("standard", "simulation.seed=7", None),
+    ],
+)
+def test_a_key_repeats_its_own_stage_and_all_later_ones(recipe, setting, first_stale):
+    before, after = (Provenance(load_config(recipe, settings), DAYS, {}).keys for settings in ([], [setting]))
+    stages = [*before, None]
+    assert stale(before, after) == stages[stages.index(first_stale) : -1]
