@@ -43,6 +43,7 @@ The exceptions are a weight of a group that the run lacks, `gps.satellite` witho
 day that is not simulated, and an `inputs.truth` that `simulate` would replace.
 
 **Stage** is the first stage that `run` does again when the key changes: `orbits`, `normals` or `solution`.
+A key has the stage of its section, unless it states another.
 A key marked `constraints` acts on the solution. Where the noise is estimated, it acts on the normal equations too.
 So does `inputs.tide_covariance` with `tide_errors`. Switching `weights`, `variance_components.groups`, `spans` or
 `leave_one_out` on or off can change which normal equations are stored, and then they are formed again.
@@ -54,22 +55,23 @@ So does `inputs.tide_covariance` with `tide_errors`. Switching `weights`, `varia
 
 def manual_page() -> str:
     """`docs/config.md`, where sections with the same keys share one table."""
-    sections: dict[str, list[str]] = {}
-    for name, table in tables(Config, ()):
-        sections.setdefault(table, []).append(name)
+    sections: dict[str, list[tuple[str, Stage]]] = {}
+    for name, stage, table in tables(Config, ()):
+        sections.setdefault(table, []).append((name, stage))
     parts = [_INTRODUCTION]
-    for table, (first, *others) in sections.items():
-        also = f"The same keys are in {', '.join(f'`{name}`' for name in others)}.\n\n" if others else ""
-        parts.append(f"## {first}\n\n{also}{table}")
+    for table, ((first, first_stage), *others) in sections.items():
+        names = [f"`{name}`" + (f" (stage {_name(stage)})" if stage != first_stage else "") for name, stage in others]
+        also = f" The same keys are in {', '.join(names)}." if others else ""
+        parts.append(f"## {first}\n\nStage: {_name(first_stage)}.{also}\n\n{table}")
     return "\n".join(parts)
 
 
 def tables(
     section: type[BaseModel], key: tuple[str, ...], of_section: Stage = Stage.ORBITS
-) -> Iterator[tuple[str, str]]:
-    """The name and the Markdown table of the section under `key`, and of each section below it."""
+) -> Iterator[tuple[str, Stage, str]]:
+    """The name, the stage and the Markdown table of the section under `key`, and of each section below it."""
     rows: list[str] = []
-    below: list[tuple[str, str]] = []
+    below: list[tuple[str, Stage, str]] = []
     for name, field in section.model_fields.items():
         kind = field.annotation
         inner_key = (*key, name)
@@ -82,10 +84,16 @@ def tables(
         else:
             choices = ", ".join(f"`{choice}`" for choice in _choices(field.annotation))
             meaning = f"{' '.join((field.description or '').split())}{f' Values: {choices}.' if choices else ''}"
-            rows.append(f"| `{name}` | {_default(field)} | {stage.name.lower()} | {meaning} |\n")
+            if stage != of_section:
+                meaning += f" Stage: {_name(stage)}."
+            rows.append(f"| `{name}` | {_default(field)} | {meaning} |\n")
     if rows:
-        yield ".".join(key) or "Top level", f"| Key | Default | Stage | Meaning |\n|---|---|---|---|\n{''.join(rows)}"
+        yield ".".join(key) or "Top level", of_section, f"| Key | Default | Meaning |\n|---|---|---|\n{''.join(rows)}"
     yield from below
+
+
+def _name(stage: Stage) -> str:
+    return f"`{stage.name.lower()}`"
 
 
 def _choices(kind: Any) -> list[Any]:

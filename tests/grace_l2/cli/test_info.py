@@ -57,6 +57,6 @@ def test_a_field_cut_between_degrees_is_described_and_one_cut_elsewhere_is_refus
 
 def test_every_file_of_a_run_that_can_be_an_input_is_described(small_run):
     paths = [path for path in small_run.rglob("*") if path.suffix in (".gfc", ".h5", ".sp3", ".snx")]
-    facts = {path.name: describe(path) for path in paths}
+    facts = {path.name: describe(path) for path in paths if path.parent.name != ".written"}  # receipts
     assert (facts["normals.h5"]["records"], len(facts["normals.h5"]["days"])) == (13**2 - 4, 3)
     assert (facts["solution.gfc"]["max_degree"], facts["solution.gfc"]["end"]) == (12, "2008-07-03")

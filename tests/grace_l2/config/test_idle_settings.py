@@ -237,7 +237,7 @@ def test_every_input_that_init_offers_acts(recipe, tmp_path):
 
 def test_the_table_names_only_keys_that_exist():
     keys = []
-    for section, table in tables(Config, ()):
+    for section, _, table in tables(Config, ()):
         names = re.findall(r"^\| `(\w+)`", table, re.M)
         keys += [(*section.removeprefix("Top level").split("."), name) for name in names]
     keys += [("weights", group) for group in ("range_rate", "laser", "positions", "gps", "slr")]
