@@ -6,7 +6,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks.unit import FLOPS, unit_seconds
-from grace_l2.commands.run.months import sum_over_ranks
+from grace_l2.estimation.accumulation import sum_over_ranks
 from grace_l2.runtime.mpi import world
 from grace_l2.runtime.stopwatch import seconds_so_far, stage, stopwatch
 from neq import NormalEquations, Parameter

@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from grace_l2.commands.compare import compare
     from grace_l2.commands.jobs import run, simulate, solve, sweep
     from grace_l2.commands.orbit_test import orbit_test
-    from grace_l2.commands.steps import arc_normals, fit_orbit, read_arcs, solve_field
+    from grace_l2.commands.steps import arc_normals, estimate, fit_orbit, read_arcs, solve_field
     from grace_l2.config.loading import load_config
     from grace_l2.config.schema import Config
     from grace_l2.errors import InputError, RunError
@@ -36,6 +36,7 @@ __all__ = [
     "Satellite",
     "arc_normals",
     "compare",
+    "estimate",
     "fit_orbit",
     "load_config",
     "orbit_test",
@@ -64,7 +65,7 @@ _HOMES = {
     "commands.jobs": ("run", "simulate", "solve", "sweep"),
     "commands.compare": ("compare",),
     "commands.orbit_test": ("orbit_test",),
-    "commands.steps": ("read_arcs", "fit_orbit", "arc_normals", "solve_field"),
+    "commands.steps": ("read_arcs", "fit_orbit", "arc_normals", "solve_field", "estimate"),
     "preprocessing.level1b_dataset": ("read_level1b",),
     "products.single_field": ("write_field", "water_height"),
     "background.free_orbit": ("propagate",),

@@ -68,6 +68,12 @@ class Piece:
     right_hand_side: Array
     border: Array | None = None
 
+    def times(self, weight: float) -> "Piece":
+        if weight == 1:
+            return self
+        border = None if self.border is None else weight * self.border
+        return Piece(self.blocks, weight * self.matrix, weight * self.right_hand_side, border)
+
     def substituted(self, substitution: Substitution) -> "Piece":
         if not any(block in substitution for block in self.blocks):
             return self
@@ -114,12 +120,12 @@ class Step:
     border: Array
     right_hand_side: Array
 
-    def reduce(self, normals: NormalEquations) -> None:
-        """Take out of the normal equations of the global parameters what these blocks take up."""
-        normals.matrix.add_rows(self.border, -1.0)
-        normals.right_hand_side -= self.right_hand_side @ self.border
-        normals.square_sum -= float(self.right_hand_side @ self.right_hand_side)
-        normals.eliminated += len(self.lower)
+    def reduce(self, normals: NormalEquations, factor: float = 1.0) -> None:
+        """Subtract from the normal equations of the global parameters what these blocks absorb, times a factor."""
+        normals.matrix.add_rows(self.border, -factor)
+        normals.right_hand_side -= factor * (self.right_hand_side @ self.border)
+        normals.square_sum -= factor * float(self.right_hand_side @ self.right_hand_side)
+        normals.eliminated += int(np.sign(factor)) * len(self.lower)
 
 
 def elimination(pieces: Sequence[tuple[Blocks, Callable[[], Piece]]], count: int) -> Iterator[Step]:

@@ -69,6 +69,17 @@ class NormalEquations:
     def zeros(cls, parameters: Sequence[Parameter]) -> Self:
         return cls(tuple(parameters), TiledMatrix(len(parameters)), np.zeros(len(parameters)))
 
+    def copy(self) -> Self:
+        return replace(self, matrix=self.matrix.copy(), right_hand_side=self.right_hand_side.copy())
+
+    def embedded(self, parameters: Sequence[Parameter]) -> "NormalEquations":
+        """The same equations among more parameters, or in another order. If those are its own, it is not copied."""
+        if tuple(parameters) == self.parameters:
+            return self
+        larger = NormalEquations.zeros(parameters)
+        larger.add(self)
+        return larger
+
     def add_rows(self, rows: Rows) -> None:
         if rows.blocks:
             raise ValueError("the rows still have columns of banded parameters")

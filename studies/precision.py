@@ -6,10 +6,12 @@ Arguments are settings of the simulation, such as `solution.max_degree=60 period
 import sys
 import warnings
 from collections.abc import Sequence
-from copy import copy
+from dataclasses import replace
 
 from benchmarks.setup import simulated
 from grace_l2 import fit_orbit, load_config, read_arcs
+from grace_l2.estimation.from_config import setup_of
+from grace_l2.normals import setup as setup_module
 from grace_l2.normals.arc_normals import arc_rows
 from grace_l2.normals.setup import EstimationSetup
 from grace_l2.orbit_fit.fit import OrbitFit
@@ -24,16 +26,17 @@ CASES = {"gaps": [], "tides": ["tide_parameters.enabled=true"], "laser": LASER, 
 
 
 def solved(fits: Sequence[OrbitFit], setup: EstimationSetup, **changes: object) -> Solution:
-    """Under the setup with these attributes changed. The shortcuts of large systems are taken at any size."""
-    vars(setup := copy(setup)).update(changes, is_large=True)
+    """Under the setup with these attributes changed."""
+    setup = replace(setup, **changes)
     normals = NormalEquations.zeros(setup.unknowns.names)
     for fit in fits:
-        for rows in arc_rows(fit, setup, NoiseEstimates())[0].values():
+        for rows in arc_rows(fit, setup, NoiseEstimates()).groups.values():
             normals.add_rows(rows)
     return solve(normals, setup.unknowns.constraints())
 
 
 def main() -> None:
+    setup_module.FEWEST_FOR_SINGLE = 0  # the shortcuts of large systems are taken at any size
     warnings.filterwarnings("ignore", "The arc .* has no")  # the gaps are meant
     simulation, text = (
         simulated("experiments/precision", *sys.argv[1:]),
@@ -42,16 +45,16 @@ def main() -> None:
     for name, settings in CASES.items():
         config = load_config(simulation, settings)
         fits = list(map(fit_orbit, read_arcs(config)))
-        setup = EstimationSetup(config, fits[0].arc.background)
-        fast = double = solved(fits, setup, single=False)
+        setup = setup_of(config, fits[0].arc.background)
+        fast = double = solved(fits, setup, allows_single=False)
         try:
-            fast = solved(fits, setup, single=True)
+            fast = solved(fits, setup, allows_single=True)
             print(f"{name}, single against double: {text.format(*apart(fast, double))}.", end=" ")
             print(f"The guard expects {fast.rounding_shift:.1e}.", flush=True)
         except RoundingError as error:
             print(f"{name} falls back: {error.effect}.", flush=True)
         if setup.noise.is_white:  # else a day has too many rows for the reference path
-            reference = solved(fits, setup, single=False, compress=False)
+            reference = solved(fits, setup, allows_single=False, compress=False)
             print(f"{name}, against the reference path: {text.format(*apart(fast, reference))}.", flush=True)
 
 

@@ -21,12 +21,12 @@ from force_models.tides import Tides
 from grace_l2 import fit_orbit, load_config, read_arcs
 from grace_l2.background.error_models import tide_error_blocks
 from grace_l2.config.schema import Config
+from grace_l2.estimation.from_config import setup_of
 from grace_l2.evaluation.ocean import ocean_wrms
 from grace_l2.formats.covariance import Block
 from grace_l2.formats.tides.models import read_tides
 from grace_l2.formats.tides.waves import DARWIN_NAMES
 from grace_l2.normals.arc_normals import arc_rows
-from grace_l2.normals.setup import EstimationSetup
 from grace_l2.parameters.partials import TimeBlock
 from grace_l2.parameters.tides import TideCorrections
 from grace_l2.stochastic.estimates import NoiseEstimates
@@ -93,12 +93,11 @@ class KnownErrors:
 def normals_with(config: Config, tides: TideCorrections, errors: KnownErrors) -> NormalEquations:
     """The normal equations of the config's field, of the tides, and of the errors, in this order."""
     arcs = read_arcs(config)
-    setup = EstimationSetup(config, arcs[0].background).in_double_precision()
-    setup.unknowns = replace(setup.unknowns, others={"tides": tides, "errors": errors})
-    setup.max_degree = max(setup.max_degree, tides.max_degree)
+    setup = setup_of(config, arcs[0].background).in_double_precision()
+    setup = replace(setup, unknowns=replace(setup.unknowns, others={"tides": tides, "errors": errors}))
     normals = NormalEquations.zeros(setup.unknowns.names)
     while arcs:
-        for rows in arc_rows(fit_orbit(arcs.pop(0)), setup, NoiseEstimates())[0].values():
+        for rows in arc_rows(fit_orbit(arcs.pop(0)), setup, NoiseEstimates()).groups.values():
             normals.add_rows(rows)
         print(".", end="" if arcs else "\n", file=sys.stderr, flush=True)
     return normals

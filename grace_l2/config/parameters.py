@@ -39,12 +39,14 @@ SHEARS_AND_ROTATIONS = {
 
 
 class ParameterBlock(Section):
-    """A block of arc parameters: a quantity times a time basis."""
+    """A block of parameters: a quantity times a time basis."""
 
     enabled: bool = True
     """Set to false to take a block out of a recipe."""
     quantity: Quantity
-    """What is estimated, for each satellite and arc."""
+    """What is estimated, for each satellite or link."""
+    scope: Literal["arc", "solution"] = "arc"
+    """Whether each arc has its own parameters, or all arcs of a solution share them."""
     components: tuple[str, ...] = ()
     """x, y, z; xx, xy, ... zz, or shears alpha, beta, gamma and rotations zeta, epsilon, delta; radial, along,
     cross; names of forces; or laser, range_rate. Without it, all axes, elements or instruments."""
@@ -85,6 +87,12 @@ class ParameterBlock(Section):
             raise ValueError("a polynomial needs a degree")
         if self.basis in ("linear_spline", "cubic_spline", "piecewise_constant") and self.interval_s is None:
             raise ValueError(f"{self.basis} needs interval_s")
+        divides_the_arc = self.basis in ("polynomial", "cubic_spline") or self.knots
+        if self.scope == "solution" and (divides_the_arc or (self.basis == "once_per_revolution" and self.interval_s)):
+            raise ValueError(
+                'scope = "solution" needs a basis that does not depend on the arc: constant, series, linear_spline '
+                "without knots, piecewise_constant, or once_per_revolution without interval_s"
+            )
         return self
 
 

@@ -236,9 +236,9 @@ class Config(Section):
         return self.leave_one_out.enabled or any(span.enabled for span in self.spans.values())
 
     @property
-    def has_tide_noise(self) -> bool:
-        """Whether the tide model's errors count as noise. Where they are estimated, they must not count twice."""
-        return self.tide_errors.enabled and not self.tide_parameters.enabled
+    def has_knots(self) -> bool:
+        """Whether any field changes within a solution."""
+        return self.submonthly.enabled or (self.aod_errors.enabled and self.aod_errors.across_arcs)
 
     def group(self, kind: str, member: str | None = None) -> tuple[str, Group]:
         """The name and the noise of the group that holds a satellite's positions, or a link's instrument."""

@@ -114,7 +114,8 @@ class TideErrorsSettings(Section):
     """The errors of the ocean tide model, as noise of each arc."""
 
     enabled: bool = False
-    """Allow for them, with `inputs.tide_covariance` or else the built-in one. `tide_parameters` take their place."""
+    """Allow for them, with `inputs.tide_covariance` or else the built-in one. What `tide_parameters`
+    estimates is left out of this noise."""
     waves: _Waves = _MAIN_WAVES
     """The waves that have errors: by these names, or by Doodson numbers such as "255.555"."""
     max_degree: Annotated[int, Field(ge=2, le=60)] = 30
@@ -138,6 +139,8 @@ class AodErrorsSettings(Section):
     """A factor on their standard deviations."""
     across_arcs: bool = False
     """Let them run on from arc to arc, and be the same for all satellites. Without it, they restart at each arc."""
+    shared_max_degree: Degree | None = None
+    """Across arcs: only the degrees up to this run on. Without it, all do."""
     shared_interval_s: Literal[7200, 10800, 14400, 21600, 28800, 43200, 86400] = 86400
     """Across arcs: all arcs share the knots that are this far apart. What happens between those is each arc's own."""
 

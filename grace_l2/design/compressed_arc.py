@@ -1,7 +1,7 @@
 """A fitted arc's observation equations, compressed into few rows."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 
@@ -10,6 +10,7 @@ import numpy as np
 from grace_l2.design.compression import Band, Projection, project
 from grace_l2.observations.equations import ObservationEquations
 from grace_l2.orbit_fit.fit import OrbitFit
+from neq import Parameter
 from orbit.response import ForcePartialOperator, node_stride
 from orbit.track import Track
 from orbit.vectors import Array
@@ -22,9 +23,10 @@ BLOCK_NODES = 80
 class CompressedArc:
     """The rows of each series, of unit variance if its noise is white, and then the constraints on arc parameters.
 
-    `local` has their partials by the arc parameters. Those by any force follow from the `projections`, in the blocks
-    between `edges`, with a node every `stride` steps. `dropped` has, for each series, the degrees of freedom and the
-    square sum of the rows that were not kept.
+    `local` has their partials by the parameters whose scope is the arc, and `shared` by those whose scope is the
+    solution. The partials by any smooth force follow from the `projections`, in the blocks between `edges`, with a node
+    every `stride` steps. `dropped` has, for each series, the degrees of freedom and the square sum of the rows that
+    were not kept.
     """
 
     fit: OrbitFit
@@ -33,12 +35,49 @@ class CompressedArc:
     projections: list[Projection]
     residual: Array
     local: Array
+    shared: Array
     dropped: list[tuple[int, float]]
 
     @property
     def rows(self) -> list[slice]:
         """Where each series stands."""
         return [slice(int(a), int(b)) for a, b in pairwise(np.cumsum([0, *(p.rows for p in self.projections)]))]
+
+    @property
+    def observed_rows(self) -> slice:
+        """The rows of all series, without the constraints."""
+        return slice(0, self.rows[-1].stop)
+
+    @property
+    def label(self) -> str:
+        return self.fit.arc.label
+
+    @property
+    def local_names(self) -> list[Parameter]:
+        linear = self.fit.linearisation
+        return [linear.names[column] for column in np.flatnonzero(~linear.is_shared)]
+
+    @property
+    def shared_names(self) -> list[Parameter]:
+        linear = self.fit.linearisation
+        return [linear.names[column] for column in np.flatnonzero(linear.is_shared)]
+
+    @property
+    def slow_rows(self) -> slice:
+        """The rows of the series that smooth forces of low degree reach."""
+        return slice(self.projections[0].fast_rows, self.observed_rows.stop)
+
+    def slow_part(self) -> "CompressedArc":
+        """The arc with only its `slow_rows`."""
+        projections = [self.projections[0].slow_part(), *self.projections[1:]]
+        rows = self.slow_rows
+        return replace(
+            self,
+            projections=projections,
+            residual=self.residual[rows],
+            local=self.local[rows],
+            shared=self.shared[rows],
+        )
 
     @cached_property
     def operators(self) -> dict[str, ForcePartialOperator]:
@@ -63,26 +102,38 @@ class CompressedArc:
 
 def compress(fit: OrbitFit, band: Band | None, stride: int | None = None) -> CompressedArc:
     """Project the rows on a band. Without one all are kept, with a node at every step unless `stride` is given."""
-    linear, time = fit.linearisation, fit.arc.time
+    linear = fit.linearisation
+    time = fit.arc.time
     stride = stride or (node_stride(time[1] - time[0], band.top) if band else 1)
     edges = np.append(time[: -1 : stride * BLOCK_NODES], time[-1])
-    ends, residual = np.cumsum([len(one.time) for one in fit.series]), linear.residual(fit.series, fit.values)
-    designs, residuals = np.split(linear.design, ends), np.split(residual, ends)
-    projections = [
-        p.widened(linear.system.normalise(rows)) if band and one.response and not p.is_merged else p
-        for one, p, rows in zip(fit.series, project(fit.series, edges, band), designs, strict=False)
-    ]
-    if band and (response := fit.series[0].response) and response.whitening is None:
+    ends = np.cumsum([len(series.time) for series in fit.series])
+    *designs, constraint_design = np.split(linear.design, ends)
+    *residuals, constraint_residual = np.split(linear.residual(fit.series, fit.values), ends)
+
+    projections = project(fit.series, edges, band)
+    for index, series in enumerate(fit.series):
+        if band and series.response and not projections[index].is_merged:
+            projections[index] = projections[index].widened(linear.system.normalise(designs[index]))
+    first_response = fit.series[0].response
+    if band and first_response and first_response.whitening is None:
         projections[0] = projections[0].split(fit.series[0].time, band)
-    kept = _projected(projections, residuals)
-    dropped = [
-        (len(whole) - len(part), max(float(whole @ whole - part @ part), 0.0))
-        for whole, part in zip(map(ObservationEquations.decorrelated, fit.series, residuals), kept, strict=False)
-    ]
-    local = np.concatenate(_projected(projections, designs))
-    return CompressedArc(fit, stride, edges, projections, np.concatenate(kept), local, dropped)
+
+    kept_residuals = _projected(projections, residuals)
+    dropped = list(map(_dropped, fit.series, residuals, kept_residuals))
+    # A shared parameter is constrained once, in the solution.
+    is_local_constraint = ~linear.is_shared[linear.constrained]
+    residual = np.concatenate([*kept_residuals, constraint_residual[is_local_constraint]])
+    partials = np.concatenate([*_projected(projections, designs), constraint_design[is_local_constraint]])
+    local = partials.compress(~linear.is_shared, axis=1)
+    shared = partials.compress(linear.is_shared, axis=1)
+    return CompressedArc(fit, stride, edges, projections, residual, local, shared, dropped)
 
 
 def _projected(projections: Sequence[Projection], parts: Sequence[Array]) -> list[Array]:
-    """The constraint rows at the end stay as they are."""
-    return [*(p @ part for p, part in zip(projections, parts, strict=False)), parts[-1]]
+    return [projection @ part for projection, part in zip(projections, parts, strict=True)]
+
+
+def _dropped(series: ObservationEquations, residual: Array, kept: Array) -> tuple[int, float]:
+    """The degrees of freedom and the square sum of the rows that the projection has not kept."""
+    whole = series.decorrelated(residual)
+    return len(whole) - len(kept), max(float(whole @ whole - kept @ kept), 0.0)

@@ -96,6 +96,24 @@ class Projection:
         rows = np.concatenate([basis @ values[span] for basis, span in zip(self.bases, self.observations, strict=True)])
         return self.merge @ rows if self.merge is not None else rows if self.shared is None else self.shared @ rows
 
+    def of_epochs(self, epochs: slice) -> Array:
+        """Its matrix for some consecutive observations: a column for each."""
+        columns = np.zeros((self.block_rows[-1].stop, epochs.stop - epochs.start))
+        for basis, span, rows in zip(self.bases, self.observations, self.block_rows, strict=True):
+            start = max(span.start, epochs.start)
+            stop = min(span.stop, epochs.stop)
+            if start < stop:
+                part = basis[:, start - span.start : stop - span.start]
+                columns[rows, start - epochs.start : stop - epochs.start] = part
+        return columns if self.merge is None else self.merge @ columns
+
+    def slow_part(self) -> "Projection":
+        """The projection without its fast rows."""
+        if not self.fast_rows:
+            return self
+        blocks = len(self.bases) // 2
+        return Projection(self.observations[blocks:], self.bases[blocks:])
+
     def widened(self, normalised: Array) -> "Projection":
         """With the rows outside the band that tell of arc parameters, as steps and spikes in a force do."""
         spans = zip(self.bases, self.observations, strict=True)

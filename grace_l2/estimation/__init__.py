@@ -1,1 +1,1 @@
-"""From a config and stored files to a solution."""
+"""The estimator: from the arcs of a solution to its field, for any way to reach the arcs and to keep work."""

@@ -12,6 +12,7 @@ from grace_l2.config.loading import amend_config
 from grace_l2.config.schema import Config
 from grace_l2.config.stages import Stage, stage_of
 from grace_l2.errors import InputError
+from grace_l2.estimation.from_config import unknowns_of
 from grace_l2.estimation.stored_normals import StoredNormals
 from grace_l2.formats.normals.stored import FIELD_MODELS
 from grace_l2.formats.run_folder import normals_in
@@ -64,7 +65,7 @@ class FileCombination:
         _require_changeable(self._first.config, self.config, tides)
         refuse_idle(self.config, "solve --tides" if tides else "solve")
 
-        unknowns = Unknowns.of(self.config)
+        unknowns = unknowns_of(self.config)
         systems = [file.system(self.config) for file in self._files]
         self.days = sorted({day for system in systems for day in system.days})
         self._require_unknowns(unknowns, tides)

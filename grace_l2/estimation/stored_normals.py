@@ -7,10 +7,10 @@ from force_models.stokes import layout
 from grace_l2.config.schema import Config
 from grace_l2.config.stored import stored_config
 from grace_l2.errors import InputError
+from grace_l2.estimation.from_config import unknowns_of
 from grace_l2.formats.normals.names import stokes_indices
 from grace_l2.formats.normals.sinex import is_sinex, read_sinex
 from grace_l2.formats.normals.stored import ALL_GROUPS, Groups, read_groups, read_normals_header
-from grace_l2.parameters.unknowns import Unknowns
 from grace_l2.solution.background_record import model_checksums
 from grace_l2.solution.stored import StoredGroups, origin_of, with_summary, without_dropped_days
 from grace_l2.solution.system import NormalSystem
@@ -72,7 +72,7 @@ class StoredNormals:
         """The file's equations, with the unknowns, weights and constraints of this config."""
         return NormalSystem(
             self.groups,
-            Unknowns.of(config),
+            unknowns_of(config),
             self.header.reference,
             days=tuple(sorted(set(self.header.days))),
             origin=self.origin,

@@ -1,18 +1,16 @@
 """Finding the days that spoil a month, by solving without each in turn (Darbeheshti et al. 2024, section 3)."""
 
 import datetime
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from grace_l2.config.schema import Config
+from grace_l2.config.studies import EvaluationSettings, LeaveOneOutSettings
 from grace_l2.evaluation.ocean import ocean_wrms
-from grace_l2.formats.normals.stored import Groups
 from grace_l2.parameters.gravity import GravityParameters
 from grace_l2.solution.precision import enough_precision
-from neq import Constraint
-from neq.normals import weighted_sum
+from neq import Constraint, NormalEquations
 from neq.solution import estimate
 
 
@@ -25,38 +23,47 @@ class Round:
     bad_day: str | None
 
 
-def remove_bad_days(
-    groups: Groups,
+def find_bad_days(
     days: Sequence[datetime.date],
-    groups_of: Callable[[datetime.date], Groups],
+    normals_without: Callable[[Collection[datetime.date]], NormalEquations],
     gravity: GravityParameters,
     constraints: Sequence[Constraint],
-    config: Config,
+    settings: LeaveOneOutSettings,
+    evaluation: EvaluationSettings,
 ) -> list[Round]:
-    """Subtract the bad days from `groups`, the worst first. `groups_of` gives a day's own."""
-    days, rounds = list(days), list[Round]()
+    """Find the bad days one by one, the worst first. `normals_without` gives the normal equations of all but some."""
 
-    def noise(own: Groups) -> float | None:
-        weights = [sign * config.weights.get(name, 1.0) for sign, part in ((1, groups), (-1, own)) for name in part]
-        normals = weighted_sum([*groups.values(), *own.values()], weights)
+    def ocean_rms_without(left_out: Collection[datetime.date]) -> float | None:
+        normals = normals_without(left_out)
         try:
             with enough_precision():
                 values = estimate(normals, constraints)
-        except np.linalg.LinAlgError:  # the month cannot do without this day
+        except np.linalg.LinAlgError:  # the month cannot do without these days
             return None
-        return ocean_wrms(gravity.as_vector(values[normals.indices(gravity.names)]), config.evaluation)
+        return ocean_wrms(gravity.as_vector(values[normals.indices(gravity.names)]), evaluation)
 
-    current = noise({})
-    while current is not None and len(days) > 1 and len(rounds) < config.leave_one_out.max_days:
-        trials = {day: noise(groups_of(day)) for day in days}
-        worst = min(days, key=lambda day: trials[day] or np.inf)
-        is_bad = (trials[worst] or np.inf) < (1 - config.leave_one_out.min_gain) * current
-        without = {str(day): value for day, value in trials.items()}
-        rounds.append(Round(current, without, str(worst) if is_bad else None))
+    bad_days: list[datetime.date] = []
+    rounds: list[Round] = []
+    current = ocean_rms_without(bad_days)
+    while current is not None and len(days) - len(bad_days) > 1 and len(rounds) < settings.max_days:
+        trials = {day: ocean_rms_without([*bad_days, day]) for day in days if day not in bad_days}
+        worst = min(trials, key=lambda day: trials[day] or np.inf)
+        is_bad = (trials[worst] or np.inf) < (1 - settings.min_gain) * current
+        rounds.append(Round(current, {str(day): rms for day, rms in trials.items()}, str(worst) if is_bad else None))
         if not is_bad:
             break
-        for name, bad in groups_of(worst).items():
-            groups[name].add(bad, -1)
-        days.remove(worst)
+        bad_days.append(worst)
         current = trials[worst]
     return rounds
+
+
+def bad_day_reasons(rounds: Sequence[Round]) -> dict[datetime.date, str]:
+    """For each bad day, why it is left out."""
+    reasons = {}
+    for trial in rounds:
+        if trial.bad_day:
+            before_cm = 100 * trial.ocean_wrms_m
+            after_cm = 100 * (trial.without[trial.bad_day] or 0)
+            reason = f"without it the ocean RMS falls from {before_cm:.3g} to {after_cm:.3g} cm"
+            reasons[datetime.date.fromisoformat(trial.bad_day)] = reason
+    return reasons

@@ -10,12 +10,12 @@ from grace_l2.config.forces import FROM_FILES
 from grace_l2.config.schema import Config
 from grace_l2.config.section import changed
 from grace_l2.errors import InputError, MissingDayError
+from grace_l2.estimation.from_config import setup_of
 from grace_l2.evaluation.low_degrees import read_zonals
 from grace_l2.evaluation.slr_validation import Validator
 from grace_l2.formats.gravity.fields import read_field
 from grace_l2.formats.level1b.events import read_events
 from grace_l2.missions.archive import DayFiles, file_warnings
-from grace_l2.normals.setup import EstimationSetup
 from grace_l2.preprocessing.source import ArcSource
 from orbit.environment import Frames
 from orbit.time import DAY, gps_seconds
@@ -119,4 +119,4 @@ def _check_models(config: Config, days: list[datetime.date], checkup: Checkup) -
                         background.aod1b.series(start, start + DAY - 1)
             if chosen is used:
                 checkup.warnings += background.warnings
-                checkup.notes += EstimationSetup(config, background).notes
+                checkup.notes += setup_of(config, background).notes

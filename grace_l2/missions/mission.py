@@ -49,11 +49,15 @@ class Link:
 
 @dataclass(frozen=True)
 class Mission:
-    """Satellites that are processed together, and the links between them. `name` begins the names of orbit files."""
+    """Satellites that are processed together, and the links between them. `name` begins the names of orbit files.
+
+    With a `version`, a run may take up the stored work of a run with the same version.
+    """
 
     name: str
     satellites: Sequence[Satellite]
     links: Sequence[Link] = ()
+    version: str | None = None
 
     def __post_init__(self) -> None:
         names, letters = [one.name for one in self.members], [one.letter for one in self.members]

@@ -1,24 +1,27 @@
-"""An arc under the solved corrections: its post-fit orbits and residuals, and the noise that they should show."""
+"""An arc under the solution: its post-fit orbits and residuals, and the noise that those should show."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from force_models.geopotential import Geopotential
-from grace_l2.normals.arc_normals import arc_rows
+from force_models.stokes import size
 from grace_l2.normals.setup import EstimationSetup
 from grace_l2.orbit_fit.fit import OrbitFit
 from grace_l2.orbit_fit.linearisation import Linearisation
-from grace_l2.stochastic.accelerometer import AccelerometerNoise, fast_noise
+from grace_l2.stochastic.accelerometer import ACCELEROMETER, fast_noise
+from grace_l2.stochastic.disturbances import push_parameters
 from grace_l2.stochastic.estimates import NoiseEstimates
 from grace_l2.stochastic.model import NoiseModel
 from grace_l2.stochastic.spectra import white
 from neq import Parameter
 from neq.elimination import Recovery
+from neq.parameters import Block
+from orbit.track import Force
 from orbit.vectors import Array, Vectors
 
-# Hz. The noise model is tabulated here.
+# The noise model is tabulated at these frequencies, in Hz.
 MODEL_FREQUENCIES = np.geomspace(2e-5, 0.25, 300)
 # Cycles per revolution. Slower noise of the accelerometers resonates with the orbit, and so has no spectrum.
 STATIONARY_CYCLES = 4.0
@@ -26,46 +29,83 @@ STATIONARY_CYCLES = 4.0
 
 @dataclass(frozen=True)
 class Corrections:
-    """The estimates of a solution's unknowns, as `values` and as the `force` that they add to the background."""
+    """The estimates of a solution: the `values` of its unknowns, and those of its `knots`."""
 
     values: Array
-    force: Geopotential
+    knots: Mapping[Block, Array]
+
+    def of_arc(self, setup: EstimationSetup, start: float, end: float) -> Array:
+        """The values in the order of an arc's columns."""
+        return np.concatenate([self.values, *(self.knots[block] for block in setup.knots_within(start, end))])
+
+    def forces(self, setup: EstimationSetup, start: float, end: float) -> list[Force]:
+        """The smooth forces that they add to the background of an arc."""
+        unknowns = setup.unknowns
+        forces = [part.force(self.values[unknowns.places(part)], setup.field) for part in unknowns.forces]
+        if setup.knot_fields:
+            potentials = [field.potential(self.knots, start, end, setup.field) for field in setup.knot_fields]
+            forces.append(Geopotential(replace(setup.field, coefficients=np.zeros(size(2))), potentials))
+        return forces
 
 
 def post_fit(
     fit: OrbitFit,
     corrections: Corrections,
-    recoveries: list[Recovery],
+    recoveries: Sequence[Recovery],
     setup: EstimationSetup,
     estimates: NoiseEstimates,
 ) -> OrbitFit:
-    """The arc with the corrections' force added, and with the arc parameters that go with the solution.
+    """The arc with all that the solution has estimated: its forces, the arc parameters, and the pushes of faults.
 
-    Under white noise those follow from one more step of the fit. Otherwise they need the arc's full covariance,
-    which its `recoveries` hold. Where these lack some parameters, the arc's rows are formed again.
+    Under white noise, the arc parameters follow from one more step of the fit. Otherwise the `recoveries` give them.
     """
     linear = fit.linearisation
-    pulls = dict(zip(linear.tracks, corrections.force.accelerations(list(linear.tracks.values())), strict=True))
-    if setup.noise.is_white:
-        values = fit.values + _step(fit, pulls)
+    start, end = fit.arc.time[[0, -1]]
+    forces = corrections.forces(setup, start, end)
+    accelerations = {}
+    tables = {}
+    for name, track in linear.tracks.items():
+        accelerations[name] = np.sum([force.acceleration(track) for force in forces], axis=0)
+        tables[name] = replace(linear.tables[name], acceleration=linear.tables[name].acceleration + accelerations[name])
+
+    arc = fit.arc
+    spans = estimates.disturbances.get(arc.label)
+    for push in push_parameters(spans) if spans else ():
+        arc = arc.with_parameter(push)
+    if setup.needs_all_recoveries:
+        values = _recovered(fit, corrections.of_arc(setup, start, end), recoveries, setup)
     else:
-        if {name for one in recoveries for name in one.parameters} != set(linear.names):
-            recoveries = [arc_rows(fit, setup, estimates)[1]]
-        found = dict[Parameter, float]()
-        for one in recoveries:
-            found.update(zip(one.parameters, one.values - one.coupling @ corrections.values, strict=True))
-        values = fit.values + ([found[name] for name in linear.names] - fit.estimates)
-    tables = {name: replace(one, acceleration=one.acceleration + pulls[name]) for name, one in linear.tables.items()}
-    return OrbitFit.at(Linearisation(fit.arc, linear.tracks, tables), values)
+        values = dict(zip(linear.names, fit.values + _step(fit, accelerations), strict=True))
+    under_solution = Linearisation(arc, linear.tracks, tables)
+    return OrbitFit.at(under_solution, under_solution.values_from(values))
 
 
-def _step(fit: OrbitFit, pulls: Mapping[str, Vectors]) -> Array:
+def _recovered(
+    fit: OrbitFit, corrections: Array, recoveries: Sequence[Recovery], setup: EstimationSetup
+) -> dict[Parameter, float]:
+    """The value of each parameter of the arc, without its a priori value."""
+    shared = setup.unknowns.shared
+    values = dict(zip(shared.names, corrections[setup.unknowns.places(shared)], strict=True))
+    a_priori = dict(zip(fit.linearisation.names, fit.estimates - fit.values, strict=True))
+    for recovery in recoveries:
+        estimates = recovery.values - recovery.coupling @ corrections
+        for name, estimate in zip(recovery.parameters, estimates, strict=True):
+            values[name] = estimate - a_priori.get(name, 0.0)
+    return values
+
+
+def _step(fit: OrbitFit, accelerations: Mapping[str, Vectors]) -> Array:
     """The least-squares change of the arc parameters, once the response to these accelerations is taken out."""
-    linear, always, series = fit.linearisation, np.ones((1, len(fit.arc.time))), []
-    for one, by_states in zip(fit.series, linear.state_partials, strict=True):
-        each = (linear.variations[s].force_partials(pulls[s], always, one.time, by_states[s])[0] for s in by_states)
-        series.append(replace(one, residual=one.residual - one.sigma * sum(each)))
-    return linear.correction(series, fit.values)
+    linear = fit.linearisation
+    constant = np.ones((1, len(fit.arc.time)))
+    corrected = []
+    for series, by_states in zip(fit.series, linear.state_partials, strict=True):
+        responses = [
+            linear.variations[satellite].force_partials(accelerations[satellite], constant, series.time, by_state)[0]
+            for satellite, by_state in by_states.items()
+        ]
+        corrected.append(replace(series, residual=series.residual - series.sigma * sum(responses)))
+    return linear.correction(corrected, fit.values)
 
 
 def assumed_noise(
@@ -75,16 +115,17 @@ def assumed_noise(
 
     `weights` are the solution's factors on the groups. Observations with covariances of their own have no spectrum.
     """
-    frequency, factors = MODEL_FREQUENCIES, estimates.factors(fit.arc.label)
-    for name, (one, *_) in fit.equations.items():
-        if one.response is None or one.response.whitening is not None or len(one.time) < 2:
+    frequency = MODEL_FREQUENCIES
+    factors = estimates.factors(fit.arc.label)
+    for name, (series, *_) in fit.equations.items():
+        if series.response is None or series.response.whitening is not None or len(series.time) < 2:
             continue
-        density = noise.densities.get(one.group) or white(one.sigma, float(np.median(np.diff(one.time))))
-        own = factors.get(one.group, 1.0) * estimates.shaped(one.group, density)(frequency) ** 2
-        both, force = np.full(len(frequency), np.nan), noise.random_forces.get("accelerometer")
-        if isinstance(force, AccelerometerNoise) and len(one.partials) == 2:
-            densities = force.between(one.partials).shaped(estimates)
-            added = fast_noise(densities, fit.period, one.response.integrations)(frequency) ** 2
-            total = own + factors.get("accelerometer", 1.0) * added
-            both = np.where(frequency * fit.period >= STATIONARY_CYCLES, total, np.nan)
-        yield name, np.array([own, both]) / weights.get(one.group, 1.0)
+        density = noise.densities.get(series.group) or white(series.sigma, float(np.median(np.diff(series.time))))
+        of_instrument = factors.get(series.group, 1.0) * estimates.shaped(series.group, density)(frequency) ** 2
+        with_accelerometers = np.full(len(frequency), np.nan)
+        if noise.accelerometer and len(series.partials) == 2:
+            densities = noise.accelerometer.between(series.partials).shaped(estimates)
+            added = fast_noise(densities, fit.period, series.response.integrations)(frequency) ** 2
+            total = of_instrument + factors.get(ACCELEROMETER, 1.0) * added
+            with_accelerometers = np.where(frequency * fit.period >= STATIONARY_CYCLES, total, np.nan)
+        yield name, np.array([of_instrument, with_accelerometers]) / weights.get(series.group, 1.0)

@@ -1,80 +1,130 @@
-"""An arc's residuals under some weights, and what they say of each source of noise (restricted maximum likelihood).
+"""An arc's residuals under some weights, and what they show of each source of noise.
 
-With u = Σ⁻¹ v the weighted residuals, a source of covariance C has the square sum u' C u. Its redundancy is what
-that sum would be if the assumed noise were right, and is a Monte Carlo estimate with a fixed seed. Their ratio is
-the factor by which the source's variance has to change (Förstner 1979). Sources that overlap would need many such
-steps, so the average information matrix couples them (Gilmour et al. 1995).
+Let v be the residuals after the arc parameters have been fitted, and u = Σ⁻¹ v. A source with the covariance C has
+
+    the square sum      u' C u,
+    the redundancy      E[u' C u] if the assumed noise is right,
+    and the part        C u of the residuals.
+
+The redundancy is a Monte Carlo estimate: random residuals with the covariance Σ go the same way as the true ones. So do
+the effects of the solution's random errors, which tell how much of the redundancy the solution has taken.
 """
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from functools import cached_property
 
 import numpy as np
 
-from grace_l2.normals.arc_normals import ArcEquations
-from grace_l2.stochastic import disturbances
+from grace_l2.normals.arc_equations import ArcEquations
+from grace_l2.stochastic import thresholds
+from grace_l2.stochastic.disturbances import DisturbanceParameters
+from grace_l2.stochastic.estimates import Span
 from neq.elimination import LocalSystem
 from neq.rounding import probes
 from orbit.vectors import Array
 
-PROBES = 32
-
-
-def effects_of(equations: ArcEquations, solution: Array) -> Array:
-    """The residuals that a solution leaves, and then what its errors do to them.
-
-    `solution` has the corrections, and then `PROBES` columns Z with Z Z' about their covariance.
-    """
-    effects = equations.times(solution)
-    effects[:, 0] = equations.compressed.residual - effects[:, 0]
-    return effects
-
-
-class WeightedResiduals:
-    """`columns` has u of each of the `effects`, and of random residuals, once the arc parameters have had their part.
-
-    `sums` has each source's square sums `by_kind`, and `parts` its part C u of the residuals.
-    """
-
-    def __init__(self, equations: ArcEquations, effects: Array, factors: Mapping[str, float]) -> None:
-        arc = self.arc = equations.compressed
-        self.sources, self._whitening = list(equations.sources), equations.whitening(factors)
-        columns = np.hstack([arc.local, effects])
-        self._whitening.apply(columns)
-        local, columns = np.hsplit(columns, [arc.local.shape[1]])
-        self._system = LocalSystem(arc.fit.linearisation.names, local)
-        self.columns = np.hstack([columns, probes(len(columns), PROBES, seed=int(abs(arc.edges[0])))])
-        self._system.remove_fit(self.columns)
-        self._whitening.apply_transposed(self.columns)
-        self.sums: dict[str, Array] = {}
-        self.parts: dict[str, Array] = {}
-        for source in equations.sources:
-            name, product = source.name, factors.get(source.name, 1.0) * source.times(self.columns)
-            self.sums[name] = self.sums.get(name, 0) + by_kind(np.sum(self.columns[source.rows] * product, axis=0))
-            self.parts.setdefault(name, np.zeros(len(columns)))[source.rows] += product[:, 0]
-
-    @property
-    def ranging_sources(self) -> list[str]:
-        """The sources that are of the orbits or the ranging, or without any, those of the positions."""
-        names = [n for n in self.sums if n not in ("gps", disturbances.NAME) and not n.startswith("positions")]
-        return names or list(self.sums)
-
-    def ranging_sums(self) -> Array:
-        """The sums of the `ranging_sources` together."""
-        return np.sum([self.sums[name] for name in self.ranging_sources], axis=0)
-
-    def information(self, parts: Array) -> Array:
-        """Twice the average information of the logarithms of variances with these `parts`, which are overwritten."""
-        self._whitening.apply(parts)
-        self._system.remove_fit(parts)
-        return parts.T @ parts
+# The places of a source's three square sums along the last axis of `by_kind`.
+FOUND, EXPECTED, TAKEN = range(3)
 
 
 def by_kind(square_sums: Array) -> Array:
-    """The columns' square sums as three: of the residuals, of the solution's errors, and of the random residuals."""
-    return np.add.reduceat(square_sums, [0, 1, 1 + PROBES], axis=-1)
+    """The square sums of all columns as three: `FOUND` in the residuals, `EXPECTED`, and `TAKEN` by the solution."""
+    random = slice(1, 1 + thresholds.PROBES)
+    kinds = square_sums[..., 0], square_sums[..., random].sum(axis=-1), square_sums[..., random.stop :].sum(axis=-1)
+    return np.stack(kinds, axis=-1)
 
 
-def share_left(taken: Any, whole: Any) -> Any:
-    """What a solution leaves of a redundancy. That is known only under the weights that gave the solution."""
-    return np.clip(1 - taken / np.maximum(whole, 1e-300), 0.05, 1)
+class WhitenedArc:
+    """An arc's `effects` and the partials by its parameters, whitened under these `factors` on the variances.
+
+    This holds the costly part, the factorisation of Σ, which trials with other disturbed spans can share.
+    """
+
+    def __init__(self, equations: ArcEquations, effects: Array, factors: Mapping[str, float]) -> None:
+        self.equations = equations
+        self.factors = factors
+        self.whitening = equations.whitening(factors)
+        local = equations.compressed.local
+        columns = np.hstack([local, effects])
+        self.whitening.apply(columns)
+        self.local, self.effects = np.hsplit(columns, [local.shape[1]])
+
+
+class WeightedResiduals:
+    """The residuals of a whitened arc, with no weight in the disturbed `spans`."""
+
+    def __init__(self, whitened: WhitenedArc, spans: Sequence[Span] = ()) -> None:
+        self.whitened = whitened
+        self.spans = list(spans)
+        self.arc = whitened.equations.compressed
+        disturbances = DisturbanceParameters.of(self.arc, spans)
+        whitened.whitening.apply(disturbances.partials)
+        local = disturbances.beside(whitened.local, disturbances.partials)
+        self._system = LocalSystem([*self.arc.local_names, *disturbances.names], local)
+        self._added_rows = len(disturbances.names)
+
+        effects = np.pad(whitened.effects, ((0, self._added_rows), (0, 0)))
+        random = probes(len(effects), thresholds.PROBES, seed=int(abs(self.arc.edges[0])))
+        columns = np.hstack([effects[:, :1], random, effects[:, 1:]])
+        self._system.remove_fit(columns)
+        self._white_columns = columns[: len(self.arc.residual)]
+        self._by_source: dict[str, tuple[Array, Array]] = {}
+
+    @cached_property
+    def columns(self) -> Array:
+        """u of the residuals, then of the random residuals, and then of the solution's errors."""
+        columns = self._white_columns.copy()
+        self.whitened.whitening.apply_transposed(columns)
+        return columns
+
+    @property
+    def source_names(self) -> list[str]:
+        return list(dict.fromkeys(source.name for source in self.whitened.equations.sources))
+
+    def sums(self, name: str) -> Array:
+        """The square sums of a source, `by_kind`."""
+        return self._of_source(name)[0]
+
+    def part(self, name: str) -> Array:
+        """A source's part of the residuals."""
+        return self._of_source(name)[1]
+
+    def _of_source(self, name: str) -> tuple[Array, Array]:
+        if name not in self._by_source:
+            sums = np.zeros(3)
+            part = np.zeros(len(self.columns))
+            for source in self.whitened.equations.sources:
+                if source.name == name:
+                    product = self.whitened.factors.get(name, 1.0) * source.times(self.columns)
+                    sums += by_kind(np.sum(self.columns[source.rows] * product, axis=0))
+                    part[source.rows] += product[:, 0]
+            self._by_source[name] = sums, part
+        return self._by_source[name]
+
+    @property
+    def tracking_sources(self) -> set[str]:
+        """The groups that observe single satellites, such as positions. They count only in an arc with ranging."""
+        series = self.arc.fit.series
+        has_ranging = any(len(equations.partials) > 1 for equations in series)
+        return {equations.group for equations in series if len(equations.partials) == 1 and has_ranging}
+
+    @cached_property
+    def ranging_sums(self) -> Array:
+        """The square sums of all but the `tracking_sources` together, `by_kind`."""
+        of_all = by_kind(np.sum(self._white_columns[self.arc.observed_rows] ** 2, axis=0))
+        return of_all - np.sum([np.zeros(3), *map(self.sums, sorted(self.tracking_sources))], axis=0)
+
+    @property
+    def misfit(self) -> float:
+        """The variance of the ranging's residuals over that of the assumed noise."""
+        return float(self.ranging_sums[FOUND] / self.ranging_sums[EXPECTED])
+
+    def information(self, parts: Array) -> Array:
+        """Twice the average information of the logarithms of the variances that have these `parts` as columns.
+
+        That is P' W P, where W is Σ⁻¹ less what the arc parameters take (Gilmour et al. 1995).
+        """
+        columns = np.pad(parts, ((0, self._added_rows), (0, 0)))
+        self.whitened.whitening.apply(columns[: len(parts)])
+        self._system.remove_fit(columns)
+        return columns.T @ columns

@@ -54,7 +54,7 @@ class Observation(ABC):
     """One series of observations in an arc, at the epochs `time` and with the standard deviation `sigma`.
 
     Subclasses are frozen dataclasses. Editing selects rows of each of their arrays that is as long as `time`.
-    The other fields are the config's rules for editing and weighting.
+    The other fields are the config's rules for editing and weighting, and the parameters that a user has added.
     """
 
     name: str
@@ -64,6 +64,7 @@ class Observation(ABC):
     edit_sigmas: float | None = None
     sigma_from_residuals: bool = False
     sigma_factor: float = 1.0
+    added_parameters: tuple[ObservationParameter, ...] = ()
 
     # Observations are judged only once those of lower rank hold no more outliers.
     editing_rank: ClassVar[int] = 0
@@ -75,6 +76,10 @@ class Observation(ABC):
     def parameters(self) -> Sequence[ObservationParameter]:
         """Its own arc parameters."""
         return ()
+
+    @property
+    def all_parameters(self) -> list[ObservationParameter]:
+        return [*self.parameters(), *self.added_parameters]
 
     @property
     def group(self) -> str:
@@ -101,8 +106,17 @@ class Observation(ABC):
         return 0.0
 
     def __getitem__(self, rows: Any) -> Self:
-        arrays = {name: values for name, values in vars(self).items() if isinstance(values, np.ndarray)}
-        return replace(self, **{name: v[rows] for name, v in arrays.items() if v.shape[:1] == self.time.shape})
+        def has_rows(values: object) -> bool:
+            return isinstance(values, np.ndarray) and values.shape[:1] == self.time.shape
+
+        selected = {name: values[rows] for name, values in vars(self).items() if has_rows(values)}
+        added = tuple(
+            replace(parameter, partials=np.asarray(parameter.partials)[rows])
+            if has_rows(parameter.partials)
+            else parameter
+            for parameter in self.added_parameters
+        )
+        return replace(self, **selected, added_parameters=added)
 
     def edited(self, orbits: Orbits, equations: Equations) -> Edit:
         """A round of editing, by the residuals that a fit leaves in its `equations`."""
@@ -140,6 +154,10 @@ class Observation(ABC):
         """The observation with its final standard deviation."""
         found = max(rms(np.concatenate([one.residual for one in equations])), _LEAST_SHARE_OF_SIGMA * self.sigma)
         return replace(self, sigma=self.sigma_factor * (found if self.sigma_from_residuals else self.sigma))
+
+    def without_weight_in(self, spans: Sequence[tuple[float, float]]) -> Self:
+        """The observation, told of the disturbed spans of its arc. Only range-rates lose their weight there."""
+        return self
 
     def findings(self, orbits: Orbits, equations: Equations, best_orbits: Orbits) -> Findings:
         """What a fit shows of it. `best_orbits` are those under which it was edited alone, if it was."""

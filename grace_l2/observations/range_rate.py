@@ -1,7 +1,8 @@
 """The rate of the distance between two centres of mass, from the K-band or the laser ranging instrument."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 
@@ -38,6 +39,7 @@ class RangeRate(Observation):
     routine_gaps: float = 0.0
     is_weighted_by_arc: bool = False
     noise_group: str | None = None
+    disturbed_spans: Sequence[tuple[float, float]] | None = None
 
     @property
     def group(self) -> str:
@@ -71,6 +73,7 @@ class RangeRate(Observation):
                 component=self.instrument,
                 reported=block.quantity != "range_rate_bias",
                 fewest=_FEWEST_OBSERVATIONS,
+                scope=block.scope,
             )
             for name, block in self.blocks.items()
             if block.quantity in RANGING_QUANTITIES and self.instrument in block.used_components
@@ -90,11 +93,20 @@ class RangeRate(Observation):
         """Where spikes have a test of their own, the arc's RMS judges only what is too large to be a signal."""
         return _LARGEST_SIGNAL_M_S if self.edit_spikes else 0.0
 
+    def without_weight_in(self, spans: Sequence[tuple[float, float]]) -> Self:
+        return replace(self, disturbed_spans=spans)
+
     def findings(self, orbits: Orbits, equations: Equations, best_orbits: Orbits) -> Findings:
         first, second, residual = orbits[self.link.first], orbits[self.link.second], equations[0].residual
         x, y, z = interpolate(first.time, (first.position_itrs + second.position_itrs) / 2, self.time).T
         latitude, longitude = np.degrees([np.arctan2(z, np.hypot(x, y)), np.arctan2(y, x)])
         table = {"time": self.time, "latitude_deg": latitude, "longitude_deg": longitude, "residual_m_s": residual}
+        if self.disturbed_spans is not None:
+            has_weight = np.ones(len(self.time), bool)
+            for start, end in self.disturbed_spans:
+                has_weight &= (self.time < start) | (self.time >= end)
+            table["has_weight"] = has_weight.astype(int)
+            residual = residual[has_weight] if has_weight.any() else residual
         # The last instrument of an arc, which is the K-band if it is there, gives the arc's range-rate.
         figures = {key: rms(residual) for key in ("range_rate_rms_m_s", f"{self.instrument}_rms_m_s")}
         figures["range_rate_sigma_m_s"] = float(self.sigma)

@@ -1,6 +1,7 @@
 """Dynamic orbit determination: the Gauss-Newton fit of an arc's orbits and parameters to its observations."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Self
@@ -68,6 +69,13 @@ class OrbitFit:
         linear = self.linearisation
         return Start(linear.tracks, linear.tables, dict(zip(linear.names, self.values, strict=True)), linear)
 
+    def without_weight_in(self, spans: Sequence[tuple[float, float]]) -> Self:
+        """The same fit, whose findings mark the observations that have no weight in these disturbed spans."""
+        linear = copy(self.linearisation)
+        marked = {name: observation.without_weight_in(spans) for name, observation in self.arc.observations.items()}
+        linear.arc = replace(self.arc, observations=marked)
+        return replace(self, linearisation=linear)
+
     @property
     def arc(self) -> Arc:
         """The arc as editing and weighting have left it."""
@@ -107,6 +115,11 @@ class OrbitFit:
 
     def _sentences(self, texts: list[str]) -> list[str]:
         return [f"{self.arc.short_title} {text}." for text in texts]
+
+    @cached_property
+    def reported_names(self) -> set[Parameter]:
+        """The parameters that users get after the solution."""
+        return {name for term in self.linearisation.terms if term.parametrization.reported for name in term.names}
 
     @cached_property
     def levels(self) -> dict[Parameter, tuple[float, float]]:

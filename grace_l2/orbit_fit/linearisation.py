@@ -21,6 +21,10 @@ from orbit.track import Track
 from orbit.variational import VariationalEquations
 from orbit.vectors import Array, Vectors
 
+# One arc need not determine a parameter that it shares with others. So each step of such a parameter is damped by a row
+# of this size, relative to its partials. That is too weak to slow a parameter that the arc does determine.
+_DAMPING_OF_SHARED = 1e-9
+
 
 @dataclass(frozen=True)
 class _Factored:
@@ -36,7 +40,8 @@ class Linearisation:
 
     `tables` hold the modelled forces along `tracks`; the accelerometer and the force parameters are added here.
     `names` are the unknowns: each satellite's initial state and force parameters, then the observations' own.
-    `design` has the rows of each series of equations over its sigma, then a row for each constrained parameter.
+    `design` has the rows of each series of equations over its sigma, then a row for each parameter that is
+    `constrained`. `is_shared` marks the parameters whose scope is the solution.
     `state_partials[i][name]` are those rows of series i by the initial state of a satellite.
 
     An `earlier` one along the same tracks saves work. If editing has only removed rows since, its factors serve for
@@ -72,8 +77,11 @@ class Linearisation:
             raise InputError(f"The arc has two parameters called {twice[0]}. Give one of them another name.")
         self._column = {name: i for i, name in enumerate(self.names)}
         self._sigmas = np.full(len(self.names), np.inf)
+        self.is_shared = np.zeros(len(self.names), bool)
         for term in self.terms:
             self._sigmas[self._columns(term.names)] = term.parametrization.sigma or np.inf
+            self.is_shared[self._columns(term.names)] = term.parametrization.scope == "solution"
+        self.constrained = np.flatnonzero(np.isfinite(self._sigmas) | self.is_shared)
         self._factored: _Factored | None = self._thinned(earlier) if earlier else None
 
     def _has_orbits_of(self, other: "Linearisation") -> bool:
@@ -105,7 +113,7 @@ class Linearisation:
             pairs = zip(self._own[name], other._own[name], strict=True)
             if not all(_is_same(now, before[:, masks[-1]]) for (_, now), (_, before) in pairs):
                 return None
-        return np.flatnonzero(np.concatenate([*masks, np.ones(np.isfinite(self._sigmas).sum(), bool)]))
+        return np.flatnonzero(np.concatenate([*masks, np.ones(len(self.constrained), bool)]))
 
     def forget_earlier(self) -> None:
         """Free the factors of an earlier round of editing."""
@@ -133,12 +141,13 @@ class Linearisation:
     def _own_terms(self, observation: Observation, equations: Equations) -> Iterator[tuple[Term, Array]]:
         """Each with the partials of the observation, a row per unknown."""
         track, time = next(iter(self.tracks.values())), np.concatenate([one.time for one in equations])
-        for parameter in observation.parameters():
+        for parameter in observation.all_parameters:
             if np.shape(parameter.partials) not in ((), (1,), time.shape):
                 raise InputError(f"The parameter {parameter.name} needs one partial, or one for each observation.")
             term = Term.of(parameter, observation.owner, track.time, parameter.basis(track))
             values = np.array([np.interp(time, track.time, function) for function in term.functions])
-            kept = np.flatnonzero(np.count_nonzero(values, axis=1) >= parameter.fewest)
+            fewest = parameter.fewest if parameter.scope == "arc" else 1
+            kept = np.flatnonzero(np.count_nonzero(values, axis=1) >= fewest)
             term = replace(term, names=[term.names[i] for i in kept], functions=term.functions[kept])
             yield term, values[kept] * parameter.partials
 
@@ -151,9 +160,8 @@ class Linearisation:
 
     @cached_property
     def design(self) -> Array:
-        count, constrained = sum(len(one.time) for one in self._series), np.flatnonzero(np.isfinite(self._sigmas))
-        design = np.zeros((count + len(constrained), len(self.names)), order="F")
-        design[count + np.arange(len(constrained)), constrained] = 1 / self._sigmas[constrained]
+        count = sum(len(series.time) for series in self._series)
+        design = np.zeros((count + len(self.constrained), len(self.names)), order="F")
         rows = slice(0, 0)
         for name, equations in self._prefit.items():
             rows = slice(rows.stop, rows.stop + sum(len(one.time) for one in equations))
@@ -167,6 +175,11 @@ class Linearisation:
                 for term, unit in self._forces[satellite]:
                     partials = self.variations[satellite].force_partials(unit, term.functions, one.time, by_state)
                     design[rows, self._columns(term.names)] = partials.T
+        for row, column in enumerate(self.constrained, start=count):
+            if np.isfinite(self._sigmas[column]):
+                design[row, column] = 1 / self._sigmas[column]
+            else:
+                design[row, column] = _DAMPING_OF_SHARED * np.linalg.norm(design[:count, column]) or 1.0
         return design
 
     @cached_property
@@ -217,7 +230,7 @@ class Linearisation:
 
     def residual(self, series: Equations, values: Array) -> Array:
         """The residuals that go with the rows of `design`."""
-        constraints = -(values / self._sigmas)[np.isfinite(self._sigmas)]
+        constraints = -(values / self._sigmas)[self.constrained]
         return np.concatenate([*(one.residual / one.sigma for one in series), constraints])
 
 

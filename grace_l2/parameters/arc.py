@@ -1,7 +1,12 @@
-"""Parametrizations whose scope is one arc. They are fitted with its orbits, and then pre-eliminated."""
+"""The parameters of an arc: a quantity times a time basis, with a scope, an a priori value and a constraint.
+
+All are fitted with the arc's orbits. Those whose scope is the arc are then pre-eliminated. Those whose scope is the
+solution become its unknowns (see `parameters.shared`).
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import KW_ONLY, dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -20,6 +25,7 @@ class ArcParametrization:
 
     The unknowns add to the `a_priori` value, which the models already have. `sigma` constrains each to zero.
     Those that are `reported` are recovered after the solution, for calibration.csv.
+    With the `scope` "solution", unknowns of the same name are the same in all arcs.
     """
 
     name: str
@@ -29,10 +35,13 @@ class ArcParametrization:
     component: str = "value"
     a_priori: float = 0.0
     reported: bool = True
+    scope: Literal["arc", "solution"] = "arc"
 
     def __post_init__(self) -> None:
         if ":" in self.name + self.component or not (self.sigma is None or self.sigma > 0):
             raise InputError(f"The parameter {self.name} needs a name without a colon, and a positive sigma or none.")
+        if self.scope not in ("arc", "solution"):
+            raise InputError(f'The parameter {self.name} has the scope {self.scope!r}. Use "arc" or "solution".')
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from orbit.track import Force, Track
 from orbit.vectors import Array, Vectors
 
 # The order in which time bases take the a priori value of their quantity. All others rank 1.
-_PLAINNESS = {"constant": 0, "once_per_revolution": 2}
+_PLAINNESS = {"constant": 0, "once_per_revolution": 2, "series": 2}
 
 
 def force_parameters(
@@ -30,7 +30,7 @@ def force_parameters(
             acceleration, value = _quantity(block.quantity, component, accelerometer, forces)
             unit = ForceParameter(name, acceleration, basis=basis, sigma=block.sigma, component=component)
             a_priori = value if holder[block.quantity, component] == name else 0.0
-            parameters.append(replace(unit, a_priori=a_priori, reported=reported))
+            parameters.append(replace(unit, a_priori=a_priori, reported=reported, scope=block.scope))
     return parameters
 
 

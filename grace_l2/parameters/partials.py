@@ -84,3 +84,14 @@ class HarmonicPartials:
         shapes, _, width = product.shape
         for i, part in enumerate(product):
             out[:, slice(i * width, (i + 1) * width) if self.order is None else slice(i, None, shapes)] = part
+
+
+@dataclass(frozen=True)
+class NoPartials:
+    """The `ForcePartials` that keep `count` columns free, for unknowns that are no smooth force."""
+
+    count: int
+    max_degree: int = 2
+
+    def fill(self, block: TimeBlock, out: Array) -> None:
+        out[:] = 0.0

@@ -1,28 +1,18 @@
 """Stokes coefficients that change within a solution: a block of them for each knot, which all arcs share."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from force_models.stokes import Stokes, size
+from grace_l2.parameters.bases import Shapes, spline_functions
 from grace_l2.parameters.partials import HarmonicPartials
 from neq.band import Blocks
 from neq.parameters import Block
 from orbit.environment import Environment
 from orbit.vectors import Array
-
-# The functions that are not zero within an interval, as rows, at shares of that interval.
-Shapes = Callable[[Array], Array]
-
-B_SPLINES: dict[str, Shapes] = {
-    "piecewise_constant": lambda u: np.ones((1, len(u))),
-    "linear_spline": lambda u: np.array([1 - u, u]),
-    "cubic_spline": lambda u: (
-        np.array([(1 - u) ** 3, 4 - 3 * u**2 * (2 - u), 4 - 3 * (1 - u) ** 2 * (1 + u), u**3]) / 6
-    ),
-}
 
 
 @dataclass(frozen=True)
@@ -68,16 +58,7 @@ class SubmonthlyField:
 
     def functions(self, time: Array, start: float, end: float) -> Array:
         """A column for each of a span's `blocks`, at evenly spaced epochs. They go on smoothly beyond its ends."""
-        own, place = self.intervals(start, end), (time - self.origin) / self.interval
-        if self.reach == 1:  # an epoch stands for the step around it, which two intervals may share
-            reached = np.clip((place[:, None] - np.arange(own.start, own.stop + 1)) / (place[1] - place[0]) + 0.5, 0, 1)
-            reached[:, 0], reached[:, -1] = 1, 0
-            return -np.diff(reached)
-        number = np.clip(np.floor(place).astype(int), own.start, own.stop - 1)
-        values = np.zeros((len(time), len(own) + self.reach - 1))
-        for i, shape in enumerate(self.shapes(place - number)):
-            values[np.arange(len(time)), number - own.start + i] = shape
-        return values
+        return spline_functions(self.shapes, (time - self.origin) / self.interval, self.intervals(start, end))
 
     def integrals(self, start: float, end: float) -> dict[Block, float]:
         """The integral of each knot's function over a span of whole minutes, in intervals."""

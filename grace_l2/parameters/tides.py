@@ -1,28 +1,27 @@
 """Corrections to an ocean tide model: prograde and retrograde coefficients (Hauk et al. 2023, eq. 3)."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Self
 
 import numpy as np
 from scipy import sparse
 
+from force_models.geopotential import Geopotential
 from force_models.stokes import FROM_DEGREE_2, Stokes, layout, size
 from force_models.tides import Tides
 from grace_l2.background.error_models import tide_error_blocks
 from grace_l2.background.wave_coefficients import to_sets, wave_parameters
-from grace_l2.config.stochastic import TideParametersSettings
 from grace_l2.errors import InputError
 from grace_l2.formats.covariance import read_covariance
-from grace_l2.formats.tides.waves import DARWIN_NAMES, wave_label
+from grace_l2.formats.tides.waves import DARWIN_NAMES
 from grace_l2.parameters.parametrization import Parametrization
 from grace_l2.parameters.partials import HarmonicPartials
 from neq import Constraint, Parameter
 from orbit.response import ForcePartialOperator
 from orbit.tidal_arguments import doodson_multipliers
-from orbit.track import Track
+from orbit.track import Force, Track
 from orbit.vectors import Array
 
 # Truncation of the SVD of the waves' time functions, relative to the largest singular value. A day cannot tell
@@ -45,24 +44,6 @@ class TideCorrections(Parametrization):
     covariance: Path | None = None
     weights: Mapping[str, float] = field(default_factory=dict)
     model: Tides | None = None
-
-    @classmethod
-    def of(cls, settings: TideParametersSettings, covariance: Path | None, model: Tides | None) -> Self:
-        waves = tuple(map(wave_label, settings.waves))
-        if len(set(waves)) < len(waves):
-            raise InputError("tide_parameters.waves names a wave twice. Remove one.")
-        weights = dict.fromkeys(waves, settings.weight)
-        for wave, weight in settings.weights.items():
-            if wave_label(wave) not in waves:
-                raise InputError(f"tide_parameters.weights.{wave} is not one of tide_parameters.waves. Remove it.")
-            weights[wave_label(wave)] *= weight
-        for wave in waves:
-            if model and DARWIN_NAMES.get(wave, wave) not in model.waves:
-                raise InputError(
-                    f"The ocean tide model (inputs.ocean_tides) has no wave {wave} to correct. "
-                    "Take it out of tide_parameters.waves."
-                )
-        return cls(waves, settings.max_degree, covariance, weights, model)
 
     @property
     def doodson_numbers(self) -> list[str]:
@@ -104,13 +85,18 @@ class TideCorrections(Parametrization):
                 constraints.append(Constraint.from_covariance(f"tide {wave}", names, covariance, weight))
         return constraints
 
-    def doubts(self, weights: Mapping[str, float]) -> Iterator[str]:
+    def warnings(self, weights: Mapping[str, float]) -> Iterator[str]:
         for name in (f"tide {wave}" for wave in self.waves):
             if weights.get(name, 1.0) < _LOOSEST_WEIGHT:
                 yield (
                     f"The corrections to {name} are {weights[name] ** -0.5:.0f} times what its covariance allows, so "
                     "they take up other errors and spoil the field. Model those errors, or fix the weight."
                 )
+
+    def force(self, corrections: Array, constants: Stokes) -> Force:
+        assert self.model is not None  # the partials have needed it
+        tides = replace(self.model.only(self.doodson_numbers), sets=self.product(corrections, constants).sets)
+        return Geopotential(replace(constants, coefficients=np.zeros(size(2))), [tides])
 
     def product(self, corrections: Array, reference: Stokes) -> Tides:
         sets = np.vstack(np.hsplit((to_sets(self.max_degree) @ corrections.reshape(-1, len(self.waves))).T, 2))

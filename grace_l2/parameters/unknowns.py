@@ -3,22 +3,21 @@
 import datetime
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Self
 
 from force_models.stokes import Stokes
-from force_models.tides import Tides
-from grace_l2.config.schema import Config
 from grace_l2.parameters.gravity import GravityParameters
-from grace_l2.parameters.parametrization import Parametrization
+from grace_l2.parameters.parametrization import Parametrization, SolutionParameters
+from grace_l2.parameters.shared import SharedParameters
 from grace_l2.parameters.technical_notes import NoteConstraints
-from grace_l2.parameters.tides import TideCorrections
 from neq import Constraint, Parameter
 
 
 @dataclass(frozen=True)
 class Unknowns:
-    """The gravity field's coefficients, and after them those of the `others`, by the name of their product.
+    """The gravity field's coefficients, the unknowns of `others` by the name of their product, and `shared` ones.
 
     The `notes` constrain low degrees once they are `dated`.
     """
@@ -26,16 +25,7 @@ class Unknowns:
     gravity: GravityParameters
     others: dict[str, Parametrization] = field(default_factory=dict)
     notes: NoteConstraints = field(default_factory=NoteConstraints)
-
-    @classmethod
-    def of(cls, config: Config, ocean_tides: Tides | None = None) -> Self:
-        """The parametrizations that a config switches on. Only partials need the background's `ocean_tides`."""
-        others: dict[str, Parametrization] = {}
-        if config.tide_parameters.enabled:
-            others["tides"] = TideCorrections.of(config.tide_parameters, config.inputs.tide_covariance, ocean_tides)
-        gravity = GravityParameters(config.solution.min_degree, config.solution.max_degree, config.constraints)
-        notes = NoteConstraints.read(config.inputs.technical_note, config.technical_note, gravity.names)
-        return cls(gravity, others, notes)
+    shared: SharedParameters = field(default_factory=SharedParameters)
 
     def dated(self, days: Sequence[datetime.date], reference: Stokes) -> Self:
         """The unknowns of a solution of these days, which corrects this field."""
@@ -43,18 +33,38 @@ class Unknowns:
             return self
         return replace(self, notes=self.notes.dated(days, reference))
 
-    @property
-    def parts(self) -> list[Parametrization]:
-        return [self.gravity, *self.others.values()]
+    def truncated(self, max_degree: int) -> Self:
+        """The same with the gravity field to a lower degree."""
+        return replace(self, gravity=self.gravity.truncated(max_degree))
 
     @property
+    def parts(self) -> list[SolutionParameters]:
+        """All parts, in the order of their unknowns."""
+        return [self.gravity, self.shared, *self.others.values()]
+
+    @property
+    def forces(self) -> list[Parametrization]:
+        """The parts that are smooth forces."""
+        return [self.gravity, *self.others.values()]
+
+    @cached_property
     def names(self) -> tuple[Parameter, ...]:
         return tuple(name for part in self.parts for name in part.names)
+
+    def places(self, wanted: SolutionParameters) -> slice:
+        """Where the unknowns of one of the `parts` stand among the `names`."""
+        start = 0
+        for part in self.parts:
+            if part is wanted:
+                return slice(start, start + len(part.names))
+            start += len(part.names)
+        raise ValueError("the part is not one of these unknowns")
 
     @property
     def files(self) -> list[Path]:
         return [path for part in self.parts for path in part.files] + self.notes.files
 
     def constraints(self) -> list[Constraint]:
-        noted = [one for one in self.notes.constraints if one.parameters[0] in self.gravity.names]
-        return [constraint for part in self.parts for constraint in part.constraints()] + noted
+        of_parts = [constraint for part in self.parts for constraint in part.constraints()]
+        of_notes = [constraint for constraint in self.notes.constraints if constraint.parameters[0] in self.names]
+        return of_parts + of_notes

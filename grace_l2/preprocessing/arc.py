@@ -11,7 +11,7 @@ from grace_l2.config.schema import Config
 from grace_l2.errors import InputError
 from grace_l2.io.left_out import LeftOut
 from grace_l2.observations.observation import Observation
-from grace_l2.parameters.arc import ForceParameter
+from grace_l2.parameters.arc import ForceParameter, ObservationParameter
 from orbit.time import calendar
 from orbit.track import Force, Track
 from orbit.vectors import Array
@@ -95,8 +95,16 @@ class Arc:
             satellites[key] = replace(one, forces={**one.forces, name: CheckedForce(f"The force {name}", force)})
         return replace(self, satellites=satellites)
 
-    def with_parameter(self, parameter: ForceParameter, satellite: str | None = None) -> Self:
-        """The same arc with one more force parameter, for one satellite or for each."""
+    def with_parameter(self, parameter: ForceParameter | ObservationParameter, satellite: str | None = None) -> Self:
+        """The same arc with one more parameter.
+
+        A force parameter is for one satellite or for each. For an observation parameter, name the observation instead.
+        """
+        if isinstance(parameter, ObservationParameter):
+            _require_among(satellite or "", list(self.observations), "observation")
+            observation = self.observations[satellite or ""]
+            observation = replace(observation, added_parameters=(*observation.added_parameters, parameter))
+            return replace(self, observations={**self.observations, observation.name: observation})
         chosen = self._chosen(satellite).items()
         added = {key: replace(one, parameters=[*one.parameters, parameter]) for key, one in chosen}
         return replace(self, satellites={**self.satellites, **added})

@@ -1,6 +1,6 @@
 """Estimated accelerometer scales that no instrument can have."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 
 from grace_l2.config.parameters import ParameterBlock
 from grace_l2.parameters.forces import holders_of_a_priori
@@ -13,25 +13,34 @@ _LARGEST_SCALE_ERROR = 0.25
 _LEAST_SIGMAS = 5.0
 
 
-def scale_warnings(arcs: Sequence[ArcSummary], blocks: Mapping[str, ParameterBlock]) -> Iterator[str]:
-    """A warning for each arc with an impossible scale. Such a scale has absorbed a fault of the accelerometer data."""
-    holders = holders_of_a_priori(blocks)
+Estimates = Mapping[str, Mapping[str, float]]
+
+
+def scale_warnings(
+    arcs: Sequence[ArcSummary], blocks: Mapping[str, ParameterBlock], shared: Estimates
+) -> Iterator[str]:
+    """A warning for each impossible scale, of an arc or `shared` by all. It has absorbed a fault of the data."""
     for arc in arcs:
-        impossible = {}
-        for text, estimate in (arc.calibration or {}).items():
-            name = Parameter.parse(text)
-            is_diagonal = name.component in ("xx", "yy", "zz")
-            if not is_diagonal or name.quantity not in blocks or text not in arc.calibration_epochs:
-                continue
-            # Further blocks on the same scale are departures from the first, and so are near zero.
-            expected = 1.0 if holders.get(("accelerometer_scale", name.component)) == name.quantity else 0.0
-            error = abs(estimate["value"] - expected)
-            if error > max(_LARGEST_SCALE_ERROR, _LEAST_SIGMAS * estimate["sigma"]):
-                description = f"{name.quantity} {name.component} of {name.owner} is {estimate['value']:.3f}"
-                impossible[description] = estimate["sigma"] / error
-        if impossible:
-            clearest = min(impossible, key=impossible.__getitem__)
+        if worst := _worst_scale(arc.calibration or {}, arc.calibration_epochs, blocks):
             yield (
-                f"The arc from {arc.label.replace('T', ' ', 1)} has an impossible accelerometer scale: "
-                f"{clearest}. Check its accelerometer data, or exclude the arc."
+                f"The arc from {arc.label.replace('T', ' ', 1)} has an impossible accelerometer scale: {worst}. "
+                "Check its accelerometer data, or exclude the arc."
             )
+    if worst := _worst_scale(shared, {name for arc in arcs for name in arc.calibration_epochs}, blocks):
+        yield f"The solution has an impossible accelerometer scale: {worst}. Check the accelerometer data."
+
+
+def _worst_scale(estimates: Estimates, levels: Container[str], blocks: Mapping[str, ParameterBlock]) -> str | None:
+    """The most impossible of the diagonal scales, if any. Only the parameters that are `levels` of one count."""
+    holders = holders_of_a_priori(blocks)
+    impossible = {}
+    for text, estimate in estimates.items():
+        name = Parameter.parse(text)
+        if name.component not in ("xx", "yy", "zz") or name.quantity not in blocks or text not in levels:
+            continue
+        # Further blocks on the same scale are departures from the first, and so are near zero.
+        expected = 1.0 if holders.get(("accelerometer_scale", name.component)) == name.quantity else 0.0
+        error = abs(estimate["value"] - expected)
+        if error > max(_LARGEST_SCALE_ERROR, _LEAST_SIGMAS * estimate["sigma"]):
+            impossible[error] = f"{name.quantity} {name.component} of {name.owner} is {estimate['value']:.3f}"
+    return impossible[max(impossible)] if impossible else None

@@ -85,6 +85,12 @@ class ArcSummary:
         return arc_label(self.start, self.formation)
 
     @property
+    def span(self) -> tuple[float, float]:
+        """Its first and its last epoch, in GPS seconds."""
+        start, end = (gps_seconds(datetime.datetime.fromisoformat(text)) for text in (self.start, self.end))
+        return start, end
+
+    @property
     def days(self) -> list[datetime.date]:
         first, last = (datetime.datetime.fromisoformat(text).date() for text in (self.start, self.end))
         return [first + datetime.timedelta(day) for day in range((last - first).days + 1)]
@@ -134,8 +140,7 @@ class DayRecord:
 
     def add_recovery(self, fit: OrbitFit, recovery: Recovery, whole: bool) -> None:
         """Keep the way back to a fit's reported parameters, and if `whole` to all."""
-        reported = {name for term in fit.linearisation.terms if term.parametrization.reported for name in term.names}
-        is_reported = np.array([name in reported for name in recovery.parameters])
+        is_reported = np.array([name in fit.reported_names for name in recovery.parameters])
         self.recoveries.append(recovery.select(is_reported))
         if whole:
             self.unreported.append(recovery.select(~is_reported))

@@ -31,13 +31,13 @@ from grace_l2.io.files import write_file, writing
 from grace_l2.products.day_record import DayRecord
 from grace_l2.products.gps_maps import write_gps_maps
 from grace_l2.products.labels import field_title, has_grace, left_out_lines, mean_title
-from grace_l2.products.result import Part, Result, Summary
+from grace_l2.products.result import Result, Summary
 from grace_l2.products.slr_tables import write_slr_tables
 from grace_l2.report.verdict import header_lines, judge, judging_filter
 from grace_l2.runtime.provenance import Provenance
 from grace_l2.runtime.stopwatch import seconds_so_far, stage
 from grace_l2.solution.background_record import release_lines
-from grace_l2.solution.solver import GravitySolution, SolvedField
+from grace_l2.solution.solver import GravitySolution, Part, SolvedField
 from neq import Parameter
 from orbit.vectors import Array
 
@@ -67,6 +67,10 @@ def publish(folder: Path, result: Result, provenance: Provenance) -> Summary:
     summary["seconds"] = dict(seconds_so_far())
     write_file(folder / "summary.json", json.dumps(summary, indent=1) + "\n")
     return summary
+
+
+def _name_columns(name: str) -> dict[str, str]:
+    return dict(zip(("satellite", "block", "component", "basis"), Parameter.parse(name), strict=True))
 
 
 class _Publisher:
@@ -111,7 +115,10 @@ class _Publisher:
         return self._header(self._title, self.summary["days"], self.summary["verdict"])
 
     def by_products(self) -> None:
-        """Noise spectra, tide corrections and GPS residual maps."""
+        """Parameters of the whole solution, noise spectra, tide corrections and GPS residual maps."""
+        if "parameters" in self.summary:
+            rows = [_name_columns(name) | estimate for name, estimate in self.summary["parameters"].items()]
+            write_csv(self._path("parameters.csv"), rows)
         for name, (frequency, density) in self._result.spectra.items():
             unit = _SPECTRUM_UNITS.get(name.partition("_")[0], "m/s")
             write_spectrum(self._path(f"noise_{name}.txt"), frequency, density, unit)
@@ -228,9 +235,7 @@ class _Publisher:
 
     def tables(self) -> None:
         calibration = [
-            {"start": arc.start, "end": arc.end}
-            | dict(zip(("satellite", "block", "component", "basis"), Parameter.parse(name), strict=True))
-            | estimate
+            {"start": arc.start, "end": arc.end} | _name_columns(name) | estimate
             for arc in self._result.arcs
             for name, estimate in (arc.calibration or {}).items()
         ]

@@ -16,25 +16,11 @@ from grace_l2.products.day_record import ArcSummary, DayRecord
 from grace_l2.report.verdict import data_doubts, field_doubts
 from grace_l2.slr.statistics import SlrResiduals
 from grace_l2.solution.origin import Origin
-from grace_l2.solution.solver import GravitySolution, SolvedField
+from grace_l2.solution.solver import GravitySolution, Part
 from grace_l2.solution.weighting import Weight
 from orbit.vectors import Array
 
 Summary = dict[str, Any]
-
-
-@dataclass(frozen=True)
-class Part:
-    """The field of a part of a solution's time, from the data of these `days`."""
-
-    start: datetime.datetime
-    end: datetime.datetime
-    days: list[datetime.date]
-    solved: SolvedField
-
-    @property
-    def is_of_whole_days(self) -> bool:
-        return self.start.time() == self.end.time() == datetime.time()
 
 
 @dataclass
@@ -94,6 +80,8 @@ class Result:
         summary["missions"] = self.origin.missions
         if self.weights is not None:
             summary["variance_components"] = [weight.as_dict() for weight in self.weights]
+        if self.solution and self.solution.parameters:
+            summary["parameters"] = self.solution.parameters
         if self.slr is not None:
             summary["slr"] = self.slr.summary()
         if self.leave_one_out is not None:

@@ -28,6 +28,8 @@ class Residuals:
     _cells: Array = field(default_factory=lambda: np.zeros((2, _CELLS[0] * _CELLS[1])))
 
     def add(self, table: Mapping[str, Array], arcs: list[tuple[float, float]]) -> None:
+        if "has_weight" in table:
+            table = {name: values[table["has_weight"] > 0] for name, values in table.items()}
         time, columns = table["time"], residual_columns(table)
         squares = np.sum([table[name] ** 2 for name in columns], axis=0)
         hours, hour = np.unique(time // 3600, return_inverse=True)

@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 from grace_l2.errors import InputError
-from grace_l2.formats.normals.stored import read_normals_header
 from grace_l2.formats.summary import summary_in
 from grace_l2.io.files import link_or_copy, write_file
 from grace_l2.io.receipts import WorkingFiles
@@ -56,12 +55,6 @@ class Folder:
 
     def post_fit(self, day: datetime.date) -> Path:
         return self.work.file(f"post_fit_{day}.h5")
-
-    def checkpoint(self, first_day: datetime.date) -> Path:
-        return self.work.file(f"sum_{first_day}.h5")
-
-    def daily_normals(self, day: datetime.date) -> Path:
-        return self.work.file(f"normals_{day}.h5")
 
     def fit(self, start: datetime.datetime, formation: str | None = None) -> Path:
         return self.work.file(f"fit_{start:%Y-%m-%d_%H%M%S}{f'_{formation}' if formation else ''}.h5")
@@ -163,29 +156,9 @@ class Folder:
             output.begin_draft(keep=_RESULTS_OF_NORMALS)
             output.commit(provenance.keys)
 
-    def checkpoints(self, recorded: set[datetime.date]) -> dict[Path, set[datetime.date]]:
-        """Partial sums with their days.
-
-        A sum is dropped if one of its days has lost its record, or if another sum contains it. That happens after a
-        kill while sums were being merged.
-        """
-        paths = [self.work.file(name) for name in self.work.names() if name.startswith("sum_")]
-        found = {path: set(read_normals_header(path).days) for path in paths}
-        for path, days in list(found.items()):
-            if not days <= recorded or any(days < other for other in found.values()):
-                self.work.remove(path.name)
-                del found[path]
-        return found
-
-    def remove_checkpoints(self) -> None:
-        self._remove_working_files("sum_")
-
     def remove_post_fit(self) -> None:
-        self._remove_working_files("post_fit_")
-
-    def _remove_working_files(self, prefix: str) -> None:
         for name in self.work.names():
-            if name.startswith(prefix):
+            if name.startswith("post_fit_"):
                 self.work.remove(name)
 
 

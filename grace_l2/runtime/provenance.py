@@ -18,16 +18,19 @@ from grace_l2.io.local_paths import with_file_names
 VERSION = version("grace-l2")
 # Raise this when a release changes what the same config and inputs give. Until then, stored work stays valid.
 _RESULTS_VERSION = 2
+_WEIGHTING = ("weights", "variance_components.groups", "variance_components.constraints")
 
 
 def stage_in(config: Config, key: str) -> Stage:
     """The first stage that a dotted key acts on in a run with this config. It is never `Stage.CONSTRAINTS`."""
-    if key == "inputs.tide_covariance" and config.has_tide_noise:
+    if key == "inputs.tide_covariance" and config.tide_errors.enabled:
+        return Stage.NORMALS
+    if config.has_knots and key.startswith(_WEIGHTING):  # knots are eliminated under the weights
         return Stage.NORMALS
     stage = stage_of(key, Config)
     if stage == Stage.CONSTRAINTS:
-        # The noise is estimated from a solution, so then its constraints reach the normal equations.
-        return Stage.NORMALS if config.noise_rounds else Stage.SOLUTION
+        # The noise and the weights of knots are estimated from a solution, under its constraints.
+        return Stage.NORMALS if config.noise_rounds or config.has_knots else Stage.SOLUTION
     return stage
 
 
@@ -35,7 +38,8 @@ def stage_in(config: Config, key: str) -> Stage:
 class Provenance:
     """What a solution is made from. `checksums` has each input's SHA-256, in an order that the config fixes.
 
-    `live` is a token of its own for a run with a user's Python objects, which no config describes. `used_rows` has,
+    `live` stands for a user's Python objects, which no config describes: their versions, or else a new token.
+    `used_rows` has,
     for each table that grows with time, a checksum of the rows that the days use. Only those rows count in the `keys`.
     """
 

@@ -5,8 +5,8 @@ from scipy.spatial.transform import Rotation
 
 from grace_l2.config.schema import Config
 from grace_l2.config.stochastic import FixedSpectrumSettings
+from grace_l2.estimation.from_config import accelerometer_spectra
 from grace_l2.stochastic.accelerometer import AXES
-from grace_l2.stochastic.model import accelerometer_spectra
 from grace_l2.stochastic.spectra import Density, density_of, draw, low_passed
 from orbit.interpolation import interpolate
 from orbit.track import Track

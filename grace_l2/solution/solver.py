@@ -3,7 +3,7 @@
 import datetime
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -39,6 +39,20 @@ class SolvedField:
         return f"<Gravity field to degree {self.field.max_degree}, sigma0 {self.sigma0:.3f}>"
 
 
+@dataclass(frozen=True)
+class Part:
+    """The field of a part of a solution's time, from the data of these `days`."""
+
+    start: datetime.datetime
+    end: datetime.datetime
+    days: list[datetime.date]
+    solved: SolvedField
+
+    @property
+    def is_of_whole_days(self) -> bool:
+        return self.start.time() == self.end.time() == datetime.time()
+
+
 @dataclass(frozen=True, repr=False)
 class GravitySolution(SolvedField):
     """A solved field with the equations that it came from.
@@ -53,6 +67,19 @@ class GravitySolution(SolvedField):
     weighted: WeightedNormals
     solution: Solution
     days: tuple[datetime.date, ...] = ()
+
+    @property
+    def parameters(self) -> dict[str, dict[str, float]]:
+        """The value and the formal error of each unknown that is in no product, by its name."""
+        place = {name: row for row, name in enumerate(self.solution.parameters)}
+        others = [part for name, part in self.unknowns.others.items() if self.products[name] is None]
+        listed = {}
+        for part in (self.unknowns.shared, *others):
+            rows = [place[name] for name in part.names]
+            values = self.solution.values[rows] + part.a_priori_values()
+            for name, value, sigma in zip(part.names, values, self.solution.sigmas[rows], strict=True):
+                listed[str(name)] = {"value": float(value), "sigma": float(sigma)}
+        return listed
 
     def normals(self) -> NormalEquations:
         """The unconstrained normal equations of the field's corrections, with all other unknowns pre-eliminated.
@@ -106,9 +133,7 @@ class GravitySolver:
     def solve(self, weighted: WeightedNormals, reference: Stokes, also_degrees: Sequence[int] = ()) -> GravitySolution:
         """Solve to the full degree, and to each of `also_degrees` that is lower."""
         unknowns, normals, highest = self._unknowns, weighted.normals, self._unknowns.gravity.max_degree
-        fewer = [
-            replace(unknowns, gravity=unknowns.gravity.truncated(n)) for n in sorted({*also_degrees}) if n < highest
-        ]
+        fewer = [unknowns.truncated(degree) for degree in sorted({*also_degrees}) if degree < highest]
         with self._determined(highest):
             solutions = solve_nested(normals, weighted.constraints, [one.names for one in fewer])
         *lower, solved = (

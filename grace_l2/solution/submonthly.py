@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import chain, pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import toeplitz
@@ -20,10 +20,20 @@ from neq.parameters import Block
 from orbit.time import DAY, calendar, gps_seconds
 from orbit.vectors import Array
 
-# A piece of the normal equations: the epoch at which it begins, its blocks, and what makes it.
-Listed = tuple[float, Blocks, Callable[[], Piece]]
-# Something to recover: the blocks that follow the solution's unknowns in its coupling, and what makes it.
-Wanted = tuple[Blocks, Callable[[], Recovery]]
+
+class ListedPiece(NamedTuple):
+    """A piece of the normal equations that is not yet in memory: the epoch at which it begins, and its blocks."""
+
+    start: float
+    blocks: Blocks
+    make: Callable[[], Piece]
+
+
+class WantedRecovery(NamedTuple):
+    """Something to recover. The columns of these `blocks` follow those of the solution's unknowns in its coupling."""
+
+    blocks: Blocks
+    make: Callable[[], Recovery]
 
 
 class Knots:
@@ -34,10 +44,8 @@ class Knots:
     """
 
     def __init__(self, fields: Sequence[SubmonthlyField], days: Sequence[datetime.date]) -> None:
-        self._fields, self._span = (
-            {one.name: one for one in fields},
-            (gps_seconds(days[0]), gps_seconds(days[-1]) + DAY),
-        )
+        self._fields = {field.name: field for field in fields}
+        self._span = gps_seconds(days[0]), gps_seconds(days[-1]) + DAY
         self._sums: dict[Block, dict[Block, float]] = {}
         for field in (one for one in fields if one.is_signal):
             weights: Counter[Any] = Counter()
@@ -55,7 +63,7 @@ class Knots:
     def _constrained(self) -> list[SubmonthlyField]:
         return [one for one in self._fields.values() if one.information is not None]
 
-    def steps(self, observed: Sequence[Listed], count: int, factors: Mapping[str, float]) -> Iterator[Step]:
+    def steps(self, observed: Sequence[ListedPiece], count: int, factors: Mapping[str, float]) -> Iterator[Step]:
         """Eliminate the knots from the `observed` pieces, which have `count` unknowns of the solution.
 
         `factors` scale the covariances of the fields that they name.
@@ -65,7 +73,10 @@ class Knots:
             for free in (one for one in self._fields.values() if one.information is None):
                 # A knot without data would take up the mean, and so pass for a fault of the solution's own unknowns.
                 empty = np.zeros((free.size, free.size))
-                knots = [(free.onset(k), (k,), partial(_piece, (k,), np.eye(1), empty)) for k in self._sums]
+                knots = [
+                    ListedPiece(free.onset(knot), (knot,), partial(_piece, (knot,), np.eye(1), empty))
+                    for knot in self._sums
+                ]
                 deque(_in_order([*listed, *knots, *observed], count), maxlen=0)
             yield from _in_order([*listed, *(_substituted(one, self._sums) for one in observed)], count)
         except band.SingularBlockError as error:
@@ -77,7 +88,7 @@ class Knots:
                 f"{cure if field.is_signal else 'Lower aod_errors.scale or aod_errors.correlation_s'}."
             ) from None
 
-    def _constraint(self, field: SubmonthlyField, factor: float) -> Iterator[Listed]:
+    def _constraint(self, field: SubmonthlyField, factor: float) -> Iterator[ListedPiece]:
         """Each knot less its prediction from those before it is white noise. The first have fewer before them."""
         assert field.information is not None
         knots, mean = field.blocks(*self._span), {Block(field.name, -1, field.size): 1.0}
@@ -87,7 +98,26 @@ class Knots:
             weights = np.linalg.inv(toeplitz(correlations))[-1]
             blocks = knots[i + 1 - len(weights) : i + 1]
             make = partial(_piece, blocks, np.outer(weights, weights) / (weights[-1] * factor), field.information)
-            yield _substituted((field.onset(knot), blocks, make), with_mean)
+            yield _substituted(ListedPiece(field.onset(knot), blocks, make), with_mean)
+
+    def constraint_sums(
+        self, steps_backwards: Iterable[Step], solution: Array, factors: Mapping[str, float]
+    ) -> dict[str, tuple[float, float]]:
+        """For each constrained field, the square sum that a solution leaves in its constraint, and the redundancy.
+
+        The `solution` has its random errors in further columns. They give the trace that the redundancy needs.
+        """
+        columns = band.values_and_errors(steps_backwards, solution)
+        found = {}
+        for field in self._constrained():
+            square_sums = np.zeros(solution.shape[1])
+            for listed in self._constraint(field, factors.get(field.name, 1.0)):
+                piece = listed.make()
+                rows = np.vstack([columns[block] for block in piece.blocks])
+                square_sums += np.sum(rows * (piece.matrix @ rows), axis=0)
+            count = field.size * len(field.blocks(*self._span))
+            found[field.name] = float(square_sums[0]), max(count - float(square_sums[1:].sum()), 1.0)
+        return found
 
     def values_and_errors(self, steps_backwards: Iterable[Step], solution: Array) -> dict[Block, Array]:
         """Each knot's rows of a `solution`: the estimates, and then any random columns with their covariance."""
@@ -98,7 +128,7 @@ class Knots:
         }
 
     def recovered(
-        self, wanted: Sequence[Wanted], steps_backwards: Iterable[Step], solution: Solution
+        self, wanted: Sequence[WantedRecovery], steps_backwards: Iterable[Step], solution: Solution
     ) -> list[tuple[Array, Array]]:
         """The values and formal errors of each, as if all had been solved together. Its knots must be in one arc."""
         count, found = len(solution.values), {}
@@ -115,14 +145,15 @@ class Knots:
         return [found[i] for i in range(len(wanted))]
 
 
-def _in_order(listed: Sequence[Listed], count: int) -> Iterator[Step]:
-    return band.elimination([one[1:] for one in sorted(listed, key=lambda one: one[0])], count)
+def _in_order(listed: Sequence[ListedPiece], count: int) -> Iterator[Step]:
+    in_time = sorted(listed, key=lambda piece: piece.start)
+    return band.elimination([(piece.blocks, piece.make) for piece in in_time], count)
 
 
 def _piece(blocks: Blocks, in_time: Array, in_space: Array) -> Piece:
     return Piece(blocks, np.asarray(np.kron(in_time, in_space), float), np.zeros(len(in_time) * len(in_space)))
 
 
-def _substituted(listed: Listed, substitution: band.Substitution) -> Listed:
+def _substituted(listed: ListedPiece, substitution: band.Substitution) -> ListedPiece:
     start, blocks, make = listed
-    return start, band.substitutes(blocks, substitution), lambda: make().substituted(substitution)
+    return ListedPiece(start, band.substitutes(blocks, substitution), lambda: make().substituted(substitution))

@@ -18,7 +18,7 @@ from grace_l2.config.stochastic import VarianceComponentsSettings
 from grace_l2.errors import InputError
 from grace_l2.formats.normals.names import stokes_indices
 from grace_l2.formats.normals.stored import ALL_GROUPS
-from grace_l2.parameters.parametrization import Parametrization
+from grace_l2.parameters.parametrization import SolutionParameters
 from grace_l2.parameters.unknowns import Unknowns
 from grace_l2.solution.origin import Origin
 from grace_l2.solution.precision import PrecisionError, enough_precision
@@ -43,7 +43,7 @@ class PlainUnknowns:
 
     names: tuple[Parameter, ...]
     constraints: Sequence[Constraint] = ()
-    parts: Sequence[Parametrization] = ()
+    parts: Sequence[SolutionParameters] = ()
 
 
 @dataclass(frozen=True, repr=False, eq=False)

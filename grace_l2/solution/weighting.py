@@ -8,7 +8,7 @@ from typing import Any, Literal
 from grace_l2.config.stochastic import VarianceComponentsSettings
 from grace_l2.errors import InputError
 from grace_l2.formats.normals.stored import Groups
-from grace_l2.parameters.parametrization import Parametrization
+from grace_l2.parameters.parametrization import SolutionParameters
 from neq import Constraint, NormalEquations
 from neq.normals import weighted_sum
 from neq.variance import VarianceComponent, estimate_components
@@ -43,7 +43,7 @@ def weigh(
     given: Mapping[str, float],
     constraints: list[Constraint],
     settings: VarianceComponentsSettings,
-    parts: Sequence[Parametrization],
+    parts: Sequence[SolutionParameters],
 ) -> WeightedNormals:
     """Weight the groups and constraints, with the `given` weights fixed or as a start. Raises `LinAlgError`."""
     weights = [given.get(name, 1.0) for name in groups]
@@ -69,7 +69,7 @@ def weigh(
         if found and not found.settled
     ]
     estimated = {one.name: found.weight for one, found in zip(constraints, of_constraints, strict=False)}
-    warnings += [text for part in parts for text in part.doubts(estimated)]
+    warnings += [text for part in parts for text in part.warnings(estimated)]
     final = [Weight(name, kind, weight, found.redundancy if found else None) for kind, name, weight, found in listed]
     return WeightedNormals(normals, constraints, final, warnings)
 

@@ -27,11 +27,13 @@ _CROSSOVER = (2.5, 4.0)
 _LEAST_SWING = 0.02
 # The name of the spectrum along x, y and z.
 AXES = ("accelerometer_xz", "accelerometer_y", "accelerometer_xz")
+# The name of the source of noise that they make up.
+ACCELEROMETER = "accelerometer"
 
 
 @dataclass(frozen=True)
 class AccelerometerNoise:
-    """A `RandomForce` with these `densities` along x, y and z of each satellite that has none of its `own`."""
+    """A random force with these `densities` along x, y and z of each satellite that has none of its `own`."""
 
     densities: Sequence[Density]
     max_degree: int = 2

@@ -1,31 +1,23 @@
-"""Errors of the de-aliasing model: Stokes coefficients that change within an arc, under a covariance matrix.
+"""Errors of the de-aliasing model: a layer of mass whose coefficients are a Markov process in time.
 
-Estimating them under that constraint and eliminating them is the same as adding their effect to the covariance of
-the rows (Kvas and Mayer-Gürr 2019). An arc has fewer rows than such coefficients, so that is the cheaper way.
+To estimate them under their covariance and then eliminate them is the same as to add their effect to the covariance of
+the rows (Kvas and Mayer-Gürr 2019). An arc has fewer rows than such coefficients, so noise is the cheaper treatment.
 
-Across arcs, the knots at midnight are a sub-monthly field, which all arcs share. The errors are a Markov process, so
-given those knots, what happens between them is independent from day to day, and remains noise of the arc.
+Errors that run on across arcs have knots that the arcs share, such as one at each midnight. Given two of these knots,
+the errors between them do not depend on any other time, and so remain noise of the arc.
 """
 
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Self
+from functools import cached_property
 
 import numpy as np
-from scipy.linalg import blas, block_diag, cholesky, solve
+from scipy.linalg import cholesky, solve
 
-from force_models.stokes import BELOW_DEGREE_2
-from grace_l2.background.error_models import aod_error_blocks
-from grace_l2.config.stochastic import AodErrorsSettings
 from grace_l2.design.compressed_arc import CompressedArc
-from grace_l2.formats.covariance import covariance_blocks, read_covariance
-from grace_l2.formats.normals.names import coefficient_names
-from grace_l2.parameters.bases import linear_spline
-from grace_l2.parameters.partials import HarmonicPartials
+from grace_l2.parameters.bases import linear_spline, spline_functions
 from grace_l2.parameters.submonthly import SubmonthlyField
-from grace_l2.stochastic.estimates import NoiseEstimates
-from neq import Constraint, TiledMatrix
-from neq.products import leading_zero_rows
+from grace_l2.stochastic.layers import LayerCovariance, LayerNoise
+from grace_l2.stochastic.model_error import ModelError
 from orbit.time import DAY
 from orbit.vectors import Array
 
@@ -33,93 +25,107 @@ _MIDNIGHT = DAY / 2  # GPS seconds count from noon
 
 
 @dataclass(frozen=True)
-class DealiasingErrors:
-    """A `RandomForce`. Its covariance is full from degree 2, with this Cholesky `factor`; the rest has `sigmas`."""
+class MarkovSpline:
+    """A linear spline with knots at most `interval_s` apart, whose correlation is exp(−|Δt| / `correlation_s`)."""
 
-    settings: AodErrorsSettings
-    factor: Array
-    sigmas: Array
+    interval_s: float
+    correlation_s: float
 
-    @classmethod
-    def read(cls, path: Path, settings: AodErrorsSettings) -> Self:
-        blocks, names = covariance_blocks(path), coefficient_names(2, settings.max_degree)
-        count = len(set(blocks.get("full", ())) & set(names)) if "diagonal" in blocks else len(names)
-        full = read_covariance(path, "full", names[:count]) if count else np.zeros(0)
-        rest = read_covariance(path, "diagonal", names[count:]) if names[count:] else np.zeros(0)
-        factor = np.linalg.cholesky(full if full.ndim == 2 else np.diag(full))
-        return cls(settings, np.asfortranarray(factor), np.sqrt(rest if rest.ndim == 1 else rest.diagonal()))
+    def knots(self, start: float, end: float) -> Array:
+        return np.linspace(start, end, int(np.ceil((end - start) / self.interval_s)) + 1)
 
-    @classmethod
-    def built_in(cls, settings: AodErrorsSettings) -> Self:
-        blocks = aod_error_blocks(settings.max_degree)
-        rest = blocks["diagonal"][1] if "diagonal" in blocks else np.zeros(0)
-        return cls(settings, np.asfortranarray(np.linalg.cholesky(blocks["full"][1])), np.sqrt(rest))
+    def correlation(self, knots: Array) -> Array:
+        return np.exp(-np.abs(knots - knots[:, None]) / max(self.correlation_s, 1e-9))
+
+    def within_arc(self, arc: CompressedArc) -> Array:
+        """Independent functions of unit variance that add up to the spline, at the nodes of an arc."""
+        knots = self.knots(arc.orbit.time[0], arc.orbit.time[-1])
+        return linear_spline(arc.nodes.time, knots).T @ np.linalg.cholesky(self.correlation(knots))
+
+
+@dataclass(frozen=True)
+class SharedKnots:
+    """A `spline`, split into knots every `interval_s` that the arcs share, and the rest between those knots."""
+
+    spline: MarkovSpline
+    interval_s: float
+
+    @cached_property
+    def _knots(self) -> Array:
+        """The spline's knots from one shared knot to the next."""
+        return self.spline.knots(0, self.interval_s)
+
+    @cached_property
+    def _regression(self) -> Array:
+        """The expected values of those knots, given the two shared ones: a row for each of the two."""
+        of_ends = self.spline.correlation(self._knots)[[0, -1]]
+        return solve(of_ends[:, [0, -1]], of_ends)
 
     @property
-    def max_degree(self) -> int:
-        return self.settings.max_degree
+    def correlation(self) -> float:
+        """The correlation of two shared knots that follow each other."""
+        return float(self.spline.correlation(self._knots)[0, -1])
 
-    def partials(self, arc: CompressedArc) -> HarmonicPartials:
-        """Each coefficient times a linear spline, whose correlated knots are combined into independent functions."""
-        settings, time = self.settings, arc.orbit.time
-        if settings.across_arcs:
-            (knots, _, factor), length = self._between_shared_knots(), settings.shared_interval_s
-            starts = np.arange(time[0] - (time[0] - _MIDNIGHT) % length, time[-1], length)
-            functions = np.hstack([linear_spline(arc.nodes.time, t + knots)[1:-1].T @ factor for t in starts])
-            functions = functions[:, functions.any(axis=0)]
-        else:
-            knots, correlation = self._knots(time[0], time[-1])
-            functions = linear_spline(arc.nodes.time, knots).T @ np.linalg.cholesky(correlation)
-        return HarmonicPartials(2, self.max_degree, settings.scale * functions, is_slow=True)
+    def shapes(self, share: Array) -> Array:
+        """The functions of the shared knots at both ends of an interval, at shares of that interval."""
+        return self._regression @ linear_spline(self.interval_s * share, self._knots)
 
-    def _knots(self, start: float, end: float) -> tuple[Array, Array]:
-        """The knots of a span, and their correlation."""
-        knots = np.linspace(start, end, int(np.ceil((end - start) / self.settings.interval_s)) + 1)
-        return knots, np.exp(-np.abs(knots - knots[:, None]) / max(self.settings.correlation_s, 1e-9))
+    def _starts(self, arc: CompressedArc) -> Array:
+        first, last = arc.orbit.time[[0, -1]]
+        return np.arange(first - (first - _MIDNIGHT) % self.interval_s, last, self.interval_s)
 
-    def _between_shared_knots(self) -> tuple[Array, Array, Array]:
-        """The knots from one to the next, their regression on those two, and the inner ones' remaining factor."""
-        (knots, correlation), ends = self._knots(0, self.settings.shared_interval_s), [0, -1]
-        regression = solve(correlation[ends][:, ends], correlation[ends])
-        return knots, regression, cholesky((correlation - correlation[ends].T @ regression)[1:-1, 1:-1], lower=True)
+    def between_knots(self, arc: CompressedArc) -> Array:
+        """Independent functions that add up to what the shared knots leave, at the nodes of an arc."""
+        correlation = self.spline.correlation(self._knots)
+        conditional = correlation - correlation[[0, -1]].T @ self._regression
+        factor = cholesky(conditional[1:-1, 1:-1], lower=True)
+        inner_hats = [linear_spline(arc.nodes.time, start + self._knots)[1:-1] for start in self._starts(arc)]
+        functions = np.hstack([hats.T @ factor for hats in inner_hats])
+        return functions[:, functions.any(axis=0)]
 
-    def shared_field(self) -> SubmonthlyField:
-        """The part that runs on from arc to arc."""
-        (knots, regression, _), length = self._between_shared_knots(), self.settings.shared_interval_s
-
-        def shapes(share: Array) -> Array:
-            return regression @ linear_spline(length * share, knots)
-
-        correlations = self._knots(0, length)[1][0, -1:]
-        return SubmonthlyField("aod", 2, self.max_degree, length, shapes, self.information(2), correlations, False)
-
-    def information(self, min_degree: int) -> Array:
-        """The inverse covariance of the coefficients at one epoch, from this degree on."""
-        own = slice(min_degree**2 - BELOW_DEGREE_2, None)
-        covariance = self.settings.scale**2 * block_diag(self.factor @ self.factor.T, np.diag(self.sigmas**2))
-        names = coefficient_names(min_degree, self.max_degree)
-        return np.asarray(Constraint.from_covariance("aod", names, covariance[own, own]).information)
-
-    def covariance(self, arc: CompressedArc, partials: Array, estimates: NoiseEstimates) -> TiledMatrix:
-        return layers_covariance(partials, self.factor, self.sigmas)
+    def of_knots(self, arc: CompressedArc) -> Array:
+        """Independent functions that add up to the part of the shared knots, at the nodes of an arc."""
+        starts = self._starts(arc)
+        place = (arc.nodes.time - starts[0]) / self.interval_s
+        functions = spline_functions(self.shapes, place, range(len(starts)))
+        knots = np.append(starts, starts[-1] + self.interval_s)
+        return np.asarray(functions @ cholesky(self.spline.correlation(knots), lower=True))
 
 
-def layers_covariance(partials: Array, factor: Array, sigmas: Array) -> TiledMatrix:
-    """The covariance that independent coefficient vectors give the rows. Their `partials` are overwritten.
+@dataclass(frozen=True)
+class DealiasingErrors(ModelError):
+    """A layer with this `covariance` that varies as the `spline`.
 
-    Each vector has the Cholesky `factor` in its first coefficients, and `sigmas` in the rest.
+    With a `shared_interval_s`, the degrees up to `shared_degree` run on across arcs.
     """
-    full, covariance = len(factor), TiledMatrix(len(partials))
-    first = leading_zero_rows(partials)
-    partials, reached = partials[first:], TiledMatrix(len(partials) - first)
-    # Single precision only alters the layers a little. Their product needs double, to stay positive definite.
-    scale = np.abs(factor).max(initial=0) or 1.0
-    rounded = np.asfortranarray(factor / scale, np.float32)
-    for part in np.hsplit(partials, partials.shape[1] // (full + len(sigmas))):
-        if full:
-            layer = (scale * part[:, :full]).astype(np.float32).T
-            part[:, :full] = blas.strmm(1.0, rounded, layer, lower=1, trans_a=1, overwrite_b=1).T
-        part[:, full:] *= sigmas
-    reached.add_rows(partials.T)
-    covariance.add(reached, offset=first)
-    return covariance
+
+    covariance: LayerCovariance
+    spline: MarkovSpline
+    shared_interval_s: float | None = None
+    shared_degree: int = 0
+    name: str = "aod"
+
+    def as_noise(self) -> list[LayerNoise]:
+        if self.shared_interval_s is None:
+            return [LayerNoise(self.covariance, self.spline.within_arc)]
+        shared = SharedKnots(self.spline, self.shared_interval_s)
+        noise = [LayerNoise(self.covariance, shared.between_knots)]
+        if self.shared_degree < self.covariance.max_degree:
+            of_high_degrees = self.covariance.of_degrees(self.shared_degree + 1, self.covariance.max_degree)
+            noise.append(LayerNoise(of_high_degrees, shared.of_knots))
+        return noise
+
+    def as_knots(self) -> SubmonthlyField | None:
+        if self.shared_interval_s is None:
+            return None
+        shared = SharedKnots(self.spline, self.shared_interval_s)
+        return SubmonthlyField(
+            name=self.name,
+            min_degree=2,
+            max_degree=self.shared_degree,
+            interval=self.shared_interval_s,
+            shapes=shared.shapes,
+            information=self.covariance.of_degrees(2, self.shared_degree).information(),
+            correlations=np.array([shared.correlation]),
+            is_signal=False,
+        )

@@ -1,62 +1,126 @@
-"""Spans in which the accelerometers or the ranging cannot be trusted, as a source of noise that takes their weight.
+"""Spans in which the accelerometers or the ranging cannot be trusted, as further parameters of the arc.
 
-The ranging within a span is as good as unknown, and so is the push that each satellite has had when it ends. The data
-before and after still share their calibration, which cutting the arc would give up.
+The range-rates within a span are as good as unknown, and so is the push that each satellite has had when the span ends.
+The data before and after it still share their calibration, which cutting the arc would give up.
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from itertools import pairwise
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from grace_l2.design.compressed_arc import CompressedArc
+from grace_l2.parameters.arc import ForceParameter
+from grace_l2.parameters.bases import Functions
+from grace_l2.stochastic import thresholds
 from grace_l2.stochastic.accelerometer import sharing_fast_noise
 from grace_l2.stochastic.estimates import Span
-from neq import TiledMatrix
-from neq.noise import Source
-from orbit.vectors import Array
+from neq import Parameter
+from orbit.track import Track
+from orbit.vectors import Array, Vectors
 
-NAME = "disturbances"
-# A span is a whole number of these, in seconds.
-WINDOW_S = 600
-# The standard deviations of a range-rate and of a change of velocity, over the largest residual of the arc's fit.
-_RANGING, _PUSH = 10, 5
-# m/s. Beside a larger residual, rounding would swamp the noise of the laser.
-_LARGEST_RESIDUAL = 5e-5
+_PUSH = "disturbance_push"
+_PUSH_S = thresholds.WINDOW_S / 2
+# Combinations of a span's range-rates that reach the rows by less than this get no parameter.
+_LEAST_REACH = 1e-7
 
 
 def range_rates(arc: CompressedArc) -> list[int]:
-    """The series in which disturbances are sought."""
-    return [i for integrations, members in sharing_fast_noise(arc) if not integrations for i in members]
+    """The numbers of the series in which disturbances are sought."""
+    return [number for integrations, members in sharing_fast_noise(arc) if not integrations for number in members]
 
 
-def disturbance_sources(arc: CompressedArc, spans: Sequence[Span]) -> list[Source]:
-    """The one source for all `spans`, or none without any."""
-    if not spans:
-        return []
-    series, covariance = arc.fit.series, TiledMatrix(arc.rows[-1].stop)
-    size = min(max(np.abs(series[i].residual).max() for i in range_rates(arc)), _LARGEST_RESIDUAL)
-    starts = [start for first, last in spans for start in np.arange(first, last, WINDOW_S)]
-    for i in range_rates(arc):
-        for epochs in np.searchsorted(series[i].time, np.add.outer(starts, [0, WINDOW_S])):
-            each = arc.projections[i] @ np.eye(len(series[i].time), epochs[1] - epochs[0], -epochs[0])
-            rows = np.flatnonzero(each.any(axis=1))
-            block = (_RANGING * size / series[i].sigma) ** 2 * each[rows] @ each[rows].T
-            covariance.add_block(arc.rows[i].start + rows, block)
-    covariance.add_rows(_PUSH * size * _pushes(arc, spans).T)
-    return [Source(NAME, slice(0, covariance.order), covariance)]
+@dataclass(frozen=True)
+class DisturbanceParameters:
+    """The parameters of an arc's disturbed spans: `names`, `partials` of the arc's rows, and a priori `sigmas`."""
+
+    names: list[Parameter]
+    partials: Array
+    sigmas: Array
+
+    @classmethod
+    def of(cls, arc: CompressedArc, spans: Sequence[Span]) -> "DisturbanceParameters":
+        if not spans:
+            return cls([], np.zeros((len(arc.residual), 0)), np.zeros(0))
+        largest = max(np.abs(arc.fit.series[number].residual).max() for number in range_rates(arc))
+        largest = min(largest, thresholds.LARGEST_RESIDUAL_M_S)
+        push_names, of_pushes = _push_partials(arc, spans)
+        of_ranging = np.hstack([_ranging_partials(arc, number, spans) for number in range_rates(arc)])
+        ranging_names = [Parameter("ranging", "disturbance", str(column)) for column in range(of_ranging.shape[1])]
+        sigmas = np.repeat(
+            [thresholds.PUSH_SIGMA_IN_SPAN * largest, thresholds.RANGING_SIGMA_IN_SPAN * largest],
+            [len(push_names), len(ranging_names)],
+        )
+        return cls(push_names + ranging_names, np.hstack([of_pushes, of_ranging]), sigmas)
+
+    def beside(self, local: Array, partials: Array) -> Array:
+        """The partials by the arc's own parameters and by these, with a row below for the constraint of each of these.
+
+        `local` and `partials` may be whitened.
+        """
+        joined = block_diag(local, np.diag(1 / self.sigmas))
+        joined[: len(local), local.shape[1] :] = partials
+        return joined
 
 
-def _pushes(arc: CompressedArc, spans: Sequence[Span]) -> Array:
-    """The partials by changes of velocity, in the first and last two half windows of each span."""
-    half, time, linear = WINDOW_S / 2, arc.orbit.time, arc.fit.linearisation
-    starts = np.unique([(first, first + half, last - 2 * half, last - half) for first, last in spans])[:, None]
-    functions, columns = ((time >= starts) & (time < starts + half)) / half, []
-    for satellite, variations in linear.variations.items():
-        for axis in np.eye(3):
-            column, push = np.zeros((arc.rows[-1].stop, len(functions))), np.tile(axis, (len(time), 1))
-            for i, (one, by_states) in enumerate(zip(arc.fit.series, linear.state_partials, strict=True)):
-                if satellite in by_states:
-                    partials = variations.force_partials(push, functions, one.time, by_states[satellite])
-                    column[arc.rows[i]] = arc.projections[i] @ partials.T
-            columns.append(column)
+def is_ranging_offset(name: Parameter) -> bool:
+    """Whether a parameter only takes the weight from range-rates. Such parameters are not recovered."""
+    return name[:2] == ("ranging", "disturbance")
+
+
+def _ranging_partials(arc: CompressedArc, number: int, spans: Sequence[Span]) -> Array:
+    """The partials by independent combinations of the errors of one series within the spans, block by block."""
+    series = arc.fit.series[number]
+    columns = [np.zeros((len(arc.residual), 0))]
+    for start, end in spans:
+        borders = [start, *arc.edges[(arc.edges > start) & (arc.edges < end)], end]
+        for first, stop in pairwise(np.searchsorted(series.time, borders)):
+            by_epoch = arc.projections[number].of_epochs(slice(first, stop))
+            reached = np.flatnonzero(by_epoch.any(axis=1))
+            directions, sizes, _ = np.linalg.svd(by_epoch[reached], full_matrices=False)
+            is_kept = sizes > _LEAST_REACH
+            part = np.zeros((len(arc.residual), np.count_nonzero(is_kept)))
+            part[arc.rows[number].start + reached] = directions[:, is_kept] * sizes[is_kept] / series.sigma
+            columns.append(part)
     return np.hstack(columns)
+
+
+def push_parameters(spans: Sequence[Span]) -> list[ForceParameter]:
+    """Changes of velocity along each axis of GCRS, in m/s, in the first two and the last two half windows of a span."""
+    basis = partial(_push_functions, spans)
+    return [
+        ForceParameter(_PUSH, partial(_along, axis), basis=basis, component=component, reported=False)
+        for component, axis in zip("xyz", np.eye(3), strict=True)
+    ]
+
+
+def _along(axis: Array, track: Track) -> Vectors:
+    return np.tile(axis, (len(track.time), 1))
+
+
+def _push_functions(spans: Sequence[Span], track: Track) -> Functions:
+    starts = np.unique([(start, start + _PUSH_S, end - 2 * _PUSH_S, end - _PUSH_S) for start, end in spans])
+    return {f"from_{start:.0f}": ((track.time >= start) & (track.time < start + _PUSH_S)) / _PUSH_S for start in starts}
+
+
+def _push_partials(arc: CompressedArc, spans: Sequence[Span]) -> tuple[list[Parameter], Array]:
+    """The names of the `push_parameters` of each satellite, and the partials of the rows by them."""
+    linear = arc.fit.linearisation
+    functions = _push_functions(spans, arc.orbit)
+    values = np.array(list(functions.values()))
+    names = []
+    columns = []
+    for satellite, variations in linear.variations.items():
+        for parameter in push_parameters(spans):
+            names += [Parameter(satellite, _PUSH, parameter.component, label) for label in functions]
+            direction = parameter.acceleration(arc.orbit)
+            part = np.zeros((len(arc.residual), len(functions)))
+            for number, (series, by_states) in enumerate(zip(arc.fit.series, linear.state_partials, strict=True)):
+                if satellite in by_states:
+                    partials = variations.force_partials(direction, values, series.time, by_states[satellite])
+                    part[arc.rows[number]] = arc.projections[number] @ partials.T
+            columns.append(part)
+    return names, np.hstack(columns)

@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 
 from grace_l2 import fit_orbit, read_arcs, read_normals
+from grace_l2.estimation.from_config import setup_of
 from grace_l2.normals.arc_normals import arc_rows
-from grace_l2.normals.setup import EstimationSetup
 from grace_l2.stochastic.estimates import NoiseEstimates
 from neq import solve
 
@@ -16,7 +16,7 @@ def whitened_residuals(config, folder: Path) -> dict[str, np.ndarray]:
     config = config.model_copy(update={"solution": config.solution.model_copy(update={"keep_groups": True})})
     values, arcs = solve(read_normals(folder / "normals.h5")).values, []
     for arc in read_arcs(config):
-        groups = arc_rows(fit_orbit(arc), EstimationSetup(config, arc.background), NoiseEstimates())[0]
+        groups = arc_rows(fit_orbit(arc), setup_of(config, arc.background), NoiseEstimates()).groups
         arcs.append({name: rows.residual - rows.design @ values for name, rows in groups.items()})
     return {name: np.concatenate([arc[name] for arc in arcs]) for name in arcs[0]}
 

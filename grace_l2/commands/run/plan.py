@@ -2,7 +2,6 @@
 
 import datetime
 from collections.abc import Callable, Iterator
-from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain
@@ -12,6 +11,7 @@ from grace_l2.background.models import Background
 from grace_l2.config.period import Period
 from grace_l2.config.schema import Config
 from grace_l2.errors import InputError, MissingDayError
+from grace_l2.estimation.from_config import setup_of
 from grace_l2.evaluation.slr_validation import Validator
 from grace_l2.formats.run_folder import ITERATIONS
 from grace_l2.io.bundles import is_bundle
@@ -120,7 +120,7 @@ class Plan:
                 f"The a priori field was far off, so a solution of these data has replaced it: {start}. Constraints "
                 "pull towards that, and the ocean noise against it says little. Judge the result by another field."
             )
-        self.setup = EstimationSetup(config, self.background)
+        self.setup = setup_of(config, self.background)
         self._validator = Validator(config) if config.validates else None
 
     def _require_models(self) -> None:
@@ -163,7 +163,7 @@ class Plan:
                 inputs.setdefault(path, place)
         files = {day: files for day, (files, _) in found.items()}
         team.on_root(lambda: self._source.require_ranging(one for one in files.values() if isinstance(one, DayFiles)))
-        setup = copy(self.setup)
+        setup = self.setup
         used = [day for day, day_files in files.items() if isinstance(day_files, DayFiles)]
         if setup.unknowns.notes.series:  # raises before any work; the note constrains only the final solution
             setup.unknowns.dated(used, self.background.reference_field(used, config.solution.max_degree))

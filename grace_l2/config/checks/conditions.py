@@ -134,9 +134,6 @@ _NOISE_ESTIMATION = Need(
 _SPECTRUM_ESTIMATION = Need("a spectrum with estimate = true", "noise.*.estimate", lambda c, _: c.estimated_spectra)
 _FIRST_ORBIT = "observations.positions.first_orbit"
 _NOT_KINEMATIC = _is("observations.positions.source", "gnv1b") | _is(_FIRST_ORBIT, "kinematic")
-_NO_TIDE_PARAMETERS = Need(
-    "tide_parameters.enabled = false", "tide_parameters.enabled", lambda c, _: not c.tide_parameters.enabled
-)
 _CONSTRAINT = Need("a constraint", "constraints", lambda c, _: any(one.enabled for one in c.constraints.values()))
 _CONSTRAINED = _is("submonthly.constraint", "covariance", "kaula")
 _FIRST_ORDER = Need("no submonthly.autoregression", "submonthly.autoregression", lambda _, s: not s.autoregression)
@@ -286,7 +283,6 @@ CONDITIONS: list[tuple[tuple[str, ...], str, Need]] = [
     (_RUN, "noise.accelerometer_xz|accelerometer_y.estimate", _A_SPECTRUM),
     (_RUN, "noise.positions.estimate|floor", _NOT_KINEMATIC),
     (_RUN, "tide_errors", _on("tide_errors")),
-    (_RUN, "tide_errors", _NO_TIDE_PARAMETERS),
     (_SOLVES, "tide_parameters", _on("tide_parameters")),
     (_RUN, "inputs.tide_covariance", _on("tide_parameters") | _on("tide_errors")),
     (("solve", "solve --tides"), "inputs.tide_covariance", _on("tide_parameters")),
@@ -300,7 +296,15 @@ CONDITIONS: list[tuple[tuple[str, ...], str, Need]] = [
     (_RUN, "variance_components.spectrum_days", _SPECTRUM_ESTIMATION),
     (_RUN, "variance_components.disturbances", _is("variance_components.noise", "arc")),
     (_RUN, "variance_components.disturbances", _K_BAND | _LASER),
-    (_SOLVES, "variance_components.constraints", _CONSTRAINT | _on("tide_parameters") | _set("inputs.technical_note")),
+    (
+        _SOLVES,
+        "variance_components.constraints",
+        _CONSTRAINT
+        | _on("tide_parameters")
+        | _set("inputs.technical_note")
+        | _on("submonthly")
+        | _set("aod_errors.across_arcs"),
+    ),
     # The solution
     (_ALL, "constraints leave_one_out spans", _on("{table}")),
     (_RUN, "submonthly inputs.submonthly_covariance products.submonthly", _on("submonthly")),
@@ -308,7 +312,7 @@ CONDITIONS: list[tuple[tuple[str, ...], str, Need]] = [
     (_RUN, "submonthly.sigma|power", _is("submonthly.constraint", "kaula")),
     (_RUN, "submonthly.correlation_s|autoregression", _CONSTRAINED),
     (_RUN, "submonthly.correlation_s", _FIRST_ORDER),
-    (_RUN, "aod_errors.shared_interval_s", _set("aod_errors.across_arcs")),
+    (_RUN, "aod_errors.shared_interval_s|shared_max_degree", _set("aod_errors.across_arcs")),
     (_ALL, "technical_note", _set("inputs.technical_note")),
     (_ALL, "solution.also_degrees", _LOWER_DEGREE),
     (_ALL, "products.release", _set("products.shm")),

@@ -2,39 +2,49 @@
 
 import datetime
 import json
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 import h5py
 
+from grace_l2.formats.normals.stored import ALL_GROUPS
 from grace_l2.io import hdf5
 from neq.band import Blocks, Piece, Step
 from neq.parameters import Block
 
-_PIECE, _STEPS, _VERSION = "sub-monthly normal equations", "sub-monthly elimination", 1
-_PIECE_ARRAYS, _STEP_ARRAYS = (
-    ("matrix", "right_hand_side", "border"),
-    ("lower", "coupling", "border", "right_hand_side"),
-)
+# Version 1 of the pieces has only one, for all groups together.
+_PIECES, _PIECES_VERSION = "sub-monthly normal equations", 2
+_STEPS, _VERSION = "sub-monthly elimination", 1
+_PIECE_ARRAYS = ("matrix", "right_hand_side", "border")
+_STEP_ARRAYS = ("lower", "coupling", "border", "right_hand_side")
 
 
-def write_piece(path: Path, piece: Piece, days: Sequence[datetime.date]) -> None:
-    """Store the piece of some days."""
-    with hdf5.create(path, _PIECE, _VERSION) as file:
-        file["days"], file["blocks"] = json.dumps(list(map(str, days))), json.dumps(piece.blocks)
-        _write_arrays(file, piece, _PIECE_ARRAYS)
+def write_pieces(path: Path, pieces: Mapping[str, Piece], days: Sequence[datetime.date]) -> None:
+    """Store the piece of each group of observations of some days."""
+    with hdf5.create(path, _PIECES, _PIECES_VERSION) as file:
+        file["days"] = json.dumps(list(map(str, days)))
+        groups = file.create_group("groups")
+        for name, piece in pieces.items():
+            group = groups.create_group(name)
+            group["blocks"] = json.dumps(piece.blocks)
+            _write_arrays(group, piece, _PIECE_ARRAYS)
 
 
-def read_piece_header(path: Path) -> tuple[Blocks, list[datetime.date]]:
-    """The blocks and the days of a piece."""
-    with hdf5.opened(path, _PIECE, _VERSION) as file:
-        return _blocks(file["blocks"]), _days(file)
+def list_pieces(path: Path) -> tuple[dict[str, Blocks], list[datetime.date]]:
+    """The blocks of each group's piece, and the days."""
+    with hdf5.opened(path, _PIECES, _PIECES_VERSION) as file:
+        return {name: _blocks(group["blocks"]) for name, group in _piece_groups(file).items()}, _days(file)
 
 
-def read_piece(path: Path) -> Piece:
-    """A stored piece."""
-    with hdf5.opened(path, _PIECE, _VERSION) as file:
-        return Piece(_blocks(file["blocks"]), *(file[name][()] for name in _PIECE_ARRAYS))
+def read_piece(path: Path, name: str = ALL_GROUPS) -> Piece:
+    """The stored piece of one group."""
+    with hdf5.opened(path, _PIECES, _PIECES_VERSION) as file:
+        group = _piece_groups(file)[name]
+        return Piece(_blocks(group["blocks"]), *(group[array][()] for array in _PIECE_ARRAYS))
+
+
+def _piece_groups(file: h5py.File) -> Mapping[str, h5py.Group]:
+    return {ALL_GROUPS: file} if file.attrs["format_version"] == 1 else file["groups"]
 
 
 def write_steps(path: Path, steps: Iterable[Step], days: Sequence[datetime.date]) -> None:

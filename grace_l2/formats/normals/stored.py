@@ -18,6 +18,8 @@ from grace_l2.config.stored import stored_config
 from grace_l2.errors import InputError
 from grace_l2.io import hdf5
 from neq import NormalEquations, Parameter, TiledMatrix
+from neq.band import Piece
+from neq.normals import weighted_sum
 from neq.rounding import Rounding
 from orbit.vectors import Array
 
@@ -53,11 +55,26 @@ class NormalsHeader:
         return stored_config(self.provenance["config"], "The normal equations")
 
 
+@dataclass(frozen=True, eq=False)
+class NormalsPart:
+    """What one term of a sum keeps apart: its `groups` if they are to be weighted, and the `pieces` of any knots.
+
+    The term has these `parameters` and this `weight`. If it is one arc, `span` has its first and last epoch.
+    """
+
+    parameters: tuple[Parameter, ...]
+    groups: Mapping[str, NormalEquations] = field(default_factory=dict)
+    pieces: Mapping[str, Piece] = field(default_factory=dict)
+    span: tuple[float, float] | None = None
+    weight: float = 1.0
+
+
 @dataclass(repr=False, kw_only=True)
 class FieldNormals(NormalEquations):
     """Normal equations that know what their unknowns correct: `header` is None only after unlike ones were added."""
 
     header: NormalsHeader | None
+    parts: tuple[NormalsPart, ...] = ()
 
     def __repr__(self) -> str:
         return f"<Normal equations of {len(self.parameters):,} parameters, from {self.observations:,} observations>"
@@ -73,23 +90,41 @@ class FieldNormals(NormalEquations):
         return self.require_header().reference
 
     def add(self, other: NormalEquations, weight: float = 1.0) -> None:
+        """Add normal equations. Those of another arc may bring further parameters that the arcs share."""
+        if not isinstance(other, FieldNormals):
+            super().add(other, weight)
+            self.parts += (NormalsPart(other.parameters),)
+            return
+        if other.header and other.header.provenance.get("shared_parameters"):
+            vars(self).update(vars(self.embedded(tuple(dict.fromkeys([*self.parameters, *other.parameters])))))
         super().add(other, weight)
-        if isinstance(other, FieldNormals):
-            self.header = self.header and other.header and _joined(self.header, other.header, weight)
+        self.header = self.header and other.header and _joined(self.header, other.header, weight)
+        if weight == -1 and set(other.parts) <= set(self.parts):
+            self.parts = tuple(part for part in self.parts if part not in other.parts)
+        else:
+            self.parts += tuple(
+                part if weight == 1 else replace(part, weight=weight * part.weight) for part in other.parts
+            )
 
 
 def _joined(one: NormalsHeader, other: NormalsHeader, weight: float) -> NormalsHeader | None:
     """The header of a sum, if both parts correct the same background. A day counts once, however many arcs it has."""
     own, theirs = one.reference.coefficients, other.reference.coefficients
     counts = Counter(one.days) + Counter(other.days) if weight > 0 else Counter(one.days) - Counter(other.days)
-    joined = replace(one, days=tuple(sorted(counts.elements())))
+    shared = {
+        record["name"]: record for header in (one, other) for record in header.provenance.get("shared_parameters", ())
+    }
+    provenance = one.provenance | {"shared_parameters": list(shared.values())}
+    joined = replace(
+        one, days=tuple(sorted(counts.elements())), provenance=provenance, daily={**one.daily, **other.daily}
+    )
     if np.array_equal(own[: len(theirs)], theirs):
         return joined
     if _field_models(one) != _field_models(other) or own.shape != theirs.shape or not counts:
         return None
     change = sum(other.daily.get(day, theirs) - own for day in sorted(set(counts) ^ set(one.days)))
     mean = replace(one.reference, coefficients=own + np.sign(weight) * change / len(counts))
-    return replace(joined, reference=mean, daily={**one.daily, **other.daily})
+    return replace(joined, reference=mean)
 
 
 def _field_models(header: NormalsHeader) -> list[Any]:
@@ -187,10 +222,10 @@ def read_groups(path: Path, in_memory: bool = True) -> Groups:
 
 def read_normals(path: str | Path) -> FieldNormals:
     """The normal equations in a `normals.h5`: the sum of its groups, without any weight or constraint."""
-    total, *others = read_groups(Path(path)).values()
-    for other in others:
-        total.add(other)
-    return FieldNormals(**vars(total), header=read_normals_header(Path(path)))
+    groups = read_groups(Path(path))
+    total = weighted_sum(list(groups.values()), [1.0] * len(groups))
+    part = NormalsPart(total.parameters, groups if len(groups) > 1 else {})
+    return FieldNormals(**vars(total), header=read_normals_header(Path(path)), parts=(part,))
 
 
 def read_parameters(group: h5py.Group) -> tuple[Parameter, ...]:

@@ -9,11 +9,10 @@ from force_models.stokes import layout
 from grace_l2.background.error_models import aod_error_blocks, tide_error_blocks
 from grace_l2.background.land_mask import LATITUDES, LONGITUDES, coast_distance
 from grace_l2.background.layer_covariance import layer_covariance, square_sum_map
-from grace_l2.config.stochastic import AodErrorsSettings
 from grace_l2.evaluation.water_height import directions, on_grid
 from grace_l2.formats.covariance import read_covariance
 from grace_l2.parameters.tides import to_sets, wave_parameters
-from grace_l2.stochastic.dealiasing import DealiasingErrors
+from grace_l2.stochastic.layers import LayerCovariance
 
 PLACES = {"Pacific": (-10, -130), "Sahara": (22, 10), "Weddell Sea": (-72, -40), "Indonesia": (-4, 120)}
 
@@ -76,6 +75,6 @@ def test_a_written_model_cut_to_a_lower_degree_is_the_model_of_that_degree(main,
     command = "covariance", "built-in-aod", "--out", aod, "--max-degree", 12
     assert "--full-degree is 40, above --max-degree" in main(*command).stderr
     assert main(*command, "--full-degree", 6).returncode == 0
-    found, (_, expected) = DealiasingErrors.read(aod, AodErrorsSettings(max_degree=7)), aod_error_blocks(7)["full"]
-    np.testing.assert_allclose(found.factor @ found.factor.T, expected[:45, :45], atol=1e-12 * expected.max())
-    np.testing.assert_allclose(found.sigmas**2, expected.diagonal()[45:].mean(), rtol=1e-10)
+    found, (_, expected) = LayerCovariance.of_dealiasing(aod, 7), aod_error_blocks(7)["full"]
+    np.testing.assert_allclose(found.full, expected[:45, :45], atol=1e-12 * expected.max())
+    np.testing.assert_allclose(found.variances, expected.diagonal()[45:].mean(), rtol=1e-10)

@@ -11,13 +11,13 @@ from force_models.stokes import Stokes, layout, pack, size
 from grace_l2 import InputError, read_field
 from grace_l2.commands.mean_field import mean_field
 from grace_l2.config.stored import stored_config
+from grace_l2.estimation.from_config import unknowns_of
 from grace_l2.formats.covariance import write_covariance
 from grace_l2.formats.gravity.field_days import month_of, read_field_days
 from grace_l2.formats.gravity.technical_notes import read_technical_note
 from grace_l2.formats.normals.names import coefficient_names
 from grace_l2.formats.normals.sinex_writer import Estimate, write_sinex
 from grace_l2.formats.normals.stored import NormalsHeader, read_groups, read_normals_header, write_normals
-from grace_l2.parameters.unknowns import Unknowns
 from grace_l2.solution.precision import PrecisionError
 from neq import NormalEquations
 from neq.normals import Rows
@@ -188,7 +188,7 @@ def test_tides_are_eliminated_under_their_constraints(tmp_path):
     covariance, random = tmp_path / "tides.h5", np.random.default_rng(0)
     config = {"solution": {"max_degree": DEGREE}, "inputs": {"tide_covariance": str(covariance)}}
     config["tide_parameters"] = {"enabled": True, "waves": ["M2"], "max_degree": 2}
-    names = Unknowns.of(stored_config(config, "test")).names
+    names = unknowns_of(stored_config(config, "test")).names
     tides = len(names) - COUNT
     write_covariance(covariance, {"M2": (names[COUNT:], np.full(tides, 1e-26))}, "test")
     designs, observed = 1e12 * random.normal(size=(2, 60, len(names))), random.normal(size=(2, 60))

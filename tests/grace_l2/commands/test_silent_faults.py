@@ -17,9 +17,7 @@ from grace_l2.formats.normals.stored import FieldNormals, NormalsHeader
 from grace_l2.preprocessing import stretches
 from grace_l2.runtime.memory import Limit
 from grace_l2.runtime.mpi import ALONE, Communicator
-from grace_l2.stochastic import disturbances
 from grace_l2.stochastic.accelerometer import AXES
-from grace_l2.stochastic.estimates import MODEL_ERRORS
 from neq import NormalEquations, Parameter
 from orbit.time import DAY
 
@@ -61,7 +59,7 @@ def test_an_observation_that_would_be_edited_or_weighted_wrongly_is_refused(arc,
 
 
 def test_an_observation_cannot_take_the_name_of_a_source_of_noise(arc):
-    for name in ("accelerometer", *AXES, *MODEL_ERRORS, disturbances.NAME):
+    for name in ("accelerometer", *AXES, "aod", "tides", "disturbances"):
         with pytest.raises(InputError, match="cannot name an observation"):
             arc.with_observation(Height(name=name, time=arc.time[:10], sigma=1e3))
 

@@ -8,9 +8,9 @@ from cases.rough_worlds import operational
 from conftest import PLAIN, first_hours
 
 from grace_l2 import load_config, run, simulate
-from grace_l2.commands.run import solving
 from grace_l2.config.stochastic import SpectrumSettings
 from grace_l2.report.verdict import ends_of
+from grace_l2.stochastic import thresholds
 from grace_l2.stochastic.spectra import density_of
 
 SMALL = [*(one for one in PLAIN if "enabled" not in one), "products.report=false"]
@@ -45,7 +45,7 @@ def test_routine_faults_are_left_out_with_notes_and_no_warning(month):
 
 def test_disturbed_spans_beyond_the_routine_give_a_warning(config, month, tmp_path, monkeypatch):
     (shutil.copytree(month[0], tmp_path / "again") / "summary.json").unlink()
-    monkeypatch.setattr(solving, "_MOST_DISTURBED", 0.005)
+    monkeypatch.setattr(thresholds, "MOST_DISTURBED_SHARE", 0.005)
     (summary,) = run(config, tmp_path / "again", threads=1)
     assert ["Disturbed spans take" in text for text in summary["warnings"]] == [True]
 
@@ -60,7 +60,7 @@ def test_it_finds_the_spectra_and_honest_errors(month, measured):
     accelerometer = found("accelerometer_xz", slow) / 2e-9
     ranging = found("range_rate", fast) / density_of(SpectrumSettings(model="grace_kbr", scale=3))(fast)
     measured("found over true", (accelerometer, ranging, summary["closed_loop"], summary["sigma0"]))
-    assert accelerometer == pytest.approx(0.9, abs=0.15)  # of twenty hours
+    assert accelerometer == pytest.approx(1, abs=0.15)  # of twenty hours
     assert ranging == pytest.approx(1, abs=0.2)  # it shares the accelerometers' fast noise
     assert summary["closed_loop"]["error_over_sigma_rms"] == pytest.approx(1, abs=0.2)
 
@@ -70,3 +70,15 @@ def test_post_fit_residuals_are_written(month):
     assert (folder / "residuals/post_fit/range_rate.csv").stat().st_size > 1e5
     # The random forces are no part of the orbit, so they add to the positions' noise of 2 cm.
     assert [0.02 < arc["post_fit"]["position_rms_m"] < 0.08 for arc in summary["arcs"]] == [True] * 3
+
+
+def test_the_post_fit_orbit_has_the_pushes_of_a_disturbed_span_and_its_rows_are_marked(month, measured):
+    table = np.genfromtxt(month[0] / "residuals/post_fit/range_rate.csv", delimiter=",", names=True)
+    hours = (table["time"] - table["time"][0]) / 3600
+    fault = table[(hours >= 27.02) & (hours < 27.1)]
+    assert not fault["has_weight"].any()
+    kept = table[table["has_weight"] > 0]
+    hours = hours[table["has_weight"] > 0]
+    before, after = (kept["residual_m_s"][(hours > start) & (hours < end)].std() for start, end in ((24, 27), (27, 34)))
+    measured("m/s before and after the span", (before, after))
+    assert after < 2 * before

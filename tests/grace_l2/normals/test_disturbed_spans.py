@@ -5,11 +5,11 @@ import pytest
 from conftest import PLAIN, first_hours
 
 from grace_l2 import fit_orbit, load_config, read_arcs, simulate
+from grace_l2.estimation.from_config import setup_of
 from grace_l2.normals import disturbed_spans
-from grace_l2.normals.arc_normals import arc_equations
-from grace_l2.normals.setup import EstimationSetup
-from grace_l2.normals.vce import arc_components
-from grace_l2.normals.weighted_residuals import PROBES
+from grace_l2.normals.arc_equations import arc_equations
+from grace_l2.normals.arc_noise import estimated_arc_noise
+from grace_l2.normals.trial_solution import TrialSolution
 from grace_l2.stochastic.estimates import NoiseEstimates
 
 # Each has a day of its own: the kind of event, its first and last hour, and its size.
@@ -37,19 +37,19 @@ def fits(tmp_path_factory):
     )
 
 
-def components(fit, solution_error):
-    """The truth is the background. A solution without any error is none."""
-    setup = EstimationSetup(fit.arc.config, fit.arc.background)
-    equations, solution = (
-        arc_equations(fit, setup, NoiseEstimates()),
-        np.full((setup.count, 1 + PROBES), solution_error),
-    )
-    return arc_components(equations, solution, setup.noise, NoiseEstimates(shares={"aod": 1.0}))
+def components(fit, has_solution=True):
+    """The truth is the background, so the solution has no corrections and no errors."""
+    setup = setup_of(fit.arc.config, fit.arc.background)
+    gravity = setup.unknowns.gravity
+    solution = TrialSolution(gravity.max_degree, np.zeros((len(gravity.names), 1)), np.zeros((0, 1)), {})
+    equations = arc_equations(fit, setup, NoiseEstimates())
+    estimates = NoiseEstimates(shares={"aod": 1.0})
+    return estimated_arc_noise(equations, solution if has_solution else None, setup.noise, estimates)[0]
 
 
 @pytest.mark.parametrize("name", FAULTS)
 def test_a_fault_is_found_whole_and_costs_no_other_revolution(fits, name, measured):
-    found, (_, start, end, _) = components(fits[name], 1e-20), FAULTS[name]
+    found, (_, start, end, _) = components(fits[name]), FAULTS[name]
     hours = (np.array(found.disturbances) - fits[name].arc.time[0]) / 3600
     measured("spans, factors", (hours.tolist(), found.factors))
     ((first, last),) = hours
@@ -58,14 +58,14 @@ def test_a_fault_is_found_whole_and_costs_no_other_revolution(fits, name, measur
 
 
 def test_before_there_is_a_solution_a_fault_costs_the_whole_arc_weight_as_a_mass_change_would(fits):
-    found = components(fits["from the start of the arc"], 0.0)
+    found = components(fits["from the start of the arc"], has_solution=False)
     assert found.disturbances == []
     assert found.factors["accelerometer"] > 100
 
 
 def test_an_arc_is_never_made_to_fit_by_taking_it_all_out(fits, monkeypatch):
     monkeypatch.setattr(disturbed_spans, "_rough_accelerations", lambda _, starts: [np.ones(len(starts), bool)])
-    found = components(fits["larger than the drag"], 1e-20)
+    found = components(fits["larger than the drag"])
     assert found.disturbances == []
     assert found.factors["accelerometer"] > 100
 
@@ -80,6 +80,6 @@ def test_the_heavy_tails_of_a_real_day_cost_it_few_windows(shared, measured):
     settings = [f"inputs.{key}={shared / 'data' / path}" for key, path in inputs.items()]
     settings += ["solution.max_degree=60", "variance_components={noise='arc', disturbances=true}"]
     (arc,) = read_arcs(load_config("no_accelerometer", [*settings, "forces.ocean_tides.max_degree=50"]))
-    hours = np.diff(components(fit_orbit(arc), 1e-20).disturbances).sum() / 3600
+    hours = np.diff(components(fit_orbit(arc)).disturbances).sum() / 3600
     measured("hours", hours)
-    assert hours < 3.2
+    assert hours < 2.5

@@ -1,13 +1,15 @@
 """The fast path with tide and de-aliasing columns kept out of the fast rows, and in single precision."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from cases.precision import apart
 from conftest import PLAIN, first_hours
 
 from grace_l2 import fit_orbit, load_config, read_arcs, simulate
+from grace_l2.estimation.from_config import setup_of
 from grace_l2.normals.arc_normals import arc_rows
-from grace_l2.normals.setup import EstimationSetup
 from grace_l2.stochastic.estimates import NoiseEstimates
 from neq import NormalEquations, solve
 
@@ -27,15 +29,20 @@ def fit(tmp_path_factory):
 
 
 def solved(fit, **changes):
-    vars(setup := EstimationSetup(fit.arc.config, fit.arc.background)).update(changes)
-    (rows,), normals = arc_rows(fit, setup, NoiseEstimates())[0].values(), NormalEquations.zeros(setup.unknowns.names)
+    setup = replace(setup_of(fit.arc.config, fit.arc.background), **changes)
+    (rows,), normals = (
+        arc_rows(fit, setup, NoiseEstimates()).groups.values(),
+        NormalEquations.zeros(setup.unknowns.names),
+    )
     normals.add_rows(rows)
     return solve(normals, setup.unknowns.constraints()), np.mean(rows.design[:, -1] == 0)
 
 
-def test_neither_the_zeros_in_the_fast_rows_nor_single_precision_change_the_solution(fit, measured):
-    (full, none), (split, share) = solved(fit), solved(fit, is_large=True)
-    single, _ = solved(fit, is_large=True, single=True)
+def test_neither_the_zeros_in_the_fast_rows_nor_single_precision_change_the_solution(fit, measured, monkeypatch):
+    full, none = solved(fit, slow_degree=None)
+    monkeypatch.setattr("grace_l2.normals.setup.FEWEST_FOR_SINGLE", 0)
+    split, share = solved(fit, allows_single=False)
+    single, _ = solved(fit)
     measured("zeros, split, single", (share, apart(split, full), apart(single, split), single.rounding_shift))
     assert none == 0 < 0.15 < share
     assert np.all(np.less(apart(split, full), (3e-4, 2e-3, 2e-5)))

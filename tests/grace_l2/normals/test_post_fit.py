@@ -10,7 +10,7 @@ from conftest import first_hours
 from grace_l2 import load_config, read_normals, run
 from grace_l2.commands.run import post_fit as last_pass
 from grace_l2.formats.covariance import write_covariance
-from grace_l2.normals.arc_normals import arc_equations
+from grace_l2.normals.arc_equations import arc_equations
 from grace_l2.normals.post_fit import MODEL_FREQUENCIES, assumed_noise, post_fit
 from grace_l2.parameters.tides import wave_parameters
 from grace_l2.report.residuals import Residuals, residual_columns
@@ -81,13 +81,6 @@ def test_under_coloured_noise_and_with_tides_the_whitened_residuals_hold_the_squ
     measured("relative", error := np.sum(residual**2) / expected - 1)
     assert abs(error) < 1e-4
     assert normals.square_sum > 1.3 * expected
-
-
-def test_a_day_record_with_only_the_reported_parameters_gives_the_same_residuals(coloured):
-    fit, corrections, recoveries, setup, estimates = coloured[1]
-    whole, part = (post_fit(fit, corrections, own, setup, estimates) for own in (recoveries, recoveries[:1]))
-    assert len(recoveries) == 2
-    np.testing.assert_allclose(part.series[0].residual, whole.series[0].residual, atol=1e-11)
 
 
 def test_the_noise_model_is_the_published_one_under_the_weight_of_its_group(coloured):

@@ -14,14 +14,15 @@ from scipy import linalg
 from grace_l2 import fit_orbit, load_config, read_arcs, run, simulate
 from grace_l2.commands.check import check
 from grace_l2.errors import InputError
+from grace_l2.estimation.from_config import setup_of
 from grace_l2.formats.gnss.gps1b import read_gps1b, write_gps1b
 from grace_l2.formats.level1b.reader import read_level1b
 from grace_l2.formats.orbits.kinematic import read_kinematic
 from grace_l2.gps.model import wind_up
 from grace_l2.gps.residual_maps import CELL_DEG, ResidualMap, read_residual_maps, write_residual_maps
 from grace_l2.missions.gps_archive import gps_warnings
-from grace_l2.normals.arc_normals import arc_equations, arc_rows
-from grace_l2.normals.setup import EstimationSetup
+from grace_l2.normals.arc_equations import arc_equations
+from grace_l2.normals.arc_normals import arc_rows
 from grace_l2.observations.positions import Positions
 from grace_l2.orbit_fit.fit import OrbitFit
 from grace_l2.orbit_fit.linearisation import Linearisation
@@ -123,7 +124,7 @@ def test_elimination_equals_the_solution_with_all_clocks_and_ambiguities(simulat
     config = load_config(simulation, settings)
     config = config.model_copy(update={"inputs": config.inputs.model_copy(update={"gps_clocks": None})})
     (arc,) = read_arcs(config)
-    fit, setup = fit_orbit(arc), EstimationSetup(config, arc.background)
+    fit, setup = fit_orbit(arc), setup_of(config, arc.background)
     linear, (observed,) = fit.linearisation, fit.arc.observations.values()
     name, orbit = observed.satellite, fit.orbits[observed.satellite]
     ranges, (epochs, epoch) = observed.ranges, np.unique(observed.ranges.time, return_inverse=True)
@@ -163,7 +164,7 @@ def test_elimination_equals_the_solution_with_all_clocks_and_ambiguities(simulat
     expected, sigma = field(design, residual)
     for compress, tolerance in ((False, 1e-6), (True, 0.05)):
         chosen = config.model_copy(update={"solution": config.solution.model_copy(update={"compress": compress})})
-        (rows,) = arc_rows(fit, EstimationSetup(chosen, arc.background), NoiseEstimates())[0].values()
+        (rows,) = arc_rows(fit, setup_of(chosen, arc.background), NoiseEstimates()).groups.values()
         found, own_sigma = field(rows.design, rows.residual)
         measured(
             f"compress {compress}", (np.abs((found - expected) / sigma).max(), np.abs(own_sigma / sigma - 1).max())
@@ -176,7 +177,7 @@ def test_elimination_equals_the_solution_with_all_clocks_and_ambiguities(simulat
 def test_gps_stops_at_its_degree_limit_and_compression_keeps_what_it_tells(simulation, tmp_path):
     config = load_config(simulation, [*first_hours(4, days=1), "gps.max_degree=4", "gps.sigma_factor=1"])
     fit = fit_orbit(*read_arcs(config))
-    equations = arc_equations(fit, EstimationSetup(config, fit.arc.background), NoiseEstimates())
+    equations = arc_equations(fit, setup_of(config, fit.arc.background), NoiseEstimates())
     arc, gps = equations.compressed, equations.compressed.rows[1]
     assert equations.design[gps, :21].all(axis=1).any() and not equations.design[gps, 21:].any()
     assert gps.stop - gps.start < 0.15 * len(fit.series[1].time)

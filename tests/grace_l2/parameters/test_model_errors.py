@@ -7,9 +7,9 @@ import pytest
 from conftest import PLAIN, first_hours
 
 from grace_l2 import InputError, fit_orbit, load_config, read_arcs, read_field, read_normals, run, simulate, solve
+from grace_l2.estimation.from_config import setup_of
 from grace_l2.formats.tides.models import read_tides
-from grace_l2.normals.arc_normals import arc_equations
-from grace_l2.normals.setup import EstimationSetup
+from grace_l2.normals.arc_equations import arc_equations
 from grace_l2.orbit_fit.fit import OrbitFit, tabulate
 from grace_l2.orbit_fit.linearisation import Linearisation
 from grace_l2.parameters.tides import TideCorrections
@@ -63,7 +63,7 @@ def test_prograde_and_retrograde_coefficients_mean_what_they_do_in_fes2004(share
 def test_tide_partials_match_finite_differences(tides, compress, tolerance, measured):
     settings = [TIDES, f"solution.compress={compress}", "forces.ocean_tides.admittance=true", "arcs.minimum_s=3600"]
     (arc,) = read_arcs(load_config(tides.simulation, [*settings, "period.days=1", *first_hours(2)]))
-    fit, setup = fit_orbit(arc), EstimationSetup(arc.config, arc.background)
+    fit, setup = fit_orbit(arc), setup_of(arc.config, arc.background)
     corrections = setup.unknowns.others["tides"]
 
     def equations(values):

@@ -17,9 +17,10 @@ from grace_l2 import (
     solve,
     solve_field,
 )
-from grace_l2.commands.run import months
+from grace_l2.commands.run import stages
+from grace_l2.estimation.from_config import setup_of
 from grace_l2.normals import setup
-from grace_l2.normals.arc_normals import arc_equations
+from grace_l2.normals.arc_equations import arc_equations
 from grace_l2.stochastic.estimates import NoiseEstimates
 from neq.rounding import Rounding
 
@@ -39,7 +40,7 @@ def shift(folder, reference):
 
 
 def test_single_precision_is_recorded_and_changes_nothing(small_simulation, small_run, tmp_path, monkeypatch):
-    monkeypatch.setattr(months, "SOLVED_FROM_DISK", 0)
+    monkeypatch.setattr(stages, "SOLVED_FROM_DISK", 0)
     run(load_config(small_simulation), tmp_path, threads=2)
     for folder, precision, version in ((tmp_path, "single", 2), (small_run, "double", 1)):
         with h5py.File(folder / "normals.h5") as file:
@@ -92,6 +93,6 @@ def test_the_normals_of_one_arc_are_double(small_simulation):
 @pytest.mark.parametrize(("noise", "is_rounded"), [([], True), (["noise.range_rate.model=grace_kbr"], False)])
 def test_partials_are_rounded_only_under_white_noise(small_simulation, noise, is_rounded):
     (arc,) = read_arcs(config := load_config(small_simulation, [*WEAK, *noise]))
-    fit, single = fit_orbit(arc), setup.EstimationSetup(config, arc.background)
+    fit, single = fit_orbit(arc), setup_of(config, arc.background)
     found, exact = (arc_equations(fit, one, NoiseEstimates()).design for one in (single, single.in_double_precision()))
     assert np.any(found != exact) == is_rounded

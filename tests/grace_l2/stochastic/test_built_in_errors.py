@@ -6,9 +6,9 @@ from conftest import first_hours
 
 from grace_l2 import fit_orbit, load_config, read_arcs
 from grace_l2.background.error_models import aod_error_blocks, tide_error_blocks
+from grace_l2.estimation.from_config import setup_of
 from grace_l2.formats.covariance import write_covariance
-from grace_l2.normals.arc_normals import arc_equations
-from grace_l2.normals.setup import EstimationSetup
+from grace_l2.normals.arc_equations import arc_equations
 from grace_l2.runtime.provenance import Provenance
 from grace_l2.stochastic.estimates import NoiseEstimates
 
@@ -22,7 +22,7 @@ def equations(small_simulation):
     fit = fit_orbit(arc)
 
     def form(*settings):
-        setup = EstimationSetup(load_config(small_simulation, [*SHORT, *settings]), arc.background)
+        setup = setup_of(load_config(small_simulation, [*SHORT, *settings]), arc.background)
         found = arc_equations(fit, setup, NoiseEstimates())
         return setup, found, {one.name: one.covariance.dense() for one in found.sources if one.covariance}
 
@@ -47,7 +47,7 @@ def test_files_replace_the_built_in_models(equations, tmp_path):
     for name, blocks in models.items():
         write_covariance(tmp_path / name, {key: (names, 4 * one) for key, (names, one) in blocks.items()}, "A test")
     with_files, _, given = equations(*ERRORS, *(f"inputs.{name}_covariance={tmp_path / name}" for name in models))
-    assert (len(setup.notes), with_files.notes) == (2, [])
+    assert (len(setup.notes), with_files.notes) == (2, ())
     for name, tolerance in {"tides": 0.01, "aod": 1e-5}.items():
         assert np.abs(given[name] / 4 - built_in[name]).max() < tolerance * np.abs(built_in[name]).max()
 

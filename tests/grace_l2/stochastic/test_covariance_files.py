@@ -12,13 +12,12 @@ from force_models.mass_series import MassSeries
 from force_models.stokes import Stokes, layout
 from force_models.tides import Tides
 from grace_l2 import InputError
-from grace_l2.config.stochastic import AodErrorsSettings
 from grace_l2.formats.covariance import read_covariance, write_covariance
 from grace_l2.formats.gravity.aod1b import write_aod1b
 from grace_l2.formats.normals.names import coefficient_names
 from grace_l2.formats.tides.iers import write_iers_tides
 from grace_l2.parameters.tides import to_sets, wave_parameters
-from grace_l2.stochastic.dealiasing import DealiasingErrors
+from grace_l2.stochastic.layers import LayerCovariance
 from orbit.tidal_arguments import doodson_multipliers
 from orbit.time import DAY, gps_seconds
 
@@ -130,13 +129,13 @@ def test_a_series_gives_its_sample_covariance_full_below_and_diagonal_above(main
         main("covariance", "aod", tmp_path / "series", "--out", tmp_path / "c.h5", "--full-degree", 3).returncode == 0
     )
     found, expected = (
-        DealiasingErrors.read(tmp_path / "c.h5", AodErrorsSettings(max_degree=4)),
+        LayerCovariance.of_dealiasing(tmp_path / "c.h5", 4),
         np.cov(sets.reshape(40, 25)[:, 4:].T),
     )
-    np.testing.assert_allclose(found.factor @ found.factor.T, expected[:12, :12], atol=1e-27)
-    np.testing.assert_allclose(found.sigmas**2, expected.diagonal()[12:], rtol=1e-5)
+    np.testing.assert_allclose(found.full, expected[:12, :12], atol=1e-27)
+    np.testing.assert_allclose(found.variances, expected.diagonal()[12:], rtol=1e-5)
     with pytest.raises(InputError, match=r"c\.h5.*does not reach degree 5"):
-        DealiasingErrors.read(tmp_path / "c.h5", AodErrorsSettings(max_degree=5))
+        LayerCovariance.of_dealiasing(tmp_path / "c.h5", 5)
     for path in sorted((tmp_path / "series").iterdir())[2:]:
         path.unlink()
     assert (

@@ -15,13 +15,15 @@ import grace_l2
 from force_models.geopotential import Geopotential
 from grace_l2 import InputError, load_config, read_field, run, simulate
 from grace_l2.background.error_models import aod_error_blocks
-from grace_l2.commands.run import noise_rounds, submonthly
-from grace_l2.commands.run.days import stored_or_new_fit
+from grace_l2.commands.run.days import ArcsInFiles
 from grace_l2.commands.run.plan import Plan
 from grace_l2.design.partials import force_partials
+from grace_l2.estimation import estimator
+from grace_l2.estimation.knots import StoredKnots
 from grace_l2.formats.gravity.field_days import read_field_days
 from grace_l2.normals import setup
-from grace_l2.normals.arc_normals import arc_equations
+from grace_l2.normals.arc_equations import arc_equations
+from grace_l2.normals.trial_solution import TrialSolution
 from grace_l2.orbit_fit.fit import OrbitFit
 from grace_l2.orbit_fit.linearisation import Linearisation
 from grace_l2.parameters.partials import HarmonicPartials
@@ -87,6 +89,12 @@ def solved(world, plain):
     return folder
 
 
+@pytest.fixture(scope="module")
+def fits(world):
+    """The fitted arcs under other settings."""
+    return lambda *settings: list(map(grace_l2.fit_orbit, grace_l2.read_arcs(load_config(world, settings))))
+
+
 def summary_of(folder):
     return json.loads((folder / "summary.json").read_text())
 
@@ -117,7 +125,7 @@ def dense_solution(config, folder, order, in_time):
     month = Plan(config, folder, ALONE).month("", ALONE)
     parts, locals_, residuals, names, dropped = [], [], [], [], np.zeros(2)
     for number, day in enumerate(month.stretches):
-        for fit in (stored_or_new_fit(month, arc) for arc in month.read(day)[1]):
+        for fit in (ArcsInFiles(month, "").fit(arc) for arc in month.read(day)[1]):
             arc = arc_equations(fit, month.setup.over(month.days), NoiseEstimates()).compressed
             forces = [
                 HarmonicPartials(2, DEGREE),
@@ -200,18 +208,18 @@ def test_partials_by_knots_inside_an_arc_match_an_integration(basis, limit, worl
     config = load_config(world, [*KAULA, f"submonthly.basis={basis}", "submonthly.interval_s=7200"])
     month = Plan(config, plain, ALONE).month("", ALONE)
     own, random = month.setup.over(month.days), np.random.default_rng(0)
-    fit = stored_or_new_fit(month, next(month.read(min(month.days))[1]))
+    fit = ArcsInFiles(month, "").fit(next(month.read(min(month.days))[1]))
     equations, linear = arc_equations(fit, own, NoiseEstimates()), fit.linearisation
-    knots = {block: 1e-9 * random.normal(size=block.size) for block in own.knots}
+    knots = {block: 1e-9 * random.normal(size=block.size) for block in equations.knots}
     nothing = replace(own.field, coefficients=np.zeros(16))
-    force = Geopotential(nothing, [own.submonthly[0].potential(knots, *fit.arc.time[[0, -1]], nothing)])
+    force = Geopotential(nothing, [own.knot_fields[0].potential(knots, *fit.arc.time[[0, -1]], nothing)])
     tables = {
         s: replace(t, acceleration=t.acceleration + force.acceleration(linear.tracks[s]))
         for s, t in linear.tables.items()
     }
     moved, arc = OrbitFit.at(Linearisation(fit.arc, linear.tracks, tables), fit.values), equations.compressed
     change = arc.projections[0] @ (fit.series[0].residual - moved.series[0].residual) / fit.series[0].sigma
-    predicted = equations.times(np.concatenate([np.zeros(len(own.unknowns.names)), *knots.values()]))[arc.rows[0]]
+    predicted = (equations.design[:, len(own.unknowns.names) :] @ np.concatenate([*knots.values()]))[arc.rows[0]]
     taken = orth(arc.local[arc.rows[0]] / np.linalg.norm(arc.local, axis=0), 1e-10)  # by the arc parameters
     misfit, left = (np.linalg.norm(one - taken @ (one @ taken)) for one in (change - predicted, change))
     measured("misfit over the effect that arc parameters leave", misfit / left)
@@ -233,9 +241,9 @@ def test_ranks_and_a_restart_give_the_same_fields(world, solved, plain, cli, mon
     settings, whole = CASES["errors"][0], solved(*CASES["errors"][0])
     out = shutil.copytree(plain, tmp_path / "out")
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(submonthly.StoredKnots, "eliminate", lambda *_: (_ for _ in ()).throw(KeyboardInterrupt))
+        patch.setattr(StoredKnots, "eliminate", lambda *_: (_ for _ in ()).throw(KeyboardInterrupt))
         run(load_config(world, settings), out, overwrite=True, threads=1)
-    done = cli("run", world, "--out", out, *(f"--set={one}" for one in settings), ranks=2)
+    done = cli("run", world, "--out", out, "--overwrite", *(f"--set={one}" for one in settings), ranks=2)
     assert done.returncode == 0 and "Resuming: 2 of 3 days" in done.stdout + done.stderr, done.stderr
     for name in ("solution.gfc", "submonthly/2008-07-03.gfc"):
         assert_same_field(out / name, whole / name)
@@ -279,29 +287,93 @@ def test_a_span_has_sub_monthly_fields_and_weights_of_its_own_days(solved):
     settings = [*SPLINE, *ACROSS, "constraints.kaula={sigma=1e-10, weight=3}"]
     folder = solved(*settings, "spans.sliding={days=2, step_days=1}")
     assert_same_field(
-        folder / "spans/sliding/2008-07-01.gfc", solved(*settings, "period.exclude=[2008-07-03]") / "solution.gfc"
+        folder / "spans/sliding/2008-07-01.gfc", solved(*settings, "period.exclude=[2008-07-03]") / "solution.gfc", 1e-4
     )
 
 
-def test_spectra_do_not_settle_on_a_pilot_with_knots(solved, monkeypatch):
-    monkeypatch.setattr(noise_rounds, "_agree", lambda *_: True)
-    spectra = ["noise.range_rate={model='none', estimate=true}", "variance_components.rounds=3"]
-    without, with_knots = (NoiseEstimates.read(solved(*spectra, *more) / "work/noise.json") for more in ([], ACROSS))
-    assert (without.rounds, with_knots.rounds) == (1, 2)
+def test_the_noise_has_not_settled_while_the_knots_still_change(world, fits, monkeypatch):
+    """The knots of a pilot absorb faults, which the agreement of two constant fields would not show."""
+    has_settled, outcomes = estimator._has_settled, []
+
+    def spy(total, knots, solution, before):
+        moved = {block: rows + 1e-9 for block, rows in solution.knots.items()}
+        others = solution, TrialSolution(solution.max_degree, solution.field, solution.others, moved)
+        outcomes.append([has_settled(total, knots, solution, other) for other in others])
+        return True
+
+    monkeypatch.setattr(estimator, "_has_settled", spy)
+    grace_l2.estimate(fits(*SPLINE, "variance_components.noise=arc"))
+    assert outcomes == [[True, False]]
+
+
+def assert_same_solution(solution, path, limit):
+    values, sigmas = field_of(path)
+    assert np.abs((solution.field.coefficients[4:] - values) / sigmas).max() < limit
+    assert solution.sigmas[4:] == pytest.approx(sigmas, rel=limit, abs=0)
+
+
+def test_groups_that_are_kept_apart_add_up_to_the_same_field(solved):
+    apart = solved(*CASES["errors"][0], "solution.keep_groups=true")
+    for name in ("solution.gfc", "submonthly/2008-07-02.gfc"):
+        assert_same_field(apart / name, solved(*CASES["errors"][0]) / name, 1e-5)
+
+
+def test_the_weights_of_the_groups_and_of_the_knots_are_estimated_together(fits, measured):
+    """The range-rates are assumed three times too noisy, and the daily fields ten times too large."""
+    wrong = ["observations.range_rate.sigma_m_s=6e-7", "variance_components={groups=true, constraints=true}"]
+    found = [grace_l2.estimate(fits(*SPLINE, *wrong, f"submonthly.sigma={sigma}")) for sigma in (2e-9, 2e-8)]
+    sigmas = [
+        sigma * solution.noise.knot_factors["submonthly"] ** 0.5
+        for sigma, solution in zip((2e-9, 2e-8), found, strict=True)
+    ]
+    weights = {weight.name: weight.weight for weight in found[1].weighted.weights}
+    measured("weights, sigmas of the knots", (weights, sigmas))
+    assert weights == pytest.approx({"range_rate": 9, "positions": 1}, rel=0.08)
+    assert sigmas[1] == pytest.approx(sigmas[0], rel=0.1, abs=0)
+    assert 1e-9 < sigmas[0] < 4e-9
+
+
+def test_a_bad_day_is_left_out_beside_knots(world, solved, fits):
+    def spoilt(fit):
+        ranging = fit.arc.observations["range_rate"]
+        ranging = replace(ranging, rate=ranging.rate + 2e-4 * np.sin(2 * np.pi * 4.3 * ranging.time / fit.period))
+        return replace(fit.arc, observations={**fit.arc.observations, "range_rate": ranging})
+
+    constraint = "constraints.kaula={sigma=1e-10, weight=3}"
+    first, second, third = fits(*SPLINE, *ACROSS, constraint, "leave_one_out={enabled=true, max_days=1}")
+    with pytest.warns(UserWarning) as warned:
+        solution = grace_l2.estimate([first, second, spoilt(third)])
+    assert any("2008-07-03 is left out" in str(warning.message) for warning in warned)
+    assert_same_solution(
+        solution, solved(*SPLINE, *ACROSS, constraint, "period.exclude=[2008-07-03]") / "solution.gfc", 1e-4
+    )
+    assert len(solution.submonthly) == 2
+
+
+def test_arcs_with_knots_and_weights_have_normal_equations_of_their_own(solved, fits):
+    settings = [*CASES["errors"][0], "weights.positions=0.5"]
+    solution = grace_l2.solve_field(map(grace_l2.arc_normals, fits(*settings)))
+    assert_same_solution(solution, solved(*settings) / "solution.gfc", 1e-4)
+    assert_same_solution(solution.submonthly[1].solved, solved(*settings) / "submonthly/2008-07-02.gfc", 1e-4)
+
+
+def test_a_span_takes_whole_stretches_of_arcs_that_may_cross_midnight(solved):
+    long_arcs = "arcs.maximum_s=172800"
+    folder = solved(long_arcs, "spans.pairs={days=2, step_days=1}")
+    first, second = summary_of(folder)["spans"]["pairs"]
+    assert (first["days"], second["days"]) == (["2008-07-01", "2008-07-02"], ["2008-07-03"])
+    assert_same_field(folder / first["file"], solved(long_arcs, "period.days=2") / "solution.gfc", 1e-4)
 
 
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
-        ([*FIELDS, "leave_one_out.enabled=true"], "leave_one_out needs the days apart, but submonthly.enabled"),
-        ([*ACROSS, "weights.range_rate=2"], "weights needs the groups apart, but aod_errors.across_arcs"),
-        ([*FIELDS, "variance_components.groups=true"], "variance_components.groups needs the groups apart"),
         ([*FIELDS, "submonthly.max_degree=6"], "submonthly.max_degree is not among the degrees"),
         ([*FIELDS, "submonthly.autoregression=[0.6, 0.5]"], "autoregression is not stationary"),
         ([*FIELDS, "submonthly.sigma=1e-10"], "submonthly.sigma does nothing"),
         ([*ACROSS, "aod_errors.shared_interval_s=21600"], "needs an interval_s below shared_interval_s"),
         (["spans.weekly.days=7"], "spans.weekly.days is more than a solution has"),
-        (["spans.daily.days=1", "arcs.maximum_s=172800"], "spans.daily needs the days apart"),
+        (["spans.daily.days=1", "arcs.maximum_s=172800"], "spans.daily.days is 1, but arcs join 2 days"),
     ],
 )
 def test_what_cannot_act_together_is_refused_before_any_work(settings, message, world, tmp_path):
@@ -313,9 +385,3 @@ def test_what_cannot_act_together_is_refused_before_any_work(settings, message, 
 def test_a_free_field_without_data_is_refused_with_its_date(solved):
     with pytest.raises(InputError, match="data near 2008-07-01 do not determine the sub-monthly field"):
         solved(*FIELDS, "submonthly.constraint=none", "submonthly.interval_s=43200")
-
-
-def test_one_arc_has_no_normal_equations_of_its_own(world):
-    (arc,) = grace_l2.read_arcs(load_config(world, [*FIELDS, "period.days=1"]))
-    with pytest.raises(InputError, match="tie the arcs together"):
-        grace_l2.arc_normals(grace_l2.fit_orbit(arc))

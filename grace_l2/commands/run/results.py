@@ -11,13 +11,14 @@ import numpy as np
 
 from force_models.stokes import Stokes
 from grace_l2.commands.run.plan import Month
-from grace_l2.commands.run.post_fit import Solved
-from grace_l2.commands.run.spans import add_spans
-from grace_l2.commands.run.submonthly import StoredKnots, span_of, typical_factors
+from grace_l2.commands.run.post_fit import PostFitTask
 from grace_l2.errors import InputError
-from grace_l2.evaluation.leave_one_out import remove_bad_days
+from grace_l2.estimation.arcs import UsedArc
+from grace_l2.estimation.solving import Solver
+from grace_l2.estimation.store import Store
+from grace_l2.evaluation.leave_one_out import bad_day_reasons
 from grace_l2.evaluation.slr_validation import Validator
-from grace_l2.formats.normals.stored import Groups, NormalsHeader, read_groups, read_normals_header, write_normals
+from grace_l2.formats.normals.stored import Groups, NormalsHeader, read_normals_header, write_normals
 from grace_l2.formats.orbits.reader import read_orbit
 from grace_l2.io.left_out import LeftOut
 from grace_l2.observations.observation import ResidualTable
@@ -30,21 +31,19 @@ from grace_l2.runtime.provenance import Provenance
 from grace_l2.runtime.stopwatch import seconds_so_far, stage
 from grace_l2.slr.statistics import SlrResiduals
 from grace_l2.solution.origin import Origin
-from grace_l2.solution.solver import GravitySolution, GravitySolver
 from grace_l2.solution.stored import USED_NORMALS, store_origin
-from grace_l2.solution.weighting import Weight, require_known_groups
+from grace_l2.solution.weighting import Weight
+from grace_l2.stochastic import thresholds
 from grace_l2.stochastic.estimates import NoiseEstimates
-from neq import Constraint
 from neq.elimination import Recovery
 from orbit.time import DAY, gps_seconds
 from orbit.vectors import Array
 
 _DISTURBED = "residuals far above the rest of the arc's"
-# Beyond this share of the time, disturbed spans are no routine.
-_MOST_DISTURBED = 0.25
+_SPECTRUM_FREQUENCIES_HZ = np.geomspace(1e-5, 0.1, 200)
 
 
-class MonthlySolver:
+class MonthResult:
     """Gathers the `result` of one month. Day records are read one at a time, so memory does not grow with the days."""
 
     def __init__(self, month: Month, until: str, provenance: Provenance) -> None:
@@ -68,7 +67,7 @@ class MonthlySolver:
                 f"No arc of the period can be used. From {first['start']} to {first['end']}: {first['reason']}. "
                 "Check the data, the background models and the parameters."
             )
-        result.warnings += self._estimates.warnings()
+        result.warnings += self._estimates.warnings(month.setup.noise.model_errors)
         aod1b = month.background.aod1b
         release = aod1b.release(gps_seconds(next(iter(self._arcs.values()))[0].days[0])) if aod1b else None
         result.origin = Origin.of_run(month.config, provenance.checksums, release)
@@ -97,15 +96,6 @@ class MonthlySolver:
             each[name.removeprefix("slr_")].append(table)
         counts = sum((Counter(arc.slr["left_out"]) for arc in self.result.arcs if arc.slr), Counter[str]())
         self.result.slr = SlrResiduals.joined(kind, each, counts, self._month.config.slr.subset)
-
-    def for_post_fit(self) -> Solved | None:
-        """What the pass for post-fit residuals needs, if there is to be one. Fitted laser ranges always have it."""
-        config, solution = self._month.config, self.result.solution
-        is_wanted = config.products.post_fit or config.slr.enabled
-        if not (solution and is_wanted):
-            return None
-        knots = StoredKnots(self._month).values(solution.solution.values) if self._month.setup.submonthly else {}
-        return Solved.of(solution, list(self._arcs), knots)
 
     def add_post_fit(self, assumed_noise: dict[str, Array]) -> None:
         """Take in the records that this pass has written."""
@@ -148,6 +138,7 @@ class MonthlySolver:
         self._add_means()
         origin = result.travelling_origin(self._month.config.evaluation)
         provenance = self._provenance.as_dict() | {"origin": origin.as_dict()}
+        provenance["shared_parameters"] = self._month.setup.unknowns.shared.as_records()
         write_normals(path, groups, NormalsHeader(self.reference(), tuple(result.days), provenance, means=result.means))
 
     def store_verdict(self, summary: Summary) -> None:
@@ -160,95 +151,76 @@ class MonthlySolver:
         store_origin(folder.normals, replace(origin, dropped_days=dropped))
 
     @stage("solution")
-    def solve(self, groups: Groups) -> None:
-        """Solve the `groups`, and free them."""
-        estimates = self._estimates
-        month, config, result = self._month, self._month.config, self.result
-        require_known_groups(config.weights, list(groups))
-        unknowns = month.setup.unknowns.dated(result.days, self.reference())
-        solver = GravitySolver(unknowns, f"The {len(result.days)} day(s) from {result.days[0]}")
+    def solve(self, groups: Groups, store: Store) -> PostFitTask | None:
+        """Solve the `groups`, and free them. Returns the post-fit pass, if any. Fitted laser ranges always have one."""
+        month = self._month
+        config = month.config
+        result = self.result
+        used = {stretch: self._used_arcs(stretch) for stretch in self._arcs}
+        solver = Solver(config, month.setup, store, used, self._estimates, month.background.reference_field)
         if config.leave_one_out.enabled:
-            self._leave_out_bad_days(groups, solver.constraints)
-        weighted = solver.weigh(groups, config.weights, config.variance_components)
-        groups.clear()
-        solution = solver.solve(weighted, self.reference(), config.solution.also_degrees)
-        self._recover_calibration(solution)
-        result.warnings += scale_warnings(result.arcs, config.blocks)
-        result.add_solution(solution)
-        if config.submonthly.enabled and config.products.submonthly:
-            result.submonthly = StoredKnots(month).interval_means(result.arcs, solution)
-        add_spans(month, result, typical_factors(estimates.month, estimates.arcs.values()))
-        self._add_noise(estimates)
+            self._leave_out_bad_days(groups, solver)
+        estimate = solver.solve(groups)
+        result.add_solution(estimate)
+        result.arcs = [replace(arc, calibration=estimate.calibration[arc.label]) for arc in result.arcs]
+        result.submonthly = estimate.submonthly
+        result.spans = estimate.spans
+        result.warnings += [*estimate.warnings, *scale_warnings(result.arcs, config.blocks, estimate.parameters)]
+        result.notes += estimate.notes
+        self._add_noise(estimate.noise)
         self._add_means()
+        if not (config.products.post_fit or config.slr.enabled):
+            return None
+        weights = {weight.name: weight.weight for weight in estimate.weighted.weights if weight.kind == "group"}
+        return PostFitTask(list(self._arcs), estimate.corrections, estimate.noise, weights)
 
-    def _leave_out_bad_days(self, groups: Groups, constraints: list[Constraint]) -> None:
-        month, result = self._month, self.result
+    def _used_arcs(self, stretch: datetime.date) -> list[UsedArc]:
+        def recovery(number: int) -> Recovery:
+            return DayRecord.read(self._month.folder.day(stretch)).recoveries[number]
 
-        def groups_of(day: datetime.date) -> Groups:
-            return read_groups(month.folder.daily_normals(day))
+        arcs = enumerate(self._arcs[stretch])
+        return [UsedArc(arc.label, *arc.span, partial(recovery, number)) for number, arc in arcs]
 
-        gravity = month.setup.unknowns.gravity
-        result.leave_one_out = remove_bad_days(groups, list(self._arcs), groups_of, gravity, constraints, month.config)
-        for one in result.leave_one_out:
-            if one.bad_day:
-                del self._arcs[first := datetime.date.fromisoformat(one.bad_day)]
-                before, after = 100 * one.ocean_wrms_m, 100 * (one.without[one.bad_day] or 0)
-                reason = f"without it the ocean RMS falls from {before:.3g} to {after:.3g} cm"
-                for day in month.stretches[first]:
-                    result.left_out.append(LeftOut(gps_seconds(day), gps_seconds(day) + DAY, reason))
-                    result.warnings.append(f"{day} is left out: {reason}.")
-        if any(one.bad_day for one in result.leave_one_out):
+    def _leave_out_bad_days(self, groups: Groups, solver: Solver) -> None:
+        result = self.result
+        result.leave_one_out = solver.remove_bad_days(groups)
+        reasons = bad_day_reasons(result.leave_one_out)
+        for stretch, reason in reasons.items():
+            del self._arcs[stretch]
+            for day in self._month.stretches[stretch]:
+                result.left_out.append(LeftOut(gps_seconds(day), gps_seconds(day) + DAY, reason))
+                result.warnings.append(f"{day} is left out: {reason}.")
+        if reasons:
             self._list_arcs()
-            self.write_normals(month.folder.draft / USED_NORMALS, groups)
+            self.write_normals(self._month.folder.draft / USED_NORMALS, groups)
             result.files.append(USED_NORMALS)
 
-    def _recover_calibration(self, solution: GravitySolution) -> None:
-        """The arcs were pre-eliminated before their groups were weighted. The least weight errs on the safe side."""
-        result, weights = self.result, [one.weight for one in solution.weighted.weights if one.kind == "group"]
-        if max(weights) > 2 * min(weights):
-            result.warnings.append(
-                "Biases and scales were fitted before the groups were weighted anew, so their errors are upper bounds."
-            )
-        found = self._with_knots(solution) if self._month.setup.submonthly else []
-        for i, recovery in enumerate(recovery for record in result.records() for recovery in record.recoveries):
-            recovery = replace(recovery, variances=recovery.variances / min(weights))
-            estimates = zip(
-                recovery.parameters, *(found[i] if found else recovery.given(solution.solution)), strict=True
-            )
-            calibration = {str(name): {"value": value, "sigma": sigma} for name, value, sigma in estimates}
-            result.arcs[i] = replace(result.arcs[i], calibration=calibration)
-
-    def _with_knots(self, solution: GravitySolution) -> list[tuple[Array, Array]]:
-        """Each arc's calibration and its errors, where it depends on sub-monthly fields too."""
-        month = self._month
-
-        def recovery(day: datetime.date, number: int) -> Recovery:
-            return DayRecord.read(month.folder.day(day)).recoveries[number]
-
-        wanted = [
-            (month.setup.knots_within(*span_of(arc)), partial(recovery, day, number))
-            for day, arcs in self._arcs.items()
-            for number, arc in enumerate(arcs)
-        ]
-        return StoredKnots(month).recovered(wanted, solution)
-
     def _add_noise(self, estimates: NoiseEstimates) -> None:
-        result, noise, frequency = self.result, self._month.setup.noise, np.geomspace(1e-5, 0.1, 200)
+        result = self.result
         result.notes += estimates.notes()
-        weights = [Weight(name, "noise", 1 / estimates.month[name], r) for name, r in estimates.redundancies.items()]
-        result.weights = [*(result.weights or ()), *weights]
-        for i, arc in enumerate(result.arcs if estimates.arcs else ()):
-            factors = {name: factor**0.5 for name, factor in estimates.factors(arc.label).items()}
-            result.arcs[i] = replace(arc, noise_factors=factors)
-            last = gps_seconds(datetime.datetime.fromisoformat(arc.end))
+        weights = list(result.weights or ())
+        for name, redundancy in estimates.redundancies.items():
+            weights.append(Weight(name, "noise", 1 / estimates.month[name], redundancy))
+        weights += [
+            Weight(f"{name} knots", "constraint", 1 / factor, None) for name, factor in estimates.knot_factors.items()
+        ]
+        result.weights = weights
+        for name in estimates.spectra:
+            density = self._month.setup.noise.density(name, estimates)
+            result.spectra[name] = _SPECTRUM_FREQUENCIES_HZ, density(_SPECTRUM_FREQUENCIES_HZ)
+
+        disturbed_seconds = 0.0
+        for number, arc in enumerate(result.arcs if estimates.arcs else ()):
+            sigma_factors = {name: factor**0.5 for name, factor in estimates.factors(arc.label).items()}
+            result.arcs[number] = replace(arc, noise_factors=sigma_factors)
             for start, end in estimates.disturbances.get(arc.label, ()):
-                result.left_out.append(LeftOut(start, min(end, last), _DISTURBED, "ranging"))
+                span = LeftOut(start, min(end, arc.span[1]), _DISTURBED, "ranging")
+                result.left_out.append(span)
+                disturbed_seconds += span.end - span.start
         result.left_out.sort()
-        lost = sum(span.end - span.start for span in result.left_out if span.reason == _DISTURBED)
-        if (share := lost / sum(arc.seconds for arc in result.arcs)) > _MOST_DISTURBED:
+        share = disturbed_seconds / sum(arc.seconds for arc in result.arcs)
+        if share > thresholds.MOST_DISTURBED_SHARE:
             result.warnings.append(
                 f"Disturbed spans take {share:.0%} of the arcs' time. If they recur over the same regions, the "
                 "background models are at fault: mend those, or set variance_components.disturbances = false."
             )
-        for name in estimates.spectra:
-            result.spectra[name] = frequency, noise.density(name, estimates)(frequency)
