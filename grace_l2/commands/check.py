@@ -6,7 +6,7 @@ from grace_l2.config.checks.idle import idle_in_files, idle_settings
 from grace_l2.config.schema import Config
 from grace_l2.inspection.checkup import Checkup, check_days, check_single_files
 from grace_l2.io.messages import once_each
-from grace_l2.missions.archive import kinematic_folder
+from grace_l2.missions.kinematic_archive import kinematic_folder
 from grace_l2.preprocessing.sources import source_of
 
 
@@ -22,7 +22,7 @@ def check(config: Config) -> Checkup:
         checkup.warnings += source.warnings
         period = period_of(config, source)
     with checkup.noting():
-        if config.observations.positions.source == "kinematic":
+        if config.reads_kinematic_orbits:
             kinematic_folder(config)
     if not period.is_given:
         checkup.problems.append("The config has no period. Set period.start.")

@@ -66,11 +66,11 @@ class PositionsSettings(GroupSettings):
     source: Literal["gnv1b", "kinematic"] = "gnv1b"
     """GNV1B, or the files in `inputs.kinematic_orbits`."""
     first_orbit: Literal["gnv1b", "kinematic"] = "gnv1b"
-    """What an orbit fit starts from. With `kinematic` no Level-1B is read, and the files may be of any satellites."""
+    """What an orbit fit starts from. With `kinematic` no GNV1B is needed, and the files may be of any satellites."""
     sigma_m: Positive = 0.02
     """The standard deviation per axis, where the positions bring no covariances."""
     sampling_s: Annotated[int, Field(ge=1, le=900)] = 30
-    """Use the epochs that are a multiple of this. Without Level-1B, any epochs that are so far apart."""
+    """Use the epochs that are a multiple of this. With a kinematic first orbit, any epochs that are so far apart."""
     edit_threshold_m: Positive | None = None
     """Remove positions whose 3-D residual in the orbit fit is above this."""
 

@@ -182,19 +182,54 @@ class Config(Section):
         return getattr(self.inputs, force) is not None if enabled == "if_given" else enabled
 
     @property
-    def primary_input(self) -> str:
-        """The key of `inputs` whose files make the arcs."""
-        return "slr" if self.slr.enabled else "kinematic_orbits" if self.has_only_positions else "level1b"
+    def fits_spheres(self) -> bool:
+        """Whether the satellites are the geodetic spheres of `slr.spheres`."""
+        return self.slr.enabled and bool(self.slr.spheres)
 
     @property
-    def has_only_positions(self) -> bool:
-        """Whether kinematic orbits are all the data."""
-        return self.observations.positions.first_orbit == "kinematic"
+    def first_orbit(self) -> Literal["gnv1b", "gps", "kinematic"]:
+        """What the orbit fit of a satellite with daily files starts from. Spheres have `inputs.first_orbits`."""
+        chosen = self.observations.positions.first_orbit
+        return "gps" if chosen == "gnv1b" and self.uses_gps else chosen
+
+    @property
+    def primary_input(self) -> str:
+        """The key of `inputs` whose files say which days have data."""
+        if self.fits_spheres:
+            return "slr"
+        return "kinematic_orbits" if self.first_orbit == "kinematic" else "level1b"
+
+    @property
+    def reads_kinematic_orbits(self) -> bool:
+        """Whether kinematic orbits are the first orbits or the observed positions."""
+        return "kinematic" in (self.first_orbit, self.observations.positions.source)
+
+    @property
+    def reads_level1b(self) -> bool:
+        """Whether the first orbits, the accelerometer or the observations are daily files of `inputs.level1b`."""
+        if self.fits_spheres:
+            return False
+        reads_gnv1b = "gnv1b" in (self.first_orbit, self.observations.positions.source)
+        return reads_gnv1b or self._uses_instruments
+
+    @property
+    def _uses_instruments(self) -> bool:
+        return self.uses("accelerometer") or bool(self.observations.ranging) or self.uses_gps
+
+    @property
+    def uses_links(self) -> bool:
+        """Whether a satellite needs the data of another: for ranging, or for a transplant."""
+        is_transplanted = self.uses("accelerometer") and self.accelerations.transplant_from is not None
+        return bool(self.observations.ranging) or is_transplanted
+
+    @property
+    def simulates_slr(self) -> bool:
+        """Whether a simulation writes laser ranges. It does so for any config that fits them."""
+        return self.slr.simulation.enabled or self.slr.enabled
 
     @property
     def weights_positions_by_covariances(self) -> bool:
-        """Whether they can have no spectrum."""
-        return self.observations.positions.source == "kinematic" and not self.has_only_positions
+        return False
 
     @property
     def validates(self) -> bool:
@@ -244,7 +279,8 @@ class Config(Section):
         """The name and the noise of the group that holds a satellite's positions, or a link's instrument."""
         name, group = self.mission.group(kind, member, self.observations, self.noise)
         # Kinematic orbits come from different receivers and centres, so no two can share an estimated spectrum.
-        is_apart = self.has_only_positions and group.spectrum.estimate and len(self.mission.used_satellites) > 1
+        is_kinematic = kind == "positions" and self.first_orbit == "kinematic"
+        is_apart = is_kinematic and group.spectrum.estimate and len(self.mission.used_satellites) > 1
         return f"{kind}_{member}" if is_apart and member else name, group
 
     @property
@@ -267,8 +303,7 @@ class Config(Section):
     @property
     def estimated_spectra(self) -> list[str]:
         """The keys of `spectra` that are estimated."""
-        has_covariances = self.weights_positions_by_covariances
-        names = [name for name, group in self.groups.items() if not (group.kind == "positions" and has_covariances)]
+        names = list(self.groups)
         if self.uses("accelerometer"):
             names += [name for name, spectrum in self.noise if name.startswith("accelerometer") and spectrum.is_given]
         return [name for name, spectrum in self.spectra.items() if spectrum.estimate and name in names]
@@ -292,8 +327,8 @@ class Config(Section):
     @model_validator(mode="after")
     def _fits_the_mission(self) -> Self:
         mission = self.mission
-        if mission.satellites and self.slr.enabled:
-            raise ValueError("slr.enabled fits the spheres of slr.spheres: remove mission")
+        if mission.satellites and self.fits_spheres:
+            raise ValueError("the spheres of slr.spheres need a run of their own: remove mission")
         for name, link in mission.used_links.items():
             if self.observations.ranging and not any(map(link.carries, self.observations.ranging)):
                 raise ValueError(f"no instrument of mission.links.{name} is on in observations: switch it off too")
@@ -305,7 +340,7 @@ class Config(Section):
     def require_known_satellites(self) -> None:
         """Raise `ValueError` if a block of parameters names a satellite that the mission does not have."""
         known = {*self.mission.satellites, *(satellite.letter for satellite in self.mission.satellites.values())}
-        if not (known or self.slr.enabled):
+        if not (known or self.fits_spheres):
             known = set("ABCD")
         for name, block in self.blocks.items():
             if unknown := set(block.satellites) - known:
@@ -315,16 +350,12 @@ class Config(Section):
     def _consistent(self) -> Self:
         if unknown := set(self.weights) - set(groups := dict.fromkeys([*_GROUPS, *self.groups])):
             raise ValueError(f"weights.{min(unknown)} is no observation group; those are {', '.join(groups)}")
-        if self.slr.enabled and (self.uses("accelerometer") or self.observations.ranging or self.gps.enabled is True):
-            raise ValueError('slr.enabled fits spheres, which carry no instruments: use extends = "slr", then solve')
-        if self.has_only_positions and (self.observations.positions.source != "kinematic" or self.slr.enabled):
-            raise ValueError('observations.positions.first_orbit = "kinematic" needs source = "kinematic"')
-        if self.has_only_positions and (self.uses("accelerometer") or self.observations.ranging or self.uses_gps):
+        if self.fits_spheres and (self._uses_instruments or self.reads_kinematic_orbits):
             raise ValueError(
-                'observations.positions.first_orbit = "kinematic" reads no Level-1B: set it to "gnv1b", or switch off '
-                "the accelerometer, ranging and GPS"
+                "the spheres of slr.spheres carry no instruments: fit them in a run of their own, with "
+                'extends = "slr", and then solve both runs together'
             )
-        if self.orbit.step_s > _LONGEST_STEP_OF_LEVEL1B_S and not self.slr.enabled:
+        if self.orbit.step_s > _LONGEST_STEP_OF_LEVEL1B_S and not self.fits_spheres:
             raise ValueError(f"orbit.step_s above {_LONGEST_STEP_OF_LEVEL1B_S} is only for geodetic spheres: lower it")
         for key in ("ilrs_id", "sp3_code"):
             if len({getattr(one, key) for one in self.slr.spheres.values()}) < len(self.slr.spheres):

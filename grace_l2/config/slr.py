@@ -62,14 +62,15 @@ class TechnicalNoteSettings(Section):
 
 
 class SlrSettings(GroupSettings):
-    """Satellite laser ranging: the fit of geodetic spheres, and the validation of orbits."""
+    """Satellite laser ranging: the fit of ranges, and the validation of orbits."""
 
     enabled: bool = False
-    """Fit the spheres to `inputs.slr`, in place of Level-1B. Otherwise those ranges validate the orbits of a run."""
+    """Fit the ranges of `inputs.slr`: to the `spheres` if there are any, and else to GRACE, beside its other
+    observations. Otherwise those ranges validate the orbits of a run."""
     sigma_m: Positive = 0.015
     """The standard deviation of a normal point."""
     edit_threshold_m: Positive | None = None
-    """Remove ranges whose residual in the orbit fit is above this."""
+    """Remove ranges whose residual in the orbit fit is above this. Without it, for GRACE, `validation.threshold_m`."""
     elevation_cutoff_deg: Annotated[float, Field(ge=3, le=80)] = 10.0
     """Leave out ranges below this elevation."""
     exclude_stations: Stations = ()
@@ -77,7 +78,7 @@ class SlrSettings(GroupSettings):
     subset: Stations = ()
     """Give the statistics of these stations too, beside those of all."""
     range_bias_sigma_m: NonNegative = 0.02
-    """Constrains the range bias of each station, sphere and arc. With 0 there is none."""
+    """Constrains the range bias of each station, satellite and arc. With 0 there is none."""
     station_sigma_m: NonNegative = 0.02
     """Constrains each station's offset in each arc, east, north and up. With 0 the stations are fixed."""
     zenith_delay_sigma_m: NonNegative = 0.05

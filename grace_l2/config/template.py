@@ -21,13 +21,15 @@ _PUBLISHED = {
 def starting_config(recipe: str) -> str:
     """A commented config for a recipe: the inputs that it needs are filled in, optional ones are commented out."""
     config = load_config(recipe)
-    has_gps = config.gps.enabled and not config.slr.enabled
+    has_gps = config.gps.enabled and not config.fits_spheres
     is_needed = {
         **dict.fromkeys((config.primary_input, *config.missing_models), True),
-        **dict.fromkeys(("slr_stations", "slr_eccentricities", "first_orbits"), config.slr.enabled),
+        "level1b": config.reads_level1b,
+        **dict.fromkeys(("slr", "slr_stations", "slr_eccentricities"), config.slr.enabled),
+        "first_orbits": config.fits_spheres,
         **dict.fromkeys(("gps_orbits", "antex"), config.gps.enabled is True),
-        "kinematic_orbits": config.observations.positions.source == "kinematic",
-        "sequence_of_events": config.primary_input == "level1b" and not config.mission.satellites,
+        "kinematic_orbits": config.reads_kinematic_orbits,
+        "sequence_of_events": config.reads_level1b and not config.mission.satellites,
     }
     is_optional = {
         **{name: getattr(config.forces, name).enabled for name in FROM_FILES},
@@ -38,7 +40,7 @@ def starting_config(recipe: str) -> str:
         "submonthly_covariance": config.submonthly.enabled and config.submonthly.constraint == "covariance",
         **dict.fromkeys(("slr", "slr_stations", "slr_eccentricities", "slr_reflector", "first_orbits"), False),
         **dict.fromkeys(("slr_post_seismic", "slr_data_handling", "ocean_loading"), config.slr.enabled),
-        **dict.fromkeys(("level1b", "sequence_of_events"), config.primary_input == "level1b"),
+        **dict.fromkeys(("level1b", "sequence_of_events"), config.reads_level1b),
     }
     inputs = ""
     for name, field in InputsSettings.model_fields.items():
@@ -46,7 +48,7 @@ def starting_config(recipe: str) -> str:
             comment_mark = "" if is_needed.get(name) else "# "
             path = _PUBLISHED.get(name, f"path/to/{name}")
             inputs += f'# {field.description}\n{comment_mark}{name} = "{path}"\n'
-    needs_no_advice = config.slr.enabled or config.estimated_spectra
+    needs_no_advice = config.fits_spheres or config.estimated_spectra
     advice = "" if needs_no_advice else '  # for a real month, "operational" finds its own noise and faults'
     return f"""extends = {json.dumps(recipe)}{advice}
 

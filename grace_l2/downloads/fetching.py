@@ -52,7 +52,7 @@ def fetch(config: Config, progress: Progress, dry_run: bool = False) -> Outcome:
                         _get(wanted, config.fetch, progress, outcome)
             # A day whose download has failed is no gap of the mission.
             has_failed = len(outcome.errors) > errors_before
-            if key == config.primary_input == "level1b" and not (dry_run or has_failed):
+            if key == "level1b" and config.reads_level1b and not (dry_run or has_failed):
                 _report_gaps(config, outcome)
     for text in once_each(outcome.warnings):
         progress.warn(text)

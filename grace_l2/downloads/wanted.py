@@ -21,10 +21,10 @@ from grace_l2.io.bundles import is_bundle
 from grace_l2.io.files import exists
 from grace_l2.io.folders import files_in, unbundled
 from grace_l2.missions import releases
-from grace_l2.missions.archive import Level1BArchive
 from grace_l2.missions.catalogue import Catalogue, DailyFiles, catalogue
-from grace_l2.missions.mission import GRACE_FO_LAUNCH, mission_of
+from grace_l2.missions.mission import GRACE_FO_LAUNCH
 from grace_l2.missions.slr_archive import GRACE_TARGETS, sphere_targets
+from grace_l2.preprocessing.sources import daily_archive
 from orbit.time import gps_seconds
 
 _WITHOUT_ACH1B = (
@@ -47,7 +47,7 @@ def wanted_for(key: str, config: Config) -> list[Wanted]:
     if key in FROM_FILES and not config.uses(key):
         return []
     if path is None:
-        if key in (*FROM_FILES, config.primary_input):
+        if key in (*FROM_FILES, config.primary_input) or (key == "level1b" and config.reads_level1b):
             raise InputError(f"The config names no inputs.{key}. Set it to the place to download to.")
         return []
     if not _is_series(key, path, config):
@@ -67,8 +67,8 @@ def wanted_for(key: str, config: Config) -> list[Wanted]:
 def _is_series(key: str, path: Path, config: Config) -> bool:
     """Whether an input is a folder of files by date, for which the table has addresses."""
     if key == "kinematic_orbits":  # the addresses are those of GRACE and GRACE-FO
-        is_of_pair = config.primary_input == "level1b" and not config.mission.satellites
-        return is_of_pair and config.observations.positions.source == "kinematic"
+        is_of_pair = config.reads_level1b and not config.mission.satellites
+        return is_of_pair and config.reads_kinematic_orbits
     return key in _SERIES and not (key == "slr" and path.is_file())
 
 
@@ -92,7 +92,8 @@ def incomplete_days(config: Config) -> dict[datetime.date, str]:
     if folder is None or not folder.exists():
         return {day: f"{folder} has no data for {day}" for day in days}
     # Kinematic and GPS orbits come from elsewhere, so a day that lacks only those is not downloaded again.
-    plain = changed(config, {"observations.positions.source": "gnv1b", "gps": GpsSettings(enabled=False)})
+    from_gnv1b = {"observations.positions.source": "gnv1b", "observations.positions.first_orbit": "gnv1b"}
+    plain = changed(config, {**from_gnv1b, "gps": GpsSettings(enabled=False)})
     reasons = _refused_days(plain)
     with_gps = {day for day, product, _ in catalogue(folder, days) if product == "GPS1B"}
     if config.uses_gps:
@@ -103,7 +104,7 @@ def incomplete_days(config: Config) -> dict[datetime.date, str]:
 def _refused_days(config: Config) -> dict[datetime.date, str]:
     days, reasons = config.period.all_days, {}
     try:
-        archive = Level1BArchive(config, mission_of(config.mission))
+        archive = daily_archive(changed(config, {"slr.enabled": False}))
     except InputError:  # a folder is empty or not there
         return {day: f"{config.inputs.level1b} has no data for {day}" for day in days}
     for day in days:
@@ -202,7 +203,7 @@ def _slr(folder: Path, config: Config) -> Iterator[Wanted]:
     spheres = [sphere for sphere in sphere_targets(config) if config.slr.spheres[sphere.name].enabled]
     for day in config.period.all_days:
         pair = GRACE_TARGETS[2:] if day >= GRACE_FO_LAUNCH else GRACE_TARGETS[:2]
-        for target in spheres if config.slr.enabled else pair:
+        for target in spheres if config.fits_spheres else pair:
             wanted = of_day("slr", day, folder, config, "The month goes without that satellite", name=target.ilrs_name)
             choices = wanted.choices
             if day < _CRD_2_SINCE:

@@ -10,28 +10,24 @@ import numpy as np
 from grace_l2.background.models import Background
 from grace_l2.config.schema import Config
 from grace_l2.errors import InputError
-from grace_l2.formats.level1b.reader import read_level1b
 from grace_l2.formats.orbits.reader import OrbitFile
-from grace_l2.formats.slr.reflector import read_reflector_table
 from grace_l2.io.messages import once_each
-from grace_l2.missions.catalogue import DailyFiles
-from grace_l2.missions.mission import GRACE_FO_LAUNCH, Mission
+from grace_l2.missions.mission import Mission
+from grace_l2.missions.reflectors import Reflectors
 from grace_l2.missions.slr_archive import GRACE_TARGETS, RangeFiles, Target, sphere_targets
-from grace_l2.slr.model import Sightings, array_correction
+from grace_l2.slr.model import Sightings
 from grace_l2.slr.orbit_error import estimate_orbit_error
 from grace_l2.slr.ranges import Screening, usable_ranges
 from grace_l2.slr.stations import Network
 from grace_l2.slr.statistics import SlrResiduals, Table, joined_table
-from orbit.attitude import attitude_at
 from orbit.environment import Frames
 from orbit.interpolation import interpolate
 from orbit.time import DAY, calendar, gps_seconds
 from orbit.track import Track
-from orbit.vectors import Array, Mask, norm
+from orbit.vectors import Array, Mask
 
 # The polynomial through an orbit's epochs: their number, and how much longer than even sampling they may take.
 _POINTS, _WIDEST_STENCIL = 10, 1.25
-_LONGEST_ATTITUDE_GAP_S, _FARTHEST_REFLECTOR_M = 60.0, 10.0
 # Above this share of outliers, what remains under the threshold no longer speaks for the orbit.
 _MOST_OUTLIERS = 0.1
 
@@ -41,8 +37,7 @@ class Validator:
 
     def __init__(self, config: Config) -> None:
         self._config, self._ranges, self._network = config, RangeFiles(config), Network(config)
-        self._table = read_reflector_table(config.inputs.slr_reflector) if config.inputs.slr_reflector else None
-        self._level1b = DailyFiles(config.inputs.level1b) if config.inputs.level1b else None
+        self._reflectors = Reflectors(config)
         self.targets = [*GRACE_TARGETS, *sphere_targets(config)]
         self.used = dict.fromkeys(filter(None, [*self._network.files, config.inputs.slr_reflector]))
 
@@ -50,8 +45,7 @@ class Validator:
         """What the validation of a day's orbits reads. Raises `InputError` for what would stop it."""
         paths = [*self._network.files, self._config.inputs.slr_reflector, *self._ranges.paths([day])]
         for one in mission.satellites:
-            target = self.target(one.sp3_code)
-            paths += [self._reflector_offset(target, day)[0], *self._attitude_files(target, day)]
+            paths += self._reflectors.files(self.target(one.sp3_code), day)
         return list(filter(None, paths))
 
     def target(self, label: str) -> Target:
@@ -86,7 +80,8 @@ class Validator:
             edited = self._edited(target, unedited[target.name], screening, warnings)
             if len(edited["time"]):
                 tables[target.name] = edited
-            screening.notes += self._reflector_notes(target)
+            if target in GRACE_TARGETS:
+                screening.notes += self._reflectors.notes
 
         stations = np.concatenate([[], *(table["station"] for table in tables.values())])
         notes = [*screening.notes, *self._network.notes(stations, "ocean_tides" in background.tides)]
@@ -123,11 +118,6 @@ class Validator:
             )
         return {key: column[~is_outlier] for key, column in table.items()}
 
-    def _reflector_notes(self, target: Target) -> list[str]:
-        if target in GRACE_TARGETS and not self._table:
-            return ["The reflector's own range correction, a few mm, needs inputs.slr_reflector."]
-        return []
-
     def _of_day(
         self, target: Target, day: datetime.date, orbits: list[OrbitFile], background: Background, screening: Screening
     ) -> Table | None:
@@ -161,41 +151,10 @@ class Validator:
 
     def _reflector(self, target: Target, day: datetime.date, sightings: Sightings, state: Array) -> Array:
         """What the reflector adds to each range, or NaN without an attitude."""
-        time = sightings.ranges.time
         if sphere := self._config.slr.spheres.get(target.name):
-            return np.full(len(time), -sphere.centre_of_mass_m)
-        (source, offset), added = self._reflector_offset(target, day), np.full(len(time), np.nan)
-        for path in self._attitude_files(target, day):
-            self.used |= dict.fromkeys(filter(None, [source, path]))
-            stars = read_level1b(path)
-            stars = stars[(np.abs(norm(stars.fields["quaternion"])[:, 0] - 1) < 1e-4)]
-            stars = stars[np.diff(stars.time, prepend=-np.inf) > 0]
-            after, edges = np.searchsorted(stars.time, time), np.concatenate([[-np.inf], stars.time, [np.inf]])
-            if (rows := (edges[after + 1] - edges[after] <= _LONGEST_ATTITUDE_GAP_S) & ~np.isnan(state[:, 0])).any():
-                attitude = attitude_at(stars.time, stars.fields["quaternion"], time[rows])
-                added[rows] = array_correction(sightings.directions(state)[rows], attitude, offset, self._table)
-        return added
-
-    def _attitude_files(self, target: Target, day: datetime.date) -> list[Path]:
-        if self._level1b is None:
-            raise InputError(f"Ranges to satellite {target.name} need its SCA1B. Set inputs.level1b.")
-        return self._level1b.get(day, "SCA1B", target.name)[:1]
-
-    def _reflector_offset(self, target: Target, day: datetime.date) -> tuple[Path | None, Array]:
-        """VSL1B is issued once or rarely, so the latest up to the day serves, or else the first."""
-        if given := self._config.slr.validation.reflector_offset_m:
-            return None, np.array(given)
-        files = self._level1b.around([day, GRACE_FO_LAUNCH]) if self._level1b else {}
-        if not (dates := sorted(key[0] for key in files if key[1:] == ("VSL1B", target.name))):
-            raise InputError(
-                f"inputs.level1b has no VSL1B file of satellite {target.name}, which gives the place of its reflector. "
-                "Add it, or set slr.validation.reflector_offset_m."
-            )
-        path = files[max((date for date in dates if date <= day), default=dates[0]), "VSL1B", target.name][0]
-        data = read_level1b(path)
-        if data.product != "VSL1B" or not len(data.time) or abs(data.fields["length"][-1, 0]) > _FARTHEST_REFLECTOR_M:
-            raise InputError(f"{path} does not hold the place of a reflector. Replace it.")
-        return path, data.fields["length"][-1] * data.fields["direction"][-1]
+            return np.full(len(state), -sphere.centre_of_mass_m)
+        self.used |= dict.fromkeys(self._reflectors.files(target, day))
+        return self._reflectors.corrections(target, day, sightings, state)
 
 
 def _states(orbits: Sequence[OrbitFile], time: Array, frames: Frames) -> Array:

@@ -36,6 +36,7 @@ class Day:
     """The screened data of a day, or of `count` joined ones. `series` is keyed by data type and letter.
 
     `left_out`, `notes` and `warnings` are from reading. `masses_kg` has the satellites whose MAS1B was used.
+    `starts_from_kinematic` says whether the kinematic positions give the first orbits.
     """
 
     date: datetime.date
@@ -47,6 +48,7 @@ class Day:
     warnings: list[str] = field(default_factory=list)
     masses_kg: dict[str, float] = field(default_factory=dict)
     count: int = 1
+    starts_from_kinematic: bool = False
 
     @property
     def span(self) -> tuple[float, float]:
@@ -61,7 +63,7 @@ def read_day(files: DayFiles, config: Config, frames: Frames | None = None) -> D
     If the config skips missing days, a file that cannot be used raises `MissingDayError`. An unusable file of one
     ranging instrument then costs only that instrument, as long as the link has the other.
     """
-    day = Day(files.day, files.mission, {}, [], [])
+    day = Day(files.day, files.mission, {}, [], [], starts_from_kinematic=config.first_orbit == "kinematic")
     usable = set(files.files)
     for key, path in files.files.items():
         data_type, letter = key
@@ -117,7 +119,7 @@ def _read_file(files: DayFiles, key: tuple[str, str], config: Config) -> Level1B
         return read_kinematic(
             files.files[key],
             files.covariances.get(letter),
-            any_epochs=config.has_only_positions,
+            any_epochs=config.first_orbit == "kinematic",
             continuations=files.continuations.get(letter, ()),
         )
     return read_level1b(files.files[key])
@@ -238,9 +240,8 @@ def _distance(one: Level1B, other: Level1B, frames: Frames) -> float:
 
 def require_different_satellites(days: Sequence[Day], frames: Frames) -> None:
     """Centres name a satellite differently, and its positions must not count twice."""
-    alone = [
-        (day, day.series[key]) for day in days for key in day.series if key[0] == "kinematic" and len(day.series) == 1
-    ]
+    single = [day for day in days if day.starts_from_kinematic and len(day.mission.satellites) == 1]
+    alone = [(day, day.series["kinematic", day.mission.satellites[0].letter]) for day in single]
     for (day, one), (its_day, other) in combinations(alone, 2):
         if day.date == its_day.date and _distance(one, other, frames) < _MOST_FROM_NAVIGATION_M:
             raise InputError(

@@ -2,7 +2,7 @@
 
 import datetime
 import math
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Sequence
 from functools import partial
 from itertools import pairwise
@@ -20,8 +20,7 @@ from grace_l2.formats.slr.crd import Pass
 from grace_l2.io.left_out import LeftOut, spans_of
 from grace_l2.missions.archive import DayFiles, Days
 from grace_l2.missions.slr_archive import GRACE_TARGETS, SphereArchive
-from grace_l2.observations.observation import rules
-from grace_l2.observations.slr import SlrRanges
+from grace_l2.observations.slr import TOO_LOW, SlrRanges
 from grace_l2.parameters.forces import force_parameters
 from grace_l2.preprocessing.arc import Arc, SatelliteArc
 from grace_l2.preprocessing.first_orbits import FirstOrbit
@@ -34,13 +33,12 @@ from grace_l2.slr.stations import Network
 from orbit.environment import Frames
 from orbit.time import DAY, calendar, gps_seconds
 from orbit.track import Force
-from orbit.vectors import Array, rotate_back
+from orbit.vectors import Array
 
 # With less, a sphere's ranges hardly determine its own orbit.
 _FEWEST_RANGES, _FEWEST_PASSES = 15, 4
 # The model that carries a first orbit to an arc: the degree of its field, and its other forces.
 _ROUGH_DEGREE, _ROUGH_FORCES = 20, ("third_bodies", "drag")
-_LOW = "below slr.elevation_cutoff_deg"
 
 
 class SphereSource(ArcSource):
@@ -125,7 +123,8 @@ class SphereSource(ArcSource):
     ) -> Arc:
         config, environment, satellites = self.config, background.frames.at(time), {}
         sightings = Sightings.of(ranges, self._network, background.frames, background.tides.get("ocean_tides"))
-        parts, states, left_out = [], [], []
+        parts = []
+        left_out = []
         for one in self.archive.mission.satellites:
             own, found = sightings[ranges.satellite == one.name], self.archive.first_orbit(one.name, middle)
             if not (found and len(own.position)):
@@ -140,26 +139,13 @@ class SphereSource(ArcSource):
                     f"{calendar(time[0]):%Y-%m-%d} on. Give an orbit of that satellite that is nearer in time."
                 )
             low = elevation < config.slr.elevation_cutoff_deg
-            left_out += spans_of(own.ranges.time, low, _LOW, "slr")
-            screened = screened | {_LOW: screened.get(_LOW, 0) + int(low.sum())}
+            left_out += spans_of(own.ranges.time, low, TOO_LOW, "slr")
+            screened = screened | {TOO_LOW: screened.get(TOO_LOW, 0) + int(low.sum())}
             satellites[one.name] = SatelliteArc(track, forces, force_parameters(config.blocks, None, forces))
-            parts.append(own[~low])
-            states.append(state[~low])
-        sightings, state = Sightings.joined(parts), np.vstack(states)
-        observation = SlrRanges(
-            name="slr",
-            time=sightings.ranges.time,
-            sigma=config.slr.sigma_m,
-            sightings=sightings,
-            sight=rotate_back(sightings.horizon, sightings.directions(state)),
-            mapping=sightings.mapping(state),
-            place=np.arange(len(state), dtype=float),
-            settings=config.slr,
-            unedited=Counter(sightings.ranges.station.tolist()),
-            screened=screened,
-            **rules(config.slr, config.slr.edit_threshold_m),
-        )
-        return Arc(satellites, {"slr": observation} if len(state) else {}, background, config, left_out)
+            centre_of_mass = np.full(np.sum(~low), -config.slr.spheres[one.name].centre_of_mass_m)
+            parts.append((own[~low], state[~low], centre_of_mass))
+        observation = SlrRanges.of(parts, config.slr, config.slr.edit_threshold_m, screened)
+        return Arc(satellites, {"slr": observation} if len(observation.time) else {}, background, config, left_out)
 
 
 def _enough(ranges: Ranges | None, time: Array, screening: Screening) -> Ranges | None:

@@ -21,7 +21,7 @@ def split_day(day: Day, screened: Sequence[LeftOut], rules: ArcsSettings) -> tup
         "attitude": rules.attitude_gap_s,
         "accelerometer": rules.accelerometer_gap_s,
     }
-    if not any(data_type in ("positions", "navigation") for data_type, _ in day.series):
+    if day.starts_from_kinematic:
         longest["kinematic"] = rules.position_gap_s
     first, last, left_out = midnight, next_midnight, []
     for (data_type, satellite), data in day.series.items():

@@ -23,6 +23,7 @@ from grace_l2.missions.mission import Mission
 from grace_l2.preprocessing.assembly import make_arc, require_series
 from grace_l2.preprocessing.day import Day, read_day, require_different_satellites
 from grace_l2.preprocessing.event_spans import require_own_events, unclosed_warnings
+from grace_l2.preprocessing.observation_types.base import ObservationType
 from grace_l2.preprocessing.screening import screen
 from grace_l2.preprocessing.source import ArcSource, Stretch, Survey, no_ranging_error
 from grace_l2.preprocessing.splitting import split_day
@@ -56,8 +57,13 @@ def stretches(days: Days, longest_arc_s: float) -> dict[datetime.date, Days]:
 class DailySource(ArcSource):
     """The arcs of satellites that have daily series. Without a `mission`, those are of GRACE or GRACE-FO."""
 
-    def __init__(self, config: Config, archive: Archive, mission: Mission | None) -> None:
-        self.config, self.folder, self.archive = config, getattr(config.inputs, config.primary_input), archive
+    def __init__(
+        self, config: Config, archive: Archive, mission: Mission | None, types: Sequence[ObservationType]
+    ) -> None:
+        self.config = config
+        self.folder = getattr(config.inputs, config.primary_input)
+        self.archive = archive
+        self._types = types
         self._event_file = config.inputs.sequence_of_events
         self._events = read_events(self._event_file) if self._event_file else []
         self.files = [*filter(None, [self._event_file]), *config.series_files]
@@ -72,10 +78,16 @@ class DailySource(ArcSource):
             return {None: files}
         return {name: files.of(part) for name, part in files.mission.formations.items()}
 
+    def _read_day(self, files: DayFiles, frames: Frames | None) -> Day:
+        day = read_day(files, self.config, frames)
+        for observation_type in self._types:
+            observation_type.report(day)
+        return day
+
     def survey(self, files: DayFiles, frames: Frames | None) -> Survey:
         contents, notes, warnings = [], [], []
         for name, own in self._parts(files).items():
-            day = read_day(own, self.config, frames)
+            day = self._read_day(own, frames)
             screened = screen(day, self._events, self.config.screening, frames)
             spans, _ = split_day(day, screened, self.config.arcs)
             for span in spans:
@@ -134,7 +146,7 @@ class DailySource(ArcSource):
         for files in days:
             try:
                 with stage("reading"):
-                    read.append(day := read_day(files, config, frames))
+                    read.append(day := self._read_day(files, frames))
             except MissingDayError as error:
                 self._leave_out(files.day, name, error, stretch)
                 continue
@@ -147,7 +159,9 @@ class DailySource(ArcSource):
             data = _joined(read)
             screened = screen(data, self._events, config.screening, frames)
             spans, gaps = split_day(data, screened, config.arcs)
-        stretch.makers += [partial(make_arc, data, span, screened, config=config, formation=name) for span in spans]
+        for span in spans:
+            maker = partial(make_arc, data, span, screened, config=config, types=self._types, formation=name)
+            stretch.makers.append(maker)
         stretch.left_out += _of(name, [*screened, *gaps])
         stretch.warnings += unclosed_warnings(screened)
         for day in read:

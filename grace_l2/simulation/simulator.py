@@ -46,7 +46,7 @@ from orbit.time import DAY, gps_seconds
 def write_simulation(config: Config, out: Path, overwrite: bool, progress: Progress) -> Path:
     """Write a simulation's models, Level-1B and truth. Returns the path of the `run.toml` that processes them."""
     out = out.resolve()
-    if config.slr.enabled:
+    if config.fits_spheres:
         raise InputError("To simulate spheres, take a recipe of GRACE, and name them in slr.simulation.")
     config = changed(config, {"period": simulated_period(config.period)})
     days = config.period.all_days
@@ -74,13 +74,13 @@ def write_simulation(config: Config, out: Path, overwrite: bool, progress: Progr
         write_file(draft / SIMULATION.marker, description)
         paths = write_models(config, all_days, draft / "models")
         paths |= {"level1b": draft / "level1b", "truth": draft / "truth.gfc"}
-        if config.simulation.kinematic_orbits or config.observations.positions.source == "kinematic":
+        if config.simulation.kinematic_orbits or config.reads_kinematic_orbits:
             paths["kinematic_orbits"] = draft / "level1b" / "kinematic"
         if writes_gps(config):
             paths |= gps_paths(paths["level1b"])
             if config.inputs.gps_orbits or config.inputs.gps_clocks or config.inputs.antex:
                 progress.warn("The simulation has a GPS constellation of its own, in place of the one in inputs.")
-        if config.slr.simulation.enabled:
+        if config.simulates_slr:
             paths |= slr_paths(paths["level1b"])
         if announced := faults.announced(mission.satellites[0].letter):
             paths["sequence_of_events"] = draft / "level1b" / "sequence_of_events.txt"
@@ -94,7 +94,7 @@ def write_simulation(config: Config, out: Path, overwrite: bool, progress: Progr
         constellation = SimulatedConstellation(gps_seconds(days[0]))
         if writes_gps(config):
             constellation.write(days, truth.background.frames, paths)
-        lasers = SimulatedSlr(config, truth) if config.slr.simulation.enabled else None
+        lasers = SimulatedSlr(config, truth) if config.simulates_slr else None
         flown = _orbits(config, mission, placement, truth, faults, replay, all_days)
         progress.begin("Simulating", len(all_days))
         for day, orbits in zip(all_days, flown, strict=True):

@@ -36,7 +36,7 @@ class Origin:
     def of_run(cls, config: Config, checksums: Mapping[str, str], aod1b_release: int | None = None) -> Self:
         """All that follows from a run's config, and from the `checksums` of its inputs by their full paths."""
         missions: dict[str, list[str]]
-        if config.slr.enabled:
+        if config.fits_spheres:
             missions = {"SLR": []}
         elif config.mission.used_satellites:
             missions = {config.mission.name: sorted(config.mission.used_satellites)}
@@ -47,8 +47,8 @@ class Origin:
             missions=missions,
             orbit_files=orbit_files(checksums, config.inputs.kinematic_orbits),
             is_simulated=config.inputs.truth is not None,
-            has_spheres=config.slr.enabled,
-            has_others=not config.slr.enabled,
+            has_spheres=config.fits_spheres,
+            has_others=not config.fits_spheres,
             dropped_days=None if config.leave_one_out.enabled else [],
         )
 

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from grace_l2.config.checks.given import Key
+from grace_l2.config.data import PositionsSettings
 from grace_l2.config.forces import FROM_FILES
 from grace_l2.config.parameters import RANGING_QUANTITIES, ParameterBlock
 from grace_l2.config.schema import Config
@@ -133,7 +134,12 @@ _NOISE_ESTIMATION = Need(
 )
 _SPECTRUM_ESTIMATION = Need("a spectrum with estimate = true", "noise.*.estimate", lambda c, _: c.estimated_spectra)
 _FIRST_ORBIT = "observations.positions.first_orbit"
-_NOT_KINEMATIC = _is("observations.positions.source", "gnv1b") | _is(_FIRST_ORBIT, "kinematic")
+_READS_LEVEL1B = Need(
+    f'{_FIRST_ORBIT} = "gnv1b", or another product of Level-1B',
+    f"{_FIRST_ORBIT} {_GPS_SWITCHES} {_RANGING_SWITCHES} forces.accelerometer.enabled",
+    lambda c, _: c.reads_level1b,
+)
+_LINKED = Need("ranging or a transplant", _RANGING_SWITCHES, lambda c, _: c.uses_links)
 _CONSTRAINT = Need("a constraint", "constraints", lambda c, _: any(one.enabled for one in c.constraints.values()))
 _CONSTRAINED = _is("submonthly.constraint", "covariance", "kaula")
 _FIRST_ORDER = Need("no submonthly.autoregression", "submonthly.autoregression", lambda _, s: not s.autoregression)
@@ -167,9 +173,11 @@ _LINKS_A_LASER = Need(
 )
 _SURFACE_FORCE = _force("drag") | _force("sunlight") | _force("earth_radiation")
 
-_SPHERES = _on("slr")
-_LEVEL1B = Need("Level-1B, so not with slr.enabled = true", "slr.enabled", lambda c, _: not c.slr.enabled)
-_RANGES, _WRITES_SLR = _SPHERES | _set("inputs.slr"), _on("slr.simulation")
+_FITTED_RANGES = _on("slr")
+_SPHERES = Need("slr.enabled = true and slr.spheres", "slr.enabled slr.spheres", lambda c, _: c.fits_spheres)
+_LEVEL1B = Need("satellites other than slr.spheres", "slr.enabled slr.spheres", lambda c, _: not c.fits_spheres)
+_RANGES = _FITTED_RANGES | _set("inputs.slr")
+_WRITES_SLR = _on("slr.simulation") | _FITTED_RANGES
 
 _MODELS = "|".join(FROM_FILES)
 _BACKGROUND = f"frames forces inputs.{_MODELS}|eop|ephemeris"
@@ -179,6 +187,7 @@ _SLR_FIT = (
     "slr.sigma_m|sigma_factor|sigma_from_residuals|edit_sigmas|edit_threshold_m|range_bias_sigma_m|station_sigma_m "
     "slr.zenith_delay_sigma_m|daily_zenith_delay_sigma_m"
 )
+_OF_OBSERVED_POSITIONS = "|".join(name for name in PositionsSettings.model_fields if name != "first_orbit")
 _SPECTRA = ("noise.*", "simulation.noise.spectra.*", "mission.*.*.noise.*")
 _MEMBERS = "mission.satellites.*.letter|mass_kg|accelerometer|position_sigma_m mission.links.*.letter|instruments"
 
@@ -238,15 +247,18 @@ CONDITIONS: list[tuple[tuple[str, ...], str, Need]] = [
     (_RUN, "mission.satellites.*.position_sigma_m mission.satellites.*.noise.positions", _POSITIONS),
     (_RUN, "mission.satellites.*.noise.accelerometer_xz|accelerometer_y", _ACCELEROMETER),
     (_RUN, "mission.*.*.noise.*.floor", _set("{table}.estimate")),
-    (_RUN, "mission.satellites.*.noise.positions.estimate|floor", _NOT_KINEMATIC),
     # Observations
     (_RUN, "observations|noise.range_rate screening.antenna_offset_rate_m_s|signal_to_noise_db_hz", _K_BAND),
     (_RUN, "observations|noise.laser", _LASER),
-    (_RUN, "observations|noise.positions", _POSITIONS),
-    (_RUN, "inputs.kinematic_orbits", _is("observations.positions.source", "kinematic")),
+    (_RUN, f"noise.positions observations.positions.{_OF_OBSERVED_POSITIONS}", _POSITIONS),
+    (
+        _RUN,
+        "inputs.kinematic_orbits",
+        _is("observations.positions.source", "kinematic") | _is(_FIRST_ORBIT, "kinematic"),
+    ),
     (_RUN, "gps inputs.gps_orbits|gps_clocks|antex|gps_residual_maps", _GPS),
-    (_RUN, "inputs.level1b", _is(_FIRST_ORBIT, "gnv1b") | _set("inputs.slr")),
-    (_RUN, "mission.links", _is(_FIRST_ORBIT, "gnv1b")),
+    (_RUN, "inputs.level1b", _READS_LEVEL1B | _set("inputs.slr")),
+    (_RUN, "mission.links", _is(_FIRST_ORBIT, "gnv1b") | _LINKED),
     (_RUN, "gps.leading", _NO_RANGING),
     (_RUN, "accelerations forces.accelerometer noise.accelerometer_xz|accelerometer_y", _ACCELEROMETER),
     (_RUN, "accelerations.transplant_spikes", _set("accelerations.transplant_from")),
@@ -260,7 +272,8 @@ CONDITIONS: list[tuple[tuple[str, ...], str, Need]] = [
     (_RUN, "screening.exclude.*.data", _ITS_DATA),
     # Satellite laser ranging
     (_RUN, f"slr {_STATIONS} inputs.slr_reflector", _RANGES),
-    (_RUN, f"{_SLR_FIT} slr.spheres inputs.first_orbits weights.slr", _SPHERES),
+    (_RUN, f"{_SLR_FIT} weights.slr", _FITTED_RANGES),
+    (_RUN, "slr.spheres inputs.first_orbits", _SPHERES),
     (_ALL, "slr.spheres", _on("{table}")),
     (_RUN, "slr.validation inputs.slr_reflector|level1b|kinematic_orbits|sequence_of_events|gps_orbits", _LEVEL1B),
     (_RUN, "observations|noise|weights.positions screening forces.satellite_mass_kg solution.iterations", _LEVEL1B),
@@ -281,7 +294,6 @@ CONDITIONS: list[tuple[tuple[str, ...], str, Need]] = [
     (_RUN, "aod_errors inputs.aod_covariance", _on("aod_errors")),
     (_RUN, "noise.*.floor", _set("{table}.estimate")),
     (_RUN, "noise.accelerometer_xz|accelerometer_y.estimate", _A_SPECTRUM),
-    (_RUN, "noise.positions.estimate|floor", _NOT_KINEMATIC),
     (_RUN, "tide_errors", _on("tide_errors")),
     (_SOLVES, "tide_parameters", _on("tide_parameters")),
     (_RUN, "inputs.tide_covariance", _on("tide_parameters") | _on("tide_errors")),

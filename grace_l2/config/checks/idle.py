@@ -130,7 +130,7 @@ def _on_simulation(config: Config, world: Config) -> Config:
     names = [*world.missing_models]
     if world.simulation.gps.enabled or world.uses_gps:
         names.append("gps_orbits")
-    if world.slr.simulation.enabled:
+    if world.simulates_slr:
         names.append("slr")
     if _announces_events(world):
         names.append("sequence_of_events")

@@ -11,9 +11,9 @@ from grace_l2.formats.level1b.writer import write_level1b
 from grace_l2.formats.orbits.groops_text import write_groops_text
 from grace_l2.formats.orbits.kinematic import read_kinematic, write_kinematic_orbit
 from grace_l2.formats.orbits.sp3 import write_sp3
-from grace_l2.missions.archive import Level1BArchive
 from grace_l2.missions.mission import BUILT_IN
 from grace_l2.preprocessing.day import read_day
+from grace_l2.preprocessing.sources import daily_archive
 from orbit.time import gps_seconds
 
 DATE = datetime.date(2008, 7, 1)  # second 172800 of GPS week 1486
@@ -53,7 +53,7 @@ def day(tmp_path, frames):
     settings = [f"inputs.level1b={tmp_path}/l1b", f"inputs.kinematic_orbits={tmp_path}/kinematic"]
     settings += ["observations.positions.source=kinematic", "forces.satellite_mass_kg=480"]
     config = load_config("no_accelerometer", settings)
-    return lambda: read_day(Level1BArchive(config).files(DATE), config, frames)
+    return lambda: read_day(daily_archive(config).files(DATE), config, frames)
 
 
 @pytest.fixture

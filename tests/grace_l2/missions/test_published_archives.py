@@ -17,8 +17,8 @@ from grace_l2.formats.level1b.reader import Level1B, read_level1b
 from grace_l2.formats.level1b.writer import classic_header, write_level1b
 from grace_l2.io import bundles
 from grace_l2.io.messages import once_each
-from grace_l2.missions.archive import Level1BArchive
 from grace_l2.preprocessing.day import read_day
+from grace_l2.preprocessing.sources import daily_archive
 from grace_l2.runtime.mpi import ALONE, Communicator
 from grace_l2.runtime.provenance import Provenance
 from orbit.time import gps_seconds
@@ -153,7 +153,7 @@ def test_an_empty_act1b_points_to_ach1b(config, tmp_path):
     assert path.name == "ACT1B_2023-06-01_D_04.txt"
     path.write_text("".join(path.read_text().splitlines(True)[:-2]).replace("num_records: 2", "num_records: 0"))
     with pytest.raises(InputError, match=r"ACT1B_2023-06-01_D.*no record.*ACH1B.*ACX2.*transplant_from"):
-        read_day(Level1BArchive(config(JUNE)).files(JUNE), config(JUNE))
+        read_day(daily_archive(config(JUNE)).files(JUNE), config(JUNE))
 
 
 class SecondOfFour(Communicator):

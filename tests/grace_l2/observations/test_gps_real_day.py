@@ -9,9 +9,9 @@ from cases.gps import DATE, orbit_differences, precise_orbit, real_settings
 
 from grace_l2 import load_config, run
 from grace_l2.gps import model
-from grace_l2.missions.archive import Level1BArchive
 from grace_l2.observations.code_and_phase import CodeAndPhase
 from grace_l2.preprocessing.day import read_day
+from grace_l2.preprocessing.sources import daily_archive
 from orbit import Track
 
 
@@ -32,7 +32,7 @@ def test_the_orbit_from_rinex_alone_agrees_with_the_precise_one(shared, tmp_path
 def test_real_phases_confirm_the_small_terms_and_their_signs(shared, frames, monkeypatch, measured):
     """At the epochs of the 15-minute clocks, which have no interpolation error, and along the precise orbit."""
     config = load_config("gps_orbit", real_settings(shared))
-    reception = read_day(Level1BArchive(config).files(DATE), config, frames).gps["B"]
+    reception = read_day(daily_archive(config).files(DATE), config, frames).gps["B"]
     time, position, velocity = precise_orbit(shared)
     orbit, tracking = Track.from_itrs(frames.at(time), position, velocity), reception.tracking
     ranges = model.model_ranges(tracking, reception.receiver, orbit)

@@ -12,10 +12,10 @@ from scipy.spatial.transform import Rotation
 from grace_l2 import load_config, simulate
 from grace_l2.formats.level1b.reader import read_level1b
 from grace_l2.io.left_out import outside
-from grace_l2.missions.archive import Level1BArchive
 from grace_l2.missions.mission import GRACE
 from grace_l2.preprocessing.day import Day, read_day
 from grace_l2.preprocessing.screening import screen
+from grace_l2.preprocessing.sources import daily_archive
 from orbit.attitude import attitude_at, quaternions_of
 from orbit.vectors import dot, unit
 
@@ -89,7 +89,7 @@ def test_simulated_swings_keep_their_ranging_and_lose_a_false_correction(tmp_pat
     ]
     settings += ["simulation.events.false={kind='antenna_offset', start_h=7, minutes=3, size=2e-6}"]
     config = load_config(simulate(load_config("standard", settings), tmp_path))
-    day = read_day(Level1BArchive(config).files(config.period.start), config)
+    day = read_day(daily_archive(config).files(config.period.start), config)
     time = day.series["range_rate", "X"].time
     (span,) = screen(day, [], RULES, frames)
     assert (span.start - time[0], span.end - time[0]) == pytest.approx((25200 - 600, 25380 + 600), abs=10)

@@ -14,10 +14,10 @@ from grace_l2.formats.level1b.reader import read_level1b
 from grace_l2.formats.level1b.writer import write_level1b
 from grace_l2.io.files import checksum
 from grace_l2.io.input_watch import watching_inputs
-from grace_l2.missions.archive import Level1BArchive
 from grace_l2.missions.mission import GRACE
 from grace_l2.preprocessing.day import Day, read_day
 from grace_l2.preprocessing.screening import screen
+from grace_l2.preprocessing.sources import daily_archive
 
 DATE = datetime.date(2008, 7, 1)
 SHORT = ["period.days=1", *first_hours(4, days=1)]
@@ -84,7 +84,7 @@ def test_a_missing_accelerometer_gets_a_transplant_without_the_donors_spikes(cha
 
 
 def first_day(config):
-    return read_day(Level1BArchive(config).files(DATE), config)
+    return read_day(daily_archive(config).files(DATE), config)
 
 
 def with_laser(changed, tmp_path, *settings):
@@ -132,11 +132,11 @@ def test_a_file_that_changes_during_the_job_is_not_skipped(changed, tmp_path):
 def test_a_damaged_bundle_costs_only_what_it_holds(changed, tmp_path):
     config = changed(lambda data: data, "period.missing_days=skip")
     (tmp_path / "level1b/laser_2008-07-01.tgz").write_bytes(tar_of({"LRI1B_2008-07-01_X_02.dat": b"1"})[:-30])
-    (warning,) = Level1BArchive(config).files(DATE).warnings
+    (warning,) = daily_archive(config).files(DATE).warnings
     assert warning.startswith("laser_2008-07-01.tgz is damaged")
     (tmp_path / "level1b/SCA1B_2008-07-01_A_02.dat").unlink()
     with pytest.raises(MissingDayError, match=r"laser_2008-07-01\.tgz is damaged"):
-        Level1BArchive(config).files(DATE)
+        daily_archive(config).files(DATE)
 
 
 def test_repeated_records_count_once_and_contradicting_ones_are_left_out(changed):
