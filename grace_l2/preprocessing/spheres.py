@@ -142,7 +142,7 @@ class SphereSource(ArcSource):
             left_out += spans_of(own.ranges.time, low, TOO_LOW, "slr")
             screened = screened | {TOO_LOW: screened.get(TOO_LOW, 0) + int(low.sum())}
             satellites[one.name] = SatelliteArc(track, forces, force_parameters(config.blocks, None, forces))
-            centre_of_mass = np.full(np.sum(~low), -config.slr.spheres[one.name].centre_of_mass_m)
+            centre_of_mass = np.full(np.count_nonzero(~low), -config.slr.spheres[one.name].centre_of_mass_m)
             parts.append((own[~low], state[~low], centre_of_mass))
         observation = SlrRanges.of(parts, config.slr, config.slr.edit_threshold_m, screened)
         return Arc(satellites, {"slr": observation} if len(observation.time) else {}, background, config, left_out)

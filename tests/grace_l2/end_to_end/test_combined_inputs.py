@@ -145,7 +145,7 @@ def test_kinematic_covariances_go_with_a_spectrum_beside_level1b(world, tmp_path
     frequency, density = np.loadtxt(tmp_path / "out/noise_positions.txt", unpack=True)
     sigma = np.median(density[(frequency > 1e-4) & (frequency < 1e-3)]) / np.sqrt(2 * 30)  # white, every 30 s
     measured("sigma of the positions", sigma)
-    assert sigma == pytest.approx(0.016, rel=0.3)  # the median of the simulated sigmas
+    assert sigma == pytest.approx(0.016, rel=0.15)  # the median of the simulated sigmas
 
 
 def test_a_simulation_of_a_mission_with_gps_and_laser_ranges_starts_from_kinematic_orbits(tmp_path, measured):
