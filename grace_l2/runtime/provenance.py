@@ -74,6 +74,7 @@ class Provenance:
         given_inputs = config.inputs.model_dump(exclude_none=True)
         named = sorted(name for name in given_inputs if stage_in(config, f"inputs.{name}") == Stage.ORBITS)
         data = [_RESULTS_VERSION, named, list(map(str, self.days)), checksums]
+        data += _unusually_weighted_positions(config)
         if self.live:
             data.append(self.live)
 
@@ -114,3 +115,19 @@ class Provenance:
                 if path not in (inputs.static_field, inputs.time_variable_field):
                     later_files.add(str(path))
         return settings, [digest for path, digest in digests.items() if path not in later_files]
+
+
+def _unusually_weighted_positions(config: Config) -> list[str]:
+    """The groups of kinematic positions that have a spectrum beside Level-1B, or none with a kinematic first orbit.
+
+    A spectrum takes the place of their covariances, so whether they have one reaches the orbit fit. The usual cases
+    are left out, and so keep the keys of earlier releases.
+    """
+    if config.observations.positions.source != "kinematic":
+        return []
+    names = []
+    for name, group in config.groups.items():
+        has_spectrum = group.spectrum.is_given or group.spectrum.estimate
+        if group.kind == "positions" and has_spectrum != (config.first_orbit == "kinematic"):
+            names.append(name)
+    return names

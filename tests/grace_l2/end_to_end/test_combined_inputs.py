@@ -159,3 +159,10 @@ def test_a_simulation_of_a_mission_with_gps_and_laser_ranges_starts_from_kinemat
     measured("phase and ranges", (arc["gps"]["Solo"]["phase_rms_m"], summary["slr"]["rms_m"]))
     assert arc["gps"]["Solo"]["phase_rms_m"] < 0.004
     assert summary["slr"]["satellites"]["Solo"]["rms_m"] < 0.013
+
+
+@pytest.mark.parametrize("recipe", ["standard", "kinematic"])
+def test_a_spectrum_of_kinematic_positions_repeats_the_orbit_fit(recipe):
+    """A stored fit has a factor on the covariances without a spectrum, and a sigma in metres with one."""
+    configs = [load_config(recipe, [KINEMATIC[0], f"noise.positions.estimate={on}"]) for on in ("true", "false")]
+    assert len({Provenance(config, [], {}).keys["orbits"] for config in configs}) == 2
