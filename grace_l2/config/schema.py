@@ -228,10 +228,6 @@ class Config(Section):
         return self.slr.simulation.enabled or self.slr.enabled
 
     @property
-    def weights_positions_by_covariances(self) -> bool:
-        return False
-
-    @property
     def validates(self) -> bool:
         """Whether a run compares its orbits with laser ranges that they were not fitted to."""
         return self.inputs.slr is not None and not self.slr.enabled

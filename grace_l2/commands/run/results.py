@@ -118,7 +118,7 @@ class MonthResult:
         self.result.origin = replace(self.result.origin, missions=missions)
         self.result.means = {}
         config = self._month.config
-        needs_ranging = config.primary_input == "level1b" and config.observations.ranging and not self._month.adapt
+        needs_ranging = config.observations.ranging and not self._month.adapt
         if needs_ranging and all(arc.range_rate_rms_m_s is None for arc in self.result.arcs):
             raise no_ranging_error("no arc has any after screening and editing")
 

@@ -140,7 +140,7 @@ def test_any_satellite_with_a_kinematic_orbit_can_have_an_accelerometer(world, t
 
 def test_kinematic_covariances_go_with_a_spectrum_beside_level1b(world, tmp_path, measured):
     settings = [KINEMATIC[0], "observations.positions.sigma_m=0.2", "noise.positions.estimate=true"]
-    settings += ["observations.range_rate.enabled=false", "inputs.slr=null"]
+    settings += ["observations.range_rate.enabled=false", "inputs.slr=null", *first_hours(6, days=1)]
     summary_of(world, settings, tmp_path / "out")
     frequency, density = np.loadtxt(tmp_path / "out/noise_positions.txt", unpack=True)
     sigma = np.median(density[(frequency > 1e-4) & (frequency < 1e-3)]) / np.sqrt(2 * 30)  # white, every 30 s
