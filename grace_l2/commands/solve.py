@@ -24,7 +24,7 @@ def write_solution(files: FileCombination, out: Path, overwrite: bool, progress:
     config = files.config
     require_solving_memory(len(files.combination.unknowns.names))
     result = Result("solution", config.solution.max_degree, files.days, origin=files.origin, means=files.means)
-    result.warnings += files.combination.warnings()
+    result.warnings += files.warnings()
     result.notes += files.notes()
     inputs = [*files.inputs, *filter(None, [config.inputs.truth, config.evaluation.technical_note])]
     OutputFolder(out, SOLUTION, inputs).require_room([SOLUTION.last], overwrite=overwrite)

@@ -8,8 +8,9 @@ from grace_l2.config.checks.idle import refuse_idle
 from grace_l2.config.schema import Config
 from grace_l2.errors import InputError, RunError
 from grace_l2.estimation.in_memory import estimate_arcs, normals_of_arc, solve_normals
+from grace_l2.estimation.origins import origin_of
 from grace_l2.estimation.solving import Estimate
-from grace_l2.formats.normals.stored import FieldNormals
+from grace_l2.formats.normals.stored import FieldNormals, NormalsHeader
 from grace_l2.io.messages import warn_of
 from grace_l2.missions.mission import Mission
 from grace_l2.orbit_fit.editing import failure_of, fit_arc
@@ -18,7 +19,7 @@ from grace_l2.preprocessing.arc import Arc
 from grace_l2.runtime.cores import fair_threads, own_cores
 from grace_l2.runtime.mpi import ALONE
 from grace_l2.solution.addition import require_addable
-from grace_l2.solution.stored import NormalsSource, origin_of
+from grace_l2.solution.system import NormalSystem, PlainUnknowns
 from neq import Constraint, NormalEquations, SingularSystemError
 from orbit.propagation import ConvergenceError
 
@@ -78,12 +79,12 @@ def solve_field(normals: FieldNormals | Iterable[FieldNormals], constraints: Seq
     """Solve normal equations, or the sum of several, under the constraints of their config and any further ones."""
     parts = [normals] if isinstance(normals, NormalEquations) else normals
     total: FieldNormals | None = None
-    sources: list[NormalsSource] = []
+    headers: list[NormalsHeader] = []
     for part in parts:
         if not isinstance(part, FieldNormals):
             raise InputError("solve_field needs the a priori field too. Give it what arc_normals or read_normals give.")
         if part.header and part.header.config:
-            sources.append(NormalsSource(Path(f"part {len(sources) + 1}"), part.header, origin_of(part.header)))
+            headers.append(part.header)
         if total is None:
             total = part.copy()
         else:
@@ -91,13 +92,29 @@ def solve_field(normals: FieldNormals | Iterable[FieldNormals], constraints: Seq
     if total is None:
         raise InputError("solve_field was given no normal equations.")
     header = total.require_header()
-    # Files must not share days, as arcs may. Only the files have the checksums of their inputs.
-    require_addable([source for source in sources if source.header.provenance.get("sha256")])
-    for source in sources[1:]:
-        require_addable([sources[0], source], are_independent=True)
+    _require_one_solution(headers)
     config = header.config
     if config is None:
         raise InputError("These normal equations are a working file of a run. Finish the run, and use its normals.h5.")
     found = solve_normals(total, config, constraints)
-    warn_of([*(text for source in sources for text in source.origin.warnings), *found.warnings])
+    warn_of([*(text for header in headers for text in origin_of(header).warnings), *found.warnings])
     return found
+
+
+def _require_one_solution(headers: Sequence[NormalsHeader]) -> None:
+    """Refuse parts that cannot be added as they are."""
+    # The checks need no matrices.
+    parts = [
+        NormalSystem({}, PlainUnknowns(()), header.reference, header.days, origin_of(header), name=f"part {number}")
+        for number, header in enumerate(headers, start=1)
+    ]
+    # Files must not share days, as arcs may. Only the files have the checksums of their inputs.
+    files = [part for part, header in zip(parts, headers, strict=True) if header.provenance.get("sha256")]
+    require_addable(files)
+    for part in parts[1:]:
+        require_addable([parts[0], part], are_independent=True)
+    if len(files) > 1 and any(header.provenance.get("shared_parameters") for header in headers):
+        raise InputError(
+            'Each of these files has parameters of its own with scope = "solution", which a plain sum would merge. '
+            "Use grace_l2.solve, which pre-eliminates them."
+        )

@@ -12,7 +12,6 @@ from grace_l2.config.loading import amend_config
 from grace_l2.config.schema import Config
 from grace_l2.config.stages import Stage, stage_of
 from grace_l2.errors import InputError
-from grace_l2.estimation.from_config import unknowns_of
 from grace_l2.estimation.stored_normals import StoredNormals
 from grace_l2.formats.normals.stored import FIELD_MODELS
 from grace_l2.formats.run_folder import normals_in
@@ -65,8 +64,11 @@ class FileCombination:
         _require_changeable(self._first.config, self.config, tides)
         refuse_idle(self.config, "solve --tides" if tides else "solve")
 
-        unknowns = unknowns_of(self.config)
         systems = [file.system(self.config) for file in self._files]
+        if len(systems) > 1 or tides:
+            systems = [system.without_shared() for system in systems]
+        unknowns = systems[0].unknowns
+        assert isinstance(unknowns, Unknowns)
         self.days = sorted({day for system in systems for day in system.days})
         self._require_unknowns(unknowns, tides)
         zonals = zonals_of_spheres([] if tides else systems, unknowns.names, self.config.slr.determines)
@@ -83,12 +85,25 @@ class FileCombination:
         if self.tide_model:
             self.inputs += tide_files(self.tide_model)
 
+    def warnings(self) -> Iterator[str]:
+        """What may make the result wrong."""
+        yield from self.combination.warnings()
+        for file, system in zip(self._files, self.combination.systems, strict=True):
+            if self.config.variance_components.groups and len(system.groups) < len(file.groups):
+                yield (
+                    f"The groups of {file.path} share parameters, so they get one estimated weight together. "
+                    "Set their ratio in weights, to what solve estimates for this file alone."
+                )
+
     def notes(self) -> Iterator[str]:
         """What the user should know about the combination."""
         combination = self.combination
         yield from notes_on_sum(combination.systems, combination.are_independent)
         if len(self._files) > 1 and any(_has_submonthly_fields(file.config) for file in self._files):
             yield "Each file has eliminated sub-monthly fields of its own. Only the arcs of one run share theirs."
+        pairs = zip(self._files, combination.systems, strict=True)
+        if any(len(system.parameters) < len(file.groups.parameters) for file, system in pairs):
+            yield 'Each file keeps its own parameters with scope = "solution". They are pre-eliminated.'
         if combination.left_to_spheres:
             zonals = [name.component.upper().replace("_", "") for name in combination.left_to_spheres]
             yield f"The laser ranges to the spheres determine {' and '.join(zonals)}."
@@ -109,6 +124,10 @@ class FileCombination:
         for model in models:
             stored["sha256"] = self._first.checksums(model) | stored["sha256"]
         stored["config"]["slr"]["determines"] = []
+        groups = {group for system in self.combination.systems for group in system.groups}
+        stored["config"]["weights"] = {
+            group: weight for group, weight in self.config.weights.items() if group in groups
+        }
         if self.combination.estimates_system_weights:
             stored["config"]["weights"] = {}
             stored["config"]["variance_components"]["groups"] = False

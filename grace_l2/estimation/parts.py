@@ -13,12 +13,13 @@ from grace_l2.errors import InputError
 from grace_l2.estimation.arcs import UsedArc, days_of
 from grace_l2.estimation.daily import DailyNormals
 from grace_l2.estimation.knots import StoredKnots
+from grace_l2.formats.normals.stored import ALL_GROUPS
 from grace_l2.parameters.submonthly import SubmonthlyField
 from grace_l2.parameters.unknowns import Unknowns
 from grace_l2.solution.precision import PrecisionError
-from grace_l2.solution.solver import GravitySolution, GravitySolver, Part, SolvedField
+from grace_l2.solution.solver import GravitySolution, Part, SolvedField
 from grace_l2.solution.submonthly import WantedRecovery
-from grace_l2.solution.weighting import WeightedNormals
+from grace_l2.solution.system import NormalSystem
 from neq.elimination import Recovery
 from orbit.time import DAY, calendar, gps_seconds
 
@@ -139,9 +140,10 @@ def _solve_span(
     reference_of: ReferenceOf,
 ) -> SolvedField:
     reference = reference_of(days, whole.field.max_degree)
-    unknowns = daily.setup.unknowns.dated(days, reference).truncated(max_degree or whole.field.max_degree)
-    solver = GravitySolver(unknowns, f"Its {len(days)} day(s)")
+    unknowns = daily.setup.unknowns.truncated(max_degree or whole.field.max_degree)
+    groups = {ALL_GROUPS: daily.of(stretches, unknowns.names)}
+    system = NormalSystem(groups, unknowns, reference, tuple(days), name=f"its {len(days)} day(s)")
     weights = {constraint.name: constraint.weight for constraint in whole.weighted.constraints}
-    constraints = [replace(constraint, weight=weights[constraint.name]) for constraint in solver.constraints]
-    solved = solver.solve(WeightedNormals(daily.of(stretches, unknowns.names), constraints, [], []), reference)
+    constraints = [replace(constraint, weight=weights[constraint.name]) for constraint in system.constraints]
+    solved = replace(system, given_constraints=constraints).solve_field()
     return SolvedField(solved.field, solved.sigmas, solved.reference, solved.sigma0, solved.constrained)

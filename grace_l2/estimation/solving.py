@@ -18,9 +18,9 @@ from grace_l2.evaluation.leave_one_out import Round, find_bad_days
 from grace_l2.formats.normals.stored import Groups
 from grace_l2.normals.post_fit import Corrections
 from grace_l2.normals.setup import EstimationSetup
-from grace_l2.parameters.unknowns import Unknowns
-from grace_l2.solution.solver import GravitySolution, GravitySolver, Part
+from grace_l2.solution.solver import GravitySolution, Part
 from grace_l2.solution.submonthly import WantedRecovery
+from grace_l2.solution.system import NormalSystem
 from grace_l2.solution.weighting import require_known_groups
 from grace_l2.stochastic.estimates import NoiseEstimates
 from neq import Constraint
@@ -69,19 +69,32 @@ class Solver:
     def reference(self) -> Stokes:
         return self.reference_of(days_of(self.arcs), self.setup.unknowns.gravity.max_degree)
 
-    def _unknowns(self) -> Unknowns:
-        return self.setup.unknowns.dated(days_of(self.arcs), self.reference)
+    def _system(self, groups: Groups) -> NormalSystem:
+        """The `groups` with the config's weights and all constraints."""
+        require_known_groups(self.config.weights, list(groups))
+        days = days_of(self.arcs)
+        system = NormalSystem(
+            groups,
+            self.setup.unknowns,
+            self.reference,
+            tuple(days),
+            weights=self.config.weights,
+            variance_components=self.config.variance_components,
+            name=f"the {len(days)} day(s) from {days[0]}",
+            advice=f"{NormalSystem.advice}, and pass --overwrite",
+        )
+        return system.with_constraints(self.extra)
 
     def remove_bad_days(self, groups: Groups) -> list[Round]:
         """Take the stretches that spoil the solution out of the `groups` and out of `used`, the worst first."""
-        require_known_groups(self.config.weights, list(groups))
+        constraints = self._system(groups).constraints
         daily = DailyNormals(self.setup, self.store, self.config.weights, self.noise.knot_factors)
         whole = daily.sum(list(self.used), order=list(groups)) if self.setup.knot_fields else groups
         rounds = find_bad_days(
             list(self.used),
             partial(daily.without, whole, list(self.used)),
             self.setup.unknowns.gravity,
-            [*self._unknowns().constraints(), *self.extra],
+            constraints,
             self.config.leave_one_out,
             self.config.evaluation,
         )
@@ -102,16 +115,14 @@ class Solver:
         """Solve the `groups`, and free them."""
         config = self.config
         days = days_of(self.arcs)
-        require_known_groups(config.weights, list(groups))
-        solver = GravitySolver(self._unknowns(), f"The {len(days)} day(s) from {days[0]}", self.extra)
-        weighted = solver.weigh(groups, config.weights, config.variance_components)
+        system = self._system(groups).weighted()
         groups.clear()
-        solution = replace(solver.solve(weighted, self.reference, config.solution.also_degrees), days=tuple(days))
+        solution = system.solve_field(config.solution.also_degrees)
 
         knots = StoredKnots(self.setup, self.store, self._elimination)
         values = solution.solution.values
         of_knots = {block: rows[:, 0] for block, rows in knots.values_and_errors(values[:, None]).items()}
-        weights = {weight.name: weight.weight for weight in weighted.weights if weight.kind == "group"}
+        weights = {weight.name: weight.weight for weight in system.applied_weights if weight.kind == "group"}
         warnings = []
         if max(weights.values()) > 2 * min(weights.values()) and any(arc.recovery for arc in self.arcs):
             warnings.append(

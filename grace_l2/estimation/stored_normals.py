@@ -1,6 +1,7 @@
 """From an HDF5 or SINEX file of normal equations to a normal system."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 
 from force_models.stokes import layout
@@ -8,11 +9,12 @@ from grace_l2.config.schema import Config
 from grace_l2.config.stored import stored_config
 from grace_l2.errors import InputError
 from grace_l2.estimation.from_config import unknowns_of
+from grace_l2.estimation.origins import model_checksums, origin_of
 from grace_l2.formats.normals.names import stokes_indices
 from grace_l2.formats.normals.sinex import is_sinex, read_sinex
 from grace_l2.formats.normals.stored import ALL_GROUPS, Groups, read_groups, read_normals_header
-from grace_l2.solution.background_record import model_checksums
-from grace_l2.solution.stored import StoredGroups, origin_of, with_summary, without_dropped_days
+from grace_l2.parameters.shared import SharedParameters
+from grace_l2.solution.stored import StoredGroups, with_summary, without_dropped_days
 from grace_l2.solution.system import NormalSystem
 
 
@@ -70,9 +72,10 @@ class StoredNormals:
 
     def system(self, config: Config) -> NormalSystem:
         """The file's equations, with the unknowns, weights and constraints of this config."""
+        shared = SharedParameters.from_records(self.header.provenance.get("shared_parameters", ()))
         return NormalSystem(
             self.groups,
-            unknowns_of(config),
+            replace(unknowns_of(config), shared=shared),
             self.header.reference,
             days=tuple(sorted(set(self.header.days))),
             origin=self.origin,

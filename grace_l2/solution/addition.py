@@ -32,14 +32,19 @@ def add_systems(
     The sum corrects `reference`, or by default the `common_reference`. Each system is passed through `prepare` just
     before it is added, so that only one is in memory at a time. Groups are added if `group_name` gives them the same
     name; it may hold the `{number}` of the system. Raises `InputError` as `require_addable` does.
+
+    Each system's shared parameters are pre-eliminated, unless `unknowns` has shared parameters too.
     """
     require_addable(systems, are_independent)
     keeps_model = reference is None and share_reference_model(systems)
     reference = reference or common_reference(systems)
+    keeps_shared = isinstance(unknowns, Unknowns) and bool(unknowns.shared.names)
     groups: dict[str, NormalEquations] = {}
     weights: dict[str, float] = {}
 
     def add(part: NormalSystem, factor: float, number: int) -> None:
+        if not keeps_shared:
+            part = part.without_shared()
         part = part.selected(unknowns.names)
         # Corrections to one time-variable model are the same unknowns, although its mean differs between the parts.
         part = part.rescaled(reference.gm, reference.radius) if keeps_model else part.shifted(reference)

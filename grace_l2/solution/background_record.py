@@ -3,26 +3,17 @@
 The static and the time-variable a priori field are not among them, because a solution restores both.
 """
 
-import hashlib
-import re
 from collections.abc import Iterator, Mapping
-from itertools import dropwhile, takewhile
-from pathlib import Path
 from typing import Any
 
-from grace_l2.background.mass_archive import is_series_name
-from grace_l2.background.tides import holds_atmospheric_tides
-from grace_l2.config.schema import Config
 from grace_l2.formats.gravity.aod1b import release_in_names
 from grace_l2.formats.gravity.field_release import NO_RELEASE
-from grace_l2.formats.tides.models import FILE_LIST
-from grace_l2.io.folders import PACKED
 
 # For each model that was used, its facts. A fact that is not known is left out.
 BackgroundRecord = dict[str, dict[str, Any]]
 
 # The models, each with the keys of its section in `forces` that change what it removes.
-_SETTINGS = {
+MODEL_SETTINGS = {
     "aod1b": ("component", "max_degree"),
     "ocean_tides": ("waves", "admittance", "max_degree"),
     "atmospheric_tides": ("waves", "phases", "max_degree"),
@@ -32,33 +23,6 @@ _SETTINGS = {
     "third_bodies": (),
     "relativity": (),
 }
-_FROM_FIXED_FILES = ("ocean_tides", "atmospheric_tides", "ocean_pole_tide")
-_DATE_IN_NAME = r"\d{4}-\d\d-\d\d|\d{8}_\d\d"
-
-
-def background_record(config: Config, checksums: Mapping[str, str], aod1b_release: int | None) -> BackgroundRecord:
-    """The record of a run with this config, whose inputs have these `checksums` by their full paths."""
-    forces = config.forces.model_dump(mode="json")
-    record = {
-        model: {key: forces[model][key] for key in keys} for model, keys in _SETTINGS.items() if config.uses(model)
-    }
-    for model, facts in record.items():
-        if facts.get("waves"):
-            facts["waves"] = sorted(facts["waves"])
-        if model in _FROM_FIXED_FILES and (files := model_checksums(config, checksums, model)):
-            digest = hashlib.sha256("".join(sorted(files.values())).encode())
-            facts["content"] = digest.hexdigest()[:16]
-    if "aod1b" in record:
-        files = {Path(path).name: digest[:16] for path, digest in checksums.items() if is_series_name(Path(path))}
-        record["aod1b"]["files"] = files
-        if files:
-            undated = re.sub(_DATE_IN_NAME, "*", min(files))
-            record["aod1b"]["series"] = Path(re.sub(f"{PACKED}$", "", undated, flags=re.I)).stem.upper()
-        if aod1b_release is not None:
-            record["aod1b"]["release"] = aod1b_release
-            if holds_atmospheric_tides(aod1b_release) and "content" not in record.get("atmospheric_tides", {}):
-                record.pop("atmospheric_tides", None)  # the run has left that model out
-    return record
 
 
 def release_lines(record: BackgroundRecord | None) -> list[str]:
@@ -71,32 +35,9 @@ def release_lines(record: BackgroundRecord | None) -> list[str]:
     return [] if release is None else [f"aod1b_release: {release:02d}"]
 
 
-def model_checksums(config: Config, checksums: Mapping[str, str], model: str) -> dict[str, str]:
-    """The checksums of a background model: of the file named, or of a tide model's file list and what it lists."""
-    inputs = {name: path for name, path in config.inputs if isinstance(path, Path)}
-    stored = {Path(path): digest for path, digest in checksums.items()}
-    named = inputs.pop(model, None)
-    if named is None:
-        return {}
-    lists = [path for path in stored if path.name.endswith(FILE_LIST) and path.is_relative_to(named)]
-    if not lists:
-        aod1b_tides = [path for path in stored if path.is_relative_to(named) and path.name.startswith("AOD1B_ATM_")]
-        if aod1b_tides and model == "atmospheric_tides":
-            return {str(path): stored[path] for path in aod1b_tides}
-        return {str(path): digest for path, digest in stored.items() if named in (path, path.parent)}
-    file_list = min(lists, key=lambda path: path.parent != named)
-    others = [path for path in inputs.values() if not file_list.is_relative_to(path)]
-
-    def is_listed(path: Path) -> bool:
-        return path.is_relative_to(file_list.parent) and not any(map(path.is_relative_to, others))
-
-    following = dropwhile(lambda path: path != file_list, stored)  # they are stored in the order of reading
-    return {str(path): stored[path] for path in takewhile(is_listed, following)}
-
-
 def differences(first: BackgroundRecord, second: BackgroundRecord, degree: int, share_days: bool) -> Iterator[str]:
     """How two backgrounds differ up to a `degree`, each difference as a part of a sentence."""
-    for model in _SETTINGS:
+    for model in MODEL_SETTINGS:
         if (model in first) != (model in second):
             yield f"only the {'first' if model in first else 'second'} has forces.{model}"
         elif model in first:

@@ -4,9 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields
 from typing import Any, Self
 
-from grace_l2.config.schema import Config
-from grace_l2.missions.overlap import may_share_satellites, orbit_files
-from grace_l2.solution.background_record import BackgroundRecord, background_record
+from grace_l2.missions.overlap import may_share_satellites
+from grace_l2.solution.background_record import BackgroundRecord
 
 _VERSION = 1
 
@@ -31,26 +30,6 @@ class Origin:
     field_doubts: list[str] = field(default_factory=list)
     is_bad: bool = False
     dropped_days: list[str] | None = field(default_factory=list)
-
-    @classmethod
-    def of_run(cls, config: Config, checksums: Mapping[str, str], aod1b_release: int | None = None) -> Self:
-        """All that follows from a run's config, and from the `checksums` of its inputs by their full paths."""
-        missions: dict[str, list[str]]
-        if config.fits_spheres:
-            missions = {"SLR": []}
-        elif config.mission.used_satellites:
-            missions = {config.mission.name: sorted(config.mission.used_satellites)}
-        else:
-            missions = {"GRACE": []}
-        return cls(
-            background=background_record(config, checksums, aod1b_release),
-            missions=missions,
-            orbit_files=orbit_files(checksums, config.inputs.kinematic_orbits),
-            is_simulated=config.inputs.truth is not None,
-            has_spheres=config.fits_spheres,
-            has_others=not config.fits_spheres,
-            dropped_days=None if config.leave_one_out.enabled else [],
-        )
 
     @classmethod
     def of_sum(cls, parts: Sequence[Self]) -> Self:

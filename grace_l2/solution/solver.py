@@ -1,22 +1,18 @@
 """From groups of normal equations to gravity fields, and to what else is estimated beside them."""
 
 import datetime
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from force_models.stokes import Stokes
-from grace_l2.config.stochastic import VarianceComponentsSettings
-from grace_l2.errors import InputError
-from grace_l2.formats.normals.stored import Groups
 from grace_l2.parameters.gravity import GravityParameters
 from grace_l2.parameters.unknowns import Unknowns
 from grace_l2.solution.precision import enough_precision
-from grace_l2.solution.weighting import WeightedNormals, weigh
-from neq import Constraint, NormalEquations, SingularSystemError, Solution, TiledMatrix
+from grace_l2.solution.weighting import WeightedNormals
+from neq import Constraint, NormalEquations, Solution, TiledMatrix
 from neq.solution import eliminate, estimate, solve_nested
 from orbit.vectors import Array
 
@@ -102,60 +98,40 @@ class GravitySolution(SolvedField):
         return matrix
 
 
-class GravitySolver:
-    """Solves normal equations under the constraints of their unknowns, and any `extra` ones.
-
-    `subject` names the data in an error.
-    """
-
-    def __init__(self, unknowns: Unknowns, subject: str, extra: Sequence[Constraint] = ()) -> None:
-        self._unknowns, self._subject = unknowns, subject
-        self.constraints = [*unknowns.constraints(), *extra]
-
-    @contextmanager
-    def _determined(self, max_degree: int) -> Iterator[None]:
-        try:
-            with enough_precision():
-                yield
-        except (SingularSystemError, np.linalg.LinAlgError) as error:
-            reason = error if isinstance(error, SingularSystemError) else "the normal equations are singular"
-            raise InputError(
-                f"{self._subject} do not determine a field to degree {max_degree}: {reason}. Lower "
-                "solution.max_degree, add days, or add a constraint (constraints.NAME.sigma), and pass --overwrite."
-            ) from None
-
-    def weigh(
-        self, groups: Groups, weights: Mapping[str, float], settings: VarianceComponentsSettings
-    ) -> WeightedNormals:
-        with self._determined(self._unknowns.gravity.max_degree):
-            return weigh(groups, weights, self.constraints, settings, self._unknowns.parts)
-
-    def solve(self, weighted: WeightedNormals, reference: Stokes, also_degrees: Sequence[int] = ()) -> GravitySolution:
-        """Solve to the full degree, and to each of `also_degrees` that is lower."""
-        unknowns, normals, highest = self._unknowns, weighted.normals, self._unknowns.gravity.max_degree
-        fewer = [unknowns.truncated(degree) for degree in sorted({*also_degrees}) if degree < highest]
-        with self._determined(highest):
-            solutions = solve_nested(normals, weighted.constraints, [one.names for one in fewer])
-        *lower, solved = (
-            _field(one.gravity, solution, weighted.constraints, reference)
-            for one, solution in zip([*fewer, unknowns], solutions, strict=True)
-        )
-        solution = solutions[-1]
-        products = {
-            name: part.product(solution.values[normals.indices(part.names)], reference)
-            for name, part in unknowns.others.items()
-        }
-        return GravitySolution(
-            **vars(solved), products=products, lower=lower, unknowns=unknowns, weighted=weighted, solution=solution
-        )
+def solve_gravity(
+    unknowns: Unknowns, weighted: WeightedNormals, reference: Stokes, also_degrees: Sequence[int]
+) -> GravitySolution:
+    """Solve to the full degree, and to each of `also_degrees` that is lower. Raises what `neq.solve` raises."""
+    normals = weighted.normals
+    constraints = weighted.constraints
+    degrees = [degree for degree in sorted(set(also_degrees)) if degree < unknowns.gravity.max_degree]
+    subsets = [unknowns.truncated(degree) for degree in degrees]
+    *lower_solutions, solution = solve_nested(normals, constraints, [subset.names for subset in subsets])
+    lower = [
+        _field(subset.gravity, lower_solution, constraints, reference)
+        for subset, lower_solution in zip(subsets, lower_solutions, strict=True)
+    ]
+    products = {
+        name: part.product(solution.values[normals.indices(part.names)], reference)
+        for name, part in unknowns.others.items()
+    }
+    solved = _field(unknowns.gravity, solution, constraints, reference)
+    return GravitySolution(
+        **vars(solved), products=products, lower=lower, unknowns=unknowns, weighted=weighted, solution=solution
+    )
 
 
 def _field(
     gravity: GravityParameters, solution: Solution, constraints: Sequence[Constraint], reference: Stokes
 ) -> SolvedField:
-    place = {name: i for i, name in enumerate(solution.parameters)}
-    own = [place[name] for name in gravity.names]
-    field, sigmas = gravity.product(solution.values[own], reference), gravity.as_vector(solution.sigmas[own])
-    pulled = {name for constraint in constraints for name in constraint.parameters}
-    constrained = gravity.as_vector(np.array([name in pulled for name in gravity.names], float))
-    return SolvedField(field, sigmas, reference.truncated(0, gravity.max_degree), solution.sigma0, constrained)
+    row_of = {name: row for row, name in enumerate(solution.parameters)}
+    rows = [row_of[name] for name in gravity.names]
+    constrained_names = {name for constraint in constraints for name in constraint.parameters}
+    is_constrained = np.array([name in constrained_names for name in gravity.names], float)
+    return SolvedField(
+        field=gravity.product(solution.values[rows], reference),
+        sigmas=gravity.as_vector(solution.sigmas[rows]),
+        reference=reference.truncated(0, gravity.max_degree),
+        sigma0=solution.sigma0,
+        constrained=gravity.as_vector(is_constrained),
+    )

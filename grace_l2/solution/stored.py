@@ -3,10 +3,9 @@
 import datetime
 from collections.abc import Callable, ItemsView, Iterator, Mapping, Sequence, ValuesView
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
-from force_models.stokes import Stokes
 from grace_l2.errors import InputError
 from grace_l2.formats.normals.stored import Groups, NormalsHeader, read_groups, read_normals_header, write_normals
 from grace_l2.formats.summary import read_summary
@@ -42,27 +41,6 @@ class StoredGroups(Mapping[str, NormalEquations]):
         return self._read().values()
 
 
-@dataclass
-class NormalsSource:
-    """What is known of normal equations without their matrices."""
-
-    path: Path
-    header: NormalsHeader
-    origin: Origin
-
-    @property
-    def name(self) -> str:
-        return str(self.path)
-
-    @property
-    def days(self) -> tuple[datetime.date, ...]:
-        return self.header.days
-
-    @property
-    def reference(self) -> Stokes:
-        return self.header.reference
-
-
 def without_dropped_days(path: Path) -> Path:
     """The file itself, or if its run has dropped days, the file of the remaining days."""
     provenance = read_normals_header(path).provenance
@@ -74,16 +52,6 @@ def without_dropped_days(path: Path) -> Path:
         days = day_ranges(map(datetime.date.fromisoformat, dropped))
         raise InputError(f"{path} holds {days}, which leave_one_out found bad. Give the {USED_NORMALS} of its run.")
     return used
-
-
-def origin_of(header: NormalsHeader) -> Origin:
-    """The origin in a header. Where an earlier release has stored none, it follows from the config and checksums."""
-    provenance = header.provenance
-    if "origin" in provenance or header.config is None:
-        origin = Origin.from_dict(provenance.get("origin", {}))
-    else:
-        origin = Origin.of_run(header.config, provenance.get("sha256", {}))
-    return replace(origin, warnings=[*provenance.get("warnings", ()), *origin.warnings])
 
 
 def with_summary(origin: Origin, path: Path, header: NormalsHeader) -> Origin:

@@ -19,10 +19,11 @@ from grace_l2.errors import InputError
 from grace_l2.formats.normals.names import stokes_indices
 from grace_l2.formats.normals.stored import ALL_GROUPS
 from grace_l2.parameters.parametrization import SolutionParameters
+from grace_l2.parameters.shared import SharedParameters
 from grace_l2.parameters.unknowns import Unknowns
 from grace_l2.solution.origin import Origin
 from grace_l2.solution.precision import PrecisionError, enough_precision
-from grace_l2.solution.solver import GravitySolution, GravitySolver
+from grace_l2.solution.solver import GravitySolution, solve_gravity
 from grace_l2.solution.stored import StoredGroups
 from grace_l2.solution.weighting import Weight, WeightedNormals, weigh
 from neq import Constraint, NormalEquations, Parameter, SingularSystemError, Solution, solve
@@ -172,6 +173,23 @@ class NormalSystem:
             reduced = eliminate(self.normals(), parameters, acting)
         return replace(self, groups={ALL_GROUPS: reduced}, weights={})
 
+    def without_shared(self) -> Self:
+        """The system with the parameters that its arcs share pre-eliminated, as a sum with other solutions needs it.
+
+        The work is done only when the matrix is used.
+        """
+        if not isinstance(self.unknowns, Unknowns):
+            return self
+        shared = set(self.unknowns.shared.names)
+        removed = [name for name in self.parameters if name in shared]
+        if not removed:
+            return self
+        kept = tuple(name for name in self.parameters if name not in shared)
+        constraints = self.unknowns.shared.constraints() if self.given_constraints is None else self.constraints
+        system = replace(self, advice="Give the parameters that its arcs share a sigma, in a new run")
+        groups = StoredGroups([ALL_GROUPS], kept, lambda: dict(system.eliminated(removed, constraints).groups))
+        return replace(self, groups=groups, unknowns=replace(self.unknowns, shared=SharedParameters()), weights={})
+
     def eliminated_per_group(self, parameters: Sequence[Parameter]) -> Self:
         """The system in which each group estimates these parameters for itself, without a constraint."""
         if not parameters:
@@ -233,7 +251,7 @@ class NormalSystem:
             system.normals(), system.constraints, list(system.applied_weights), list(system.weight_warnings)
         )
         with self.solvable():
-            solution = GravitySolver(self.unknowns, self.name).solve(weighted, self.reference, also_degrees)
+            solution = solve_gravity(self.unknowns, weighted, self.reference, also_degrees)
         return replace(solution, days=self.days)
 
     @contextmanager

@@ -14,6 +14,7 @@ from grace_l2.commands.run.plan import Month
 from grace_l2.commands.run.post_fit import PostFitTask
 from grace_l2.errors import InputError
 from grace_l2.estimation.arcs import UsedArc
+from grace_l2.estimation.origins import origin_of_run
 from grace_l2.estimation.solving import Solver
 from grace_l2.estimation.store import Store
 from grace_l2.evaluation.leave_one_out import bad_day_reasons
@@ -30,7 +31,6 @@ from grace_l2.products.result import Result, Summary, satellites_by_mission
 from grace_l2.runtime.provenance import Provenance
 from grace_l2.runtime.stopwatch import seconds_so_far, stage
 from grace_l2.slr.statistics import SlrResiduals
-from grace_l2.solution.origin import Origin
 from grace_l2.solution.stored import USED_NORMALS, store_origin
 from grace_l2.solution.weighting import Weight
 from grace_l2.stochastic import thresholds
@@ -70,7 +70,7 @@ class MonthResult:
         result.warnings += self._estimates.warnings(month.setup.noise.model_errors)
         aod1b = month.background.aod1b
         release = aod1b.release(gps_seconds(next(iter(self._arcs.values()))[0].days[0])) if aod1b else None
-        result.origin = Origin.of_run(month.config, provenance.checksums, release)
+        result.origin = origin_of_run(month.config, provenance.checksums, release)
         self._list_arcs()
         if month.validator:
             self._validate(month.validator)

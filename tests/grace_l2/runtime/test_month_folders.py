@@ -10,8 +10,8 @@ from conftest import PLAIN, SMALL, first_hours
 from grace_l2 import InputError, load_config, read_field, run, simulate, solve
 from grace_l2.cli.options import one_month
 from grace_l2.config.schema import Config
+from grace_l2.estimation.origins import model_checksums
 from grace_l2.runtime.locks import locked
-from grace_l2.solution.background_record import model_checksums
 
 SPAN = ["period.start=2008-06-30", "solution.max_degree=3", *first_hours(4, datetime.date(2008, 6, 30), 2)]
 
