@@ -45,7 +45,9 @@ day that is not simulated, and an `inputs.truth` that `simulate` would replace.
 **Stage** is the first stage that `run` does again when the key changes: `orbits`, `normals` or `solution`.
 A key has the stage of its section, unless it states another.
 A key marked `constraints` acts on the solution. Where the noise is estimated, it acts on the normal equations too.
-So does `inputs.tide_covariance` with `tide_errors`. Switching `weights`, `variance_components.groups`, `spans` or
+So does `inputs.tide_covariance` with `tide_errors`. Knots (`submonthly`, `aod_errors.across_arcs`) are eliminated under
+the weights, so with them `weights`, `variance_components` and all constraints act on the normal equations.
+Switching `weights`, `variance_components.groups`, `spans` or
 `leave_one_out` on or off can change which normal equations are stored, and then they are formed again.
 `none` marks the keys of other commands than `run`.
 

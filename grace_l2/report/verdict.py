@@ -128,11 +128,6 @@ def header_lines(verdict: Mapping[str, Any]) -> list[str]:
     return [f"verdict: {verdict['status']}", *(f"reason: {reason}" for reason in verdict["reasons"])]
 
 
-def verdict_of(summary: Summary) -> dict[str, Any]:
-    """The verdict of a stored summary, which an earlier release may have left out."""
-    return dict(summary.get("verdict") or judge(summary, EvaluationSettings()))
-
-
 def _is_noisy(summary: Summary, settings: EvaluationSettings) -> bool:
     return not ocean_noise(summary) <= settings.ocean_limit_m  # so that NaN is noisy
 

@@ -15,10 +15,11 @@ from grace_l2.background.mass_archive import MassArchive
 from grace_l2.background.models import Background
 from grace_l2.background.tides import tide_model
 from grace_l2.config.forces import AtmosphericTidesSettings, OceanTidesSettings
+from grace_l2.estimation.origins import background_record
 from grace_l2.formats.gravity.aod1b import write_aod1b
 from grace_l2.formats.tides.iers import write_iers_tides
 from grace_l2.formats.tides.models import read_tides, tide_files
-from grace_l2.solution.background_record import background_record, release_lines
+from grace_l2.solution.background_record import release_lines
 from orbit.tidal_arguments import doodson_multipliers
 from orbit.time import gps_seconds
 

@@ -11,6 +11,7 @@ from conftest import first_hours
 import grace_l2
 import neq
 from grace_l2 import InputError, RunError, arc_normals, fit_orbit, load_config, read_arcs, read_field, solve_field
+from grace_l2.formats.normals.stored import NormalsPart
 from grace_l2.io.labelled import as_gps_seconds
 from orbit.time import gps_seconds
 
@@ -66,7 +67,7 @@ def test_a_sum_over_days_corrects_their_mean_background_and_unlike_ones_are_refu
     header = one.header
     later = replace(header.reference, coefficients=header.reference.coefficients + 3e-10)
     days = (datetime.date(2008, 7, 2), datetime.date(2008, 7, 3))
-    other = replace(one, header=replace(header, reference=later, days=days))
+    other = replace(one, header=replace(header, reference=later, days=days), parts=(NormalsPart(one.parameters),))
     change = solve_field([one, other]).reference.coefficients - one.reference.coefficients
     np.testing.assert_allclose(change, 2e-10, rtol=1e-5)
     other.header = replace(other.header, provenance={"config": {"inputs": {"static_field": "another.gfc"}}})
