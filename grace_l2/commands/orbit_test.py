@@ -48,7 +48,7 @@ def orbit_test(
         OutputFolder(Path(out).expanduser(), ORBIT_TEST, paths).require_room(_RESULTS, overwrite=overwrite)
     ranking = rank_fields(paths, expand(orbits, {".*": "file"}), config, max_degree, arc_hours, progress)
 
-    checksums = {str(path): checksum(path) for path in dict.fromkeys(ranking.inputs)}
+    checksums = {str(path): checksum(path) for path in dict.fromkeys([*ranking.inputs, *config.series_files])}
     provenance = Provenance(config, [], checksums).as_dict()
     summary = {
         "fields": ranking.fields,
