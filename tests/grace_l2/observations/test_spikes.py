@@ -1,13 +1,11 @@
 """Spike editing removes spikes, and keeps the signal of the ice sheets."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
+from cases.rough_worlds import ice_settings
 from conftest import PLAIN
 
-from grace_l2 import fit_orbit, load_config, read_arcs, read_field, simulate
-from grace_l2.formats.gravity.icgem import write_icgem
+from grace_l2 import fit_orbit, load_config, read_arcs, simulate
 from grace_l2.observations.spikes import find_spikes
 
 
@@ -15,16 +13,10 @@ from grace_l2.observations.spikes import find_spikes
 def ice_fit(shared, tmp_path_factory):
     """A day of GRACE-FO without faults. Its signal is 1.5 times the real change from 2010 to December 2019."""
     folder = tmp_path_factory.mktemp("ice")
-    static_path = shared / "data/static/ITSG-Grace2018s.gfc"
-    static = read_field(static_path).constant.truncated(0, 60).coefficients
-    month = read_field(shared / "data/level2/itsg/ITSG-Grace_operational_n96_2019-12.gfc").constant.truncated(0, 60)
-    signal = replace(month, coefficients=static + 1.5 * (month.coefficients - static))
-    write_icgem(folder / "signal.gfc", signal, "signal")
     world = [
         *PLAIN,
         "period={start=2019-12-02, days=1}",
-        f"inputs.static_field={static_path}",
-        f"inputs.time_variable_field={folder / 'signal.gfc'}",
+        *ice_settings(shared, folder, 60),
         "forces.static_field={max_degree=60, time_terms='none'}",
         "simulation={mission='grace_fo', altitude_km=495, laser.enabled=true}",
         "simulation.world={model_degree=4, signal_scale=0}",
