@@ -119,6 +119,37 @@ class SimulatedLaserSettings(Section):
     """What its time tags are late by."""
 
 
+class ArtefactSettings(Section):
+    """The sizes of what real instruments do besides noise. `docs/instruments.md` describes each model."""
+
+    pointing_rad: Annotated[float, Field(ge=0, le=0.1)] = 0.0
+    """The peaks of random roll and yaw, which are twice their RMS. GRACE has about 4e-3."""
+    thruster_m_s2: NonNegative = 0.0
+    """The largest linear acceleration of a pair of attitude thrusters, such as 3e-6. THR1B lists the firings."""
+    thruster_error: Annotated[float, Field(ge=0, le=1)] = 0.0
+    """The share of those accelerations that the accelerometer misses, such as 0.3."""
+    temperature_bias_m_s2: NonNegative = 0.0
+    """The RMS of the cross-track bias that follows the slow swings of a temperature, such as 3e-7."""
+    bias_jump_m_s2: NonNegative = 0.0
+    """The cross-track size of jumps of the biases, such as 5e-8. A satellite has one in two days on average."""
+    twang_m_s2: NonNegative = 0.0
+    """The peak of radial twangs before Level-1B's filter, such as 1e-6."""
+    phase_centre_m: NonNegative = 0.0
+    """How far each K-band phase centre is from where KBR1B's correction has it, per axis, such as 2.2e-3."""
+    tone_m: NonNegative = 0.0
+    """The amplitude of errors of the K-band range once and twice per revolution, such as 3e-6."""
+    star_camera_rad: NonNegative = 0.0
+    """The noise of the star camera across its boresight, such as 2.9e-5. About the boresight it is 8 times larger."""
+    orbit_error_m: NonNegative = 0.0
+    """The RMS per axis of a smooth error of GNV1B that the satellites mostly share, such as 0.02."""
+    density_variation: Annotated[float, Field(ge=0, le=1)] = 0.0
+    """The relative RMS of travelling waves in the air's density, such as 0.2."""
+    surface_force_error: Annotated[float, Field(ge=0, le=1)] = 0.0
+    """The relative error of each surface force's model, such as 0.1. The satellites differ by a part of it."""
+    second_accelerometer: Literal["working", "missing", "transplant"] = "working"
+    """Whether the second satellite of a link has its own data, no files, or a product made from the first one's."""
+
+
 class RecurringSettings(Section):
     """A span of time that may recur."""
 
@@ -177,7 +208,7 @@ class SimulationSettings(Section):
     """A closed-loop simulation: the orbit, the instruments and the true Earth."""
 
     seed: Annotated[int, Field(ge=0)] = 1
-    """Seeds the noise and the accelerometer errors. The world is the same for every seed."""
+    """Seeds the noise, the accelerometer errors and the artefacts. The world is the same for every seed."""
     mission: Literal["grace", "grace_fo"] = "grace"
     """Binary files at the rates of GRACE RL02, or text files at those of GRACE-FO."""
     altitude_km: Altitude = 464.0
@@ -206,6 +237,7 @@ class SimulationSettings(Section):
     links: dict[str, SimulatedLinkSettings] = {}
     world: WorldSettings = WorldSettings()
     noise: SimulatedNoiseSettings = SimulatedNoiseSettings()
+    artefacts: ArtefactSettings = ArtefactSettings()
     errors: ModelErrorSettings = ModelErrorSettings()
     laser: SimulatedLaserSettings = SimulatedLaserSettings()
     gps: SimulatedGpsSettings = SimulatedGpsSettings()

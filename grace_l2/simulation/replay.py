@@ -10,21 +10,17 @@ from grace_l2.errors import InputError
 from grace_l2.formats.level1b.reader import Level1B, read_level1b
 from grace_l2.io.folders import files_in
 from grace_l2.missions.catalogue import identify_level1b
+from grace_l2.simulation.artefacts.thrusters import PAIRS, Firings, firings_within_day
 from orbit.attitude import attitude_at, pointing_at
 from orbit.environment import Frames
 from orbit.time import DAY, gps_seconds
 from orbit.vectors import Array, Vectors
 
 _PRODUCTS = "SCA1B", "GNV1B", "THR1B"
-# What a pair of attitude thrusters leaves as a linear acceleration in the satellite frame, m/s². THR1B has none, so
-# these are assumed. The rows are THR1B's first six columns: two for yaw and pitch in turn, and then two for roll.
-_PUSHES = 1e-6 * np.array(
-    [[-0.02, -3, 0.5], [0, 0.1, -2.5], [-0.01, 2, 0.5], [-0.1, 0, 1.5], [-0.02, -2.5, 0.5], [0.02, -2.5, 0.5]]
-)
 
 
 class Replay:
-    """For each of the two satellites, by the time of day: its departure from the pointing law, and its thrust."""
+    """For each of the two satellites, by the time of day: its departure from the pointing law, and its firings."""
 
     def __init__(self, folder: Path, frames: Frames) -> None:
         found = {key: path for path in sorted(files_in(folder)) if (key := identify_level1b(path))}
@@ -41,7 +37,7 @@ class Replay:
             if data.product != "THR1B" and (len(data.time) < 2 or np.ptp(data.time) < 0.99 * DAY):
                 raise InputError(f"simulation.replay: {path} does not span its day. Give a whole day.")
         attitudes, orbits, thrusters = (series[i :: len(_PRODUCTS)] for i in range(len(_PRODUCTS)))
-        self.thrusts = [_thrust(data, midnight) for data in thrusters]
+        self.firings = [_firings(data, midnight) for data in thrusters]
         self._departures = []
         for index, attitude in enumerate(attitudes):
             time = attitude.time
@@ -60,9 +56,6 @@ def _position(orbit: Level1B, time: Array, frames: Frames) -> Vectors:
     return frames.at(time).to_gcrs(position) if orbit.frame == "E" else position
 
 
-def _thrust(firings: Level1B, midnight: float) -> Vectors:
-    """One sample for each second of the day and the next midnight. A firing's whole impulse falls into one."""
-    thrust, second = np.zeros((int(DAY) + 1, 3)), np.round(firings.time - midnight).astype(int)
-    inside = (second > 0) & (second < DAY)
-    np.add.at(thrust, second[inside], firings.fields["on_time_ms"][inside, : len(_PUSHES)] / 1e3 @ _PUSHES)
-    return thrust
+def _firings(thr1b: Level1B, midnight: float) -> Firings:
+    start_s = thr1b.time - midnight + thr1b.fields["microseconds"][:, 0] / 1e6
+    return firings_within_day(start_s, thr1b.fields["on_time_ms"][:, :PAIRS])

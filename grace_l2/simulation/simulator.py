@@ -23,7 +23,6 @@ from grace_l2.formats.level1b.writer import write_level1b
 from grace_l2.io.files import checksum, exists, sha256_of, write_file
 from grace_l2.io.folders import files_in
 from grace_l2.io.input_watch import watching_inputs
-from grace_l2.missions.mission import Mission
 from grace_l2.runtime.job_kinds import SIMULATION
 from grace_l2.runtime.output_folder import opened_folder
 from grace_l2.runtime.progress import Progress
@@ -35,7 +34,7 @@ from grace_l2.simulation.instruments import Instruments
 from grace_l2.simulation.placement import Placement
 from grace_l2.simulation.replay import Replay
 from grace_l2.simulation.slr import SimulatedSlr, slr_paths
-from grace_l2.simulation.true_orbits import TrueOrbits, true_orbits
+from grace_l2.simulation.true_orbits import Spacecraft, TrueOrbits, true_orbits
 from grace_l2.simulation.truth import Truth
 from grace_l2.simulation.world import write_models
 from orbit.cowell import Cowell
@@ -54,7 +53,7 @@ def write_simulation(config: Config, out: Path, overwrite: bool, progress: Progr
         raise InputError("The period has no day left to simulate. Shorten period.exclude.")
     all_days = [days[0] + datetime.timedelta(i) for i in range((days[-1] - days[0]).days + 1)]
     faults = InjectedFaults(config.simulation, gps_seconds(days[0]), gps_seconds(days[-1]) + DAY)
-    instruments = Instruments(config, faults)
+    instruments = Instruments(config, faults, all_days)
     mission = instruments.mission
     placement = Placement(config, mission)
     description = _description(config, instruments, faults)
@@ -95,7 +94,7 @@ def write_simulation(config: Config, out: Path, overwrite: bool, progress: Progr
         if writes_gps(config):
             constellation.write(days, truth.background.frames, paths)
         lasers = SimulatedSlr(config, truth) if config.simulates_slr else None
-        flown = _orbits(config, mission, placement, truth, faults, replay, all_days)
+        flown = _orbits(config, instruments, placement, truth, faults, replay, all_days)
         progress.begin("Simulating", len(all_days))
         for day, orbits in zip(all_days, flown, strict=True):
             if day in days:
@@ -118,6 +117,8 @@ def write_simulation(config: Config, out: Path, overwrite: bool, progress: Progr
         settings = config.model_dump(mode="json", exclude_none=True, exclude={"simulation"})
         settings["inputs"] |= {name: path.relative_to(draft).as_posix() for name, path in paths.items()}
         settings["gps"]["enabled"] = writes_gps(config) and config.observations.positions.source == "gnv1b"
+        if config.simulation.artefacts.second_accelerometer == "missing" and config.uses("accelerometer"):
+            settings["accelerations"].setdefault("transplant_from", "either")
         if lasers:
             lasers.write_config()
         write_file(draft / "run.toml", tomli_w.dumps(settings))
@@ -126,7 +127,7 @@ def write_simulation(config: Config, out: Path, overwrite: bool, progress: Progr
 
 def _orbits(
     config: Config,
-    mission: Mission,
+    instruments: Instruments,
     placement: Placement,
     truth: Truth,
     faults: InjectedFaults,
@@ -135,18 +136,25 @@ def _orbits(
 ) -> Iterator[TrueOrbits]:
     background, step, origin = truth.background, config.orbit.step_s, gps_seconds(days[0])
     field, mass = background.static.at(origin), config.forces.satellite_mass_kg
-    surface = [[*surface_forces(config.forces, one.plates(one.mass_kg or mass)).values()] for one in mission.satellites]
+    mission = instruments.mission
+    spacecraft = [
+        Spacecraft(
+            surface_forces(config.forces, satellite.plates(satellite.mass_kg or mass)),
+            instruments.artefacts.satellites[satellite.name],
+            replay,
+            config.simulation.pointing_swing_deg,
+            is_second=mission.follows(satellite),
+        )
+        for satellite in mission.satellites
+    ]
     states = placement.states(field, background.frames, origin)
     cowell = Cowell(step, config.orbit.order)
     for start in map(gps_seconds, days):
         seconds = start + np.arange(DAY + 1)
         gravity = background.gravity(start, start + DAY, truth.hidden_potentials(start), with_editing_field=True)
         model = replace(gravity, forces=list(background.forces.values()))
-        by_role = replay.thrusts if replay else np.zeros((2, len(seconds), 3))
-        first, *others = (by_role[int(mission.follows(one))] for one in mission.satellites)
-        thrust, environment = [first + faults.thrust(seconds), *others], background.frames.at(seconds[::step])
-        swing_deg = config.simulation.pointing_swing_deg
-        orbits = true_orbits(mission, states, environment, field, model, surface, thrust, cowell, replay, swing_deg)
+        environment = background.frames.at(seconds[::step])
+        orbits = true_orbits(mission, states, environment, field, model, spacecraft, faults.thrust(seconds), cowell)
         states = orbits.last_states
         yield orbits
 
@@ -157,6 +165,7 @@ def _description(config: Config, instruments: Instruments, faults: InjectedFault
         "format_version": 1,
         "version": VERSION,
         "calibration": {satellite: one.as_dict() for satellite, one in instruments.calibrations.items()},
+        "artefacts": instruments.artefacts.as_dict(),
         "events": faults.as_list(),
         "config": config.model_dump(mode="json"),
     }

@@ -76,11 +76,16 @@ def _yaml_header(data: Level1B) -> str:
 """
 
 
+def _letter(data: Level1B, field: str) -> str:
+    """A field of one letter. Time tags are always in GPS time."""
+    return {"satellite": data.satellite, "frame": data.frame, "time_reference": "G"}[field]
+
+
 def _binary_body(data: Level1B) -> bytes:
     records = np.zeros(len(data.time), record_type(data.product))
     records["time"], records["flags"] = data.time, data.flags
     for name, kind, _ in FIELDS[data.product]:
-        records[name] = getattr(data, name) if kind == "S1" else data.fields.get(name, 0)
+        records[name] = _letter(data, name) if kind == "S1" else data.fields.get(name, 0)
     return records.tobytes()
 
 
@@ -88,7 +93,7 @@ def _text_body(data: Level1B) -> bytes:
     formats, columns = ["%d"], [data.time[:, None]]
     for name, kind, count in FIELDS[data.product]:
         if kind == "S1":
-            formats.append(getattr(data, name)[:1])
+            formats.append(_letter(data, name)[:1])
         elif name in data.fields:
             formats += ["%.16g"] * count
             columns.append(data.fields[name])

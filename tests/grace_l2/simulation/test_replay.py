@@ -1,5 +1,7 @@
 """A real day's pointing and thruster firings in a simulation."""
 
+import json
+
 import numpy as np
 import pytest
 from conftest import PLAIN
@@ -28,10 +30,14 @@ def test_the_accelerometers_record_the_firings_that_move_the_orbits(shared, fram
     settings += [f"simulation.replay={shared}/data/level1b/grace_2016-02-14", "simulation.noise.range_rate_m_s=0"]
     simulation = simulate(load_config("standard", settings), tmp_path)
     replay = Replay(shared / "data/level1b/grace_2016-02-14", frames)
+    true = json.loads((tmp_path / "simulation.json").read_text())["artefacts"]
     for index, (letter, firings) in enumerate({"A": 1527, "B": 1079}.items()):
         linear = read_level1b(next(tmp_path.glob(f"level1b/ACC1B*_{letter}_*"))).fields["linear"]
-        thrust = crn_filtered(replay.thrusts[index][:-1])
-        assert np.count_nonzero(replay.thrusts[index].any(axis=1)) == pytest.approx(firings, rel=0.06)
+        thrust = crn_filtered(
+            replay.firings[index].accelerations(np.array(true[letter]["thrusters"]["response_m_s2"]))
+        )[:-1]
+        written = read_level1b(next(tmp_path.glob(f"level1b/THR1B*_{letter}_*")))
+        assert len(written.time) == pytest.approx(firings, rel=0.01)
         assert np.corrcoef(np.diff(linear[:, 1]), np.diff(thrust[:, 1]))[0, 1] > 0.98
     (arc,) = read_arcs(load_config(simulation))
     rms = fit_orbit(arc).findings[0].figures["range_rate_rms_m_s"]
