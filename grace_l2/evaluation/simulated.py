@@ -28,6 +28,7 @@ class TrueCalibration:
     satellites: dict[str, Any]
     laser: SimulatedLaserSettings
     origin: float
+    has_linear_biases: bool
 
     @classmethod
     def read(cls, config: Config) -> "TrueCalibration | None":
@@ -35,7 +36,9 @@ class TrueCalibration:
             return None
         record = SimulationRecord.read(path)
         origin = gps_seconds(record.config.period.all_days[0])
-        return cls(config, record.calibration, record.config.simulation.laser, origin)
+        artefacts = record.config.simulation.artefacts
+        has_linear_biases = not (artefacts.temperature_bias_m_s2 or artefacts.bias_jump_m_s2)
+        return cls(config, record.calibration, record.config.simulation.laser, origin, has_linear_biases)
 
     def at(self, name: Parameter, time: float) -> float | None:
         """The true level of a parameter, or None if it stands for something else than what was simulated."""
@@ -48,7 +51,8 @@ class TrueCalibration:
             return float(getattr(self.laser, key)) if part == "laser" else 0.0
         if (own := self.satellites.get(name.owner)) is None or config.accelerations.transplant_from:
             return None
-        if block.quantity == "accelerometer_bias" and not config.forces.accelerometer.remove_mean:
+        is_bias_known = self.has_linear_biases and not config.forces.accelerometer.remove_mean
+        if block.quantity == "accelerometer_bias" and is_bias_known:
             days = (time - self.origin) / DAY
             return float(own["bias_m_s2"][_AXES[part]] + days * own["drift_m_s2_per_day"][_AXES[part]])
         if block.quantity == "accelerometer_scale" and set(part) <= set(_AXES):

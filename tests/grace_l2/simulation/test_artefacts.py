@@ -204,7 +204,7 @@ def calibrated(folder, product, letter):
 
 
 def test_the_files_hold_wrongly_measured_thrusters_and_a_transplant_of_the_donors_errors(tmp_path):
-    sizes = "thruster_m_s2=3e-6, thruster_error=0.3, twang_m_s2=1e-6, second_accelerometer='transplant'"
+    sizes = "thruster_m_s2=3e-6, thruster_error=0.3, twang_m_s2=1e-5, second_accelerometer='transplant'"
     small_world(tmp_path, f"simulation.artefacts={{{sizes}}}")
     true = json.loads((tmp_path / "simulation.json").read_text())["artefacts"]
     without_thrust = {}
