@@ -11,9 +11,11 @@ class Accelerometer:
     """The measured non-gravitational acceleration.
 
     `measured` is in the satellite frame, at the track's epochs. Biases and scales are arc parameters.
+    `varying_bias` is the part of `measured` that is known to be no force, so the scales do not multiply it.
     """
 
     measured: Vectors
+    varying_bias: Vectors | float = 0.0
 
     def acceleration(self, track: Track) -> Vectors:
         return rotate(track.satellite_frame, self.measured)
@@ -23,4 +25,4 @@ class Accelerometer:
 
     def scale_partial(self, track: Track, pattern: Array) -> Vectors:
         """The derivative by a parameter that adds the 3 x 3 `pattern` to the scale matrix."""
-        return rotate(track.satellite_frame, self.measured @ pattern.T)
+        return rotate(track.satellite_frame, (self.measured - self.varying_bias) @ pattern.T)

@@ -10,22 +10,30 @@ from grace_l2.config.section import Degree, Positive, Section
 Quantity = Literal[
     "accelerometer_bias",
     "accelerometer_scale",
+    "antenna_offset",
+    "bias_jump",
     "empirical_acceleration",
     "force_scale",
     "range_rate_bias",
     "range_scale",
+    "thermal_bias",
+    "thruster_response",
     "time_bias",
 ]
 Basis = Literal[
     "constant", "polynomial", "linear_spline", "cubic_spline", "piecewise_constant", "once_per_revolution", "series"
 ]
 
-RANGING_QUANTITIES = ("range_rate_bias", "range_scale", "time_bias")
+RANGING_QUANTITIES = ("antenna_offset", "range_rate_bias", "range_scale", "time_bias")
+# The artefacts of an accelerometer. Their functions of time come from the data.
+ARTEFACT_QUANTITIES = ("bias_jump", "thermal_bias", "thruster_response")
 COMPONENTS = {
     "accelerometer_bias": ("x", "y", "z"),
     "accelerometer_scale": tuple(row + column for row in "xyz" for column in "xyz"),
     "empirical_acceleration": ("radial", "along", "cross"),
+    **dict.fromkeys(ARTEFACT_QUANTITIES, ("x", "y", "z")),
     **dict.fromkeys(RANGING_QUANTITIES, ("laser", "range_rate")),
+    "antenna_offset": ("y", "z"),
 }
 # Shears and rotations (Darbeheshti et al. 2024, eq. 2): the elements that each adds to and takes from.
 SHEARS_AND_ROTATIONS = {
@@ -71,6 +79,13 @@ class ParameterBlock(Section):
     def used_components(self) -> tuple[str, ...]:
         return self.components or COMPONENTS.get(self.quantity, ())
 
+    @property
+    def instruments(self) -> tuple[str, ...]:
+        """The ranging instruments that it is a parameter of. The laser has no antenna."""
+        if self.quantity == "antenna_offset":
+            return ("range_rate",)
+        return self.used_components if self.quantity in RANGING_QUANTITIES else ()
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         allowed = COMPONENTS.get(self.quantity, self.components)
@@ -81,6 +96,12 @@ class ParameterBlock(Section):
             raise ValueError(f"the components of {self.quantity} are {', '.join(allowed)}, each at most once")
         if self.satellites and self.quantity in RANGING_QUANTITIES:
             raise ValueError(f"{self.quantity} is of a link, so remove satellites")
+        if self.quantity in ARTEFACT_QUANTITIES and self.basis != "constant":
+            raise ValueError(f"{self.quantity} takes its functions of time from the data, so remove basis")
+        if self.quantity == "bias_jump" and self.scope != "arc":
+            raise ValueError("a bias_jump belongs to one arc, so remove scope")
+        if self.quantity in (*ARTEFACT_QUANTITIES, "antenna_offset") and self.sigma is None:
+            raise ValueError(f"{self.quantity} needs a sigma, because the data of an arc may not determine it")
         if (self.basis == "series") != (self.series is not None):
             raise ValueError('basis = "series" and series = FILE go together')
         if self.basis == "polynomial" and self.degree is None:

@@ -23,6 +23,7 @@ PRODUCTS = {
     "kinematic": (orbit_names.PRODUCT,),
     "gps": ("GPS1B", "RINEX"),
     "mass": ("MAS1B",),
+    "thrusters": ("THR1B",),
 }
 
 

@@ -19,7 +19,7 @@ from grace_l2.missions.releases import best_accelerometer_first, superseded_warn
 
 # For each first orbit, the data type without which a satellite has none.
 _FIRST_ORBIT_DATA = {"gnv1b": "positions", "gps": "gps", "kinematic": "kinematic"}
-_FIRST_DATA_TYPES = ("gps", "positions", "attitude", "kinematic", "accelerometer", "mass")
+_FIRST_DATA_TYPES = ("gps", "positions", "attitude", "kinematic", "accelerometer", "mass", "thrusters")
 
 
 class FileUser(Protocol):
@@ -111,6 +111,8 @@ class DailyArchive:
                 needs.append(Need("attitude", satellite.letter))
                 if self._measures(day, mission, satellite):
                     needs.append(Need("accelerometer", satellite.letter))
+                if any(block.quantity == "thruster_response" for block in config.blocks.values()):
+                    needs.append(Need("thrusters", satellite.letter, is_optional=True))
             if config.takes_mass_from_mas1b:
                 needs.append(Need("mass", satellite.letter, is_optional=True))
         for user in self._users:

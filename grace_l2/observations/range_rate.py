@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from grace_l2.config.data import INSTRUMENTS
-from grace_l2.config.parameters import RANGING_QUANTITIES, ParameterBlock
+from grace_l2.config.parameters import ParameterBlock
 from grace_l2.io.left_out import spans_of
 from grace_l2.missions.mission import Link
 from grace_l2.observations.equations import ObservationEquations, SpectralResponse
@@ -28,12 +28,17 @@ _LARGEST_SIGNAL_M_S = 2e-5
 
 @dataclass(frozen=True, kw_only=True)
 class RangeRate(Observation):
-    """Instantaneous range-rates, m/s: light time and antenna offsets are already corrected."""
+    """Instantaneous range-rates, m/s: light time and antenna offsets are already corrected.
+
+    `sight_rates` has, for each epoch and each satellite of the link, the rate of the unit vector that points to the
+    other satellite, in the satellite's own frame and 1/s. It is None unless the attitude of both was measured.
+    """
 
     link: Link
     instrument: str
     rate: Array
     acceleration: Array
+    sight_rates: Array | None = None
     blocks: Mapping[str, ParameterBlock] = field(default_factory=dict)
     edit_spikes: float | None = None
     routine_gaps: float = 0.0
@@ -62,22 +67,39 @@ class RangeRate(Observation):
         return [ObservationEquations(self.time, self.rate - rate[:, 0], partials, SpectralResponse(lag, 0))]
 
     def parameters(self) -> Sequence[ObservationParameter]:
-        """By the model observed(t) = (1 + scale) true(t − time bias) + bias."""
-        partials = {"range_rate_bias": np.ones(1), "range_scale": self.rate, "time_bias": -self.acceleration}
         return [
             ObservationParameter(
                 name,
-                partials[block.quantity],
+                partials,
                 basis=time_basis(block),
                 sigma=block.sigma,
-                component=self.instrument,
+                component=component,
                 reported=block.quantity != "range_rate_bias",
                 fewest=_FEWEST_OBSERVATIONS,
                 scope=block.scope,
             )
             for name, block in self.blocks.items()
-            if block.quantity in RANGING_QUANTITIES and self.instrument in block.used_components
+            if self.instrument in block.instruments
+            for component, partials in self._partials(block).items()
         ]
+
+    def _partials(self, block: ParameterBlock) -> dict[str, Array]:
+        """The partials by each component of a block. The model is
+
+            observed(t) = (1 + scale) true(t − time bias) + bias − Σ offset · sight rate,
+
+        where an offset is a satellite's true phase centre less the one that the antenna correction assumes.
+        """
+        if block.quantity != "antenna_offset":
+            partials = {"range_rate_bias": np.ones(1), "range_scale": self.rate, "time_bias": -self.acceleration}
+            return {self.instrument: partials[block.quantity]}
+        if self.sight_rates is None:
+            return {}
+        return {
+            f"{satellite}_{axis}": -self.sight_rates[:, end, "xyz".index(axis)]
+            for end, satellite in enumerate((self.link.first, self.link.second))
+            for axis in block.used_components
+        }
 
     def edited(self, orbits: Orbits, equations: Equations) -> Edit:
         """Spikes go first. They show beside their neighbours, however much the signal adds to the arc's RMS."""

@@ -103,7 +103,7 @@ def _spline(block: ParameterBlock, track: Track) -> Functions:
         values = CubicSpline(knots, np.eye(len(knots)), bc_type="natural")(time).T
     else:
         values = linear_spline(time, knots)
-    return {f"knot_{_clock(knot, track)}": row for knot, row in zip(knots, values, strict=True)}
+    return {f"knot_{clock_time(knot, track)}": row for knot, row in zip(knots, values, strict=True)}
 
 
 def _piecewise(block: ParameterBlock, track: Track) -> Functions:
@@ -123,13 +123,13 @@ def _piecewise(block: ParameterBlock, track: Track) -> Functions:
     count = int(np.ceil(pieces - 1e-6)) if block.basis == "once_per_revolution" else max(round(pieces), 1)
     edges = time[0] + np.arange(count + 1) * duration / count
     return {
-        f"{name}_from_{_clock(start, track)}": window * shape
+        f"{name}_from_{clock_time(start, track)}": window * shape
         for start, end, window in zip(edges, edges[1:], windows(time, edges), strict=False)
         for name, shape in shapes(start, end).items()
     }
 
 
-def _clock(time: float, track: Track) -> str:
+def clock_time(time: float, track: Track) -> str:
     """The time of day, and in a long arc how many whole days after its start."""
     days = int((round(time) - round(track.time[0])) // DAY)
     return f"{calendar(round(time)):%H%M%S}" + (f"+{days}d" if days else "")

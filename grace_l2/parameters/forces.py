@@ -7,7 +7,13 @@ from functools import partial
 import numpy as np
 
 from force_models.accelerometer import Accelerometer
-from grace_l2.config.parameters import COMPONENTS, RANGING_QUANTITIES, SHEARS_AND_ROTATIONS, ParameterBlock
+from grace_l2.config.parameters import (
+    ARTEFACT_QUANTITIES,
+    COMPONENTS,
+    RANGING_QUANTITIES,
+    SHEARS_AND_ROTATIONS,
+    ParameterBlock,
+)
 from grace_l2.parameters.arc import ForceParameter
 from grace_l2.parameters.bases import time_basis
 from orbit.track import Force, Track
@@ -21,7 +27,8 @@ def force_parameters(
     blocks: Mapping[str, ParameterBlock], accelerometer: Accelerometer | None, forces: Mapping[str, Force]
 ) -> list[ForceParameter]:
     """One satellite's, block by block. Constrained piecewise empirical accelerations are the pseudo-stochastic ones."""
-    blocks = {name: block for name, block in blocks.items() if block.quantity not in RANGING_QUANTITIES}
+    elsewhere = (*RANGING_QUANTITIES, *ARTEFACT_QUANTITIES)
+    blocks = {name: block for name, block in blocks.items() if block.quantity not in elsewhere}
     holder = holders_of_a_priori(blocks)
     parameters = []
     for name, block in blocks.items():

@@ -19,6 +19,7 @@ from grace_l2.parameters.forces import force_parameters
 from grace_l2.parameters.series_basis import SeriesBasis
 from grace_l2.preprocessing.accelerations import resample, transplant, without_spikes
 from grace_l2.preprocessing.arc import Arc, SatelliteArc
+from grace_l2.preprocessing.artefacts import Artefacts
 from grace_l2.preprocessing.day import Day
 from grace_l2.preprocessing.observation_types.base import ArcDraft, ObservationType, within
 from grace_l2.preprocessing.observation_types.positions import positions_in_gcrs
@@ -51,9 +52,16 @@ def make_arc(
     for one, track in tracks.items():
         mass = one.mass_kg or day.masses_kg.get(one.letter, config.forces.satellite_mass_kg)
         forces = background.forces_on(one.plates(mass))
-        if accelerometer := Accelerometer(accelerations[one]) if one in accelerations else None:
+        accelerometer = None
+        of_artefacts = []
+        if one in accelerations:
             forces = {name: force for name, force in forces.items() if name not in SURFACE_FORCES}
+            blocks = {name: block for name, block in config.blocks.items() if _is_meant(block, one)}
+            artefacts = Artefacts(day, one.letter, track, accelerations[one], blocks)
+            accelerometer = artefacts.accelerometer()
+            of_artefacts = artefacts.parameters()
         parameters = force_parameters(_blocks_of(one, accelerometer, forces, config), accelerometer, forces)
+        parameters += of_artefacts
         attitude_from = "sca1b" if ("attitude", one.letter) in day.series else "nominal"
         satellites[one.name] = SatelliteArc(track, forces, parameters, accelerometer, attitude_from)
 

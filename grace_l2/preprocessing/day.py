@@ -61,7 +61,8 @@ def read_day(files: DayFiles, config: Config, frames: Frames | None = None) -> D
 
     GPS is read only with `frames`. Its positions from the code become the series of the data type "navigation".
     If the config skips missing days, a file that cannot be used raises `MissingDayError`. An unusable file of one
-    ranging instrument then costs only that instrument, as long as the link has the other.
+    ranging instrument then costs only that instrument, as long as the link has the other. An unusable THR1B
+    costs no data.
     """
     day = Day(files.day, files.mission, {}, [], [], starts_from_kinematic=config.first_orbit == "kinematic")
     usable = set(files.files)
@@ -76,6 +77,9 @@ def read_day(files: DayFiles, config: Config, frames: Frames | None = None) -> D
                 else:
                     _add_series(day, key, path, data, config)
         except MissingDayError as error:
+            if data_type == "thrusters" and config.period.missing_days == "skip":
+                day.warnings.append(f"The thruster firings of {day.date} are not used: {error.reason}.")
+                continue
             has_other_ranging = any((name, letter) in usable for name in INSTRUMENTS if name != data_type)
             if not (config.period.missing_days == "skip" and data_type in INSTRUMENTS and has_other_ranging):
                 raise
@@ -196,6 +200,8 @@ def _add_gps(day: Day, files: DayFiles, config: Config, frames: Frames) -> None:
 def _has_stand_in(key: tuple[str, str], others: Set[tuple[str, str]], files: DayFiles, config: Config) -> bool:
     """Whether the config lets one of the `others` serve in place of this data type and letter."""
     data_type, letter = key
+    if data_type == "thrusters":
+        return True  # the accelerometer shows the firings
     if data_type == "laser" and config.observations.laser.enabled == "if_given":
         return ("range_rate", letter) in others
     if data_type == "accelerometer" and config.accelerations.transplant_from == "either":

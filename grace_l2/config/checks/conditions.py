@@ -106,7 +106,7 @@ def _leaves_a_separation_open(config: Config, _: Any) -> bool:
 
 
 def _has_its_instrument(config: Config, block: ParameterBlock) -> bool:
-    instruments = set(block.used_components) & set(config.observations.ranging)
+    instruments = set(block.instruments) & set(config.observations.ranging)
     return block.quantity not in RANGING_QUANTITIES or bool(instruments)
 
 

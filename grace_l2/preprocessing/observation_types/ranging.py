@@ -3,6 +3,7 @@
 import datetime
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 
 from grace_l2.config.data import INSTRUMENTS
 from grace_l2.config.schema import Config
@@ -12,6 +13,7 @@ from grace_l2.missions.mission import Link, Mission
 from grace_l2.observations.observation import rules
 from grace_l2.observations.range_rate import RangeRate
 from grace_l2.preprocessing.observation_types.base import ArcDraft, ObservationType, within
+from orbit.vectors import Array, rotate_back, unit
 
 
 class RangingType(ObservationType):
@@ -63,6 +65,9 @@ class RangingType(ObservationType):
         settings = config.observations.ranging[instrument]
         group, noise = config.group(instrument, link.name)
         is_only_link = len(arc.day.mission.links) == 1 and arc.formation is None
+        has_offsets = any(
+            block.quantity == "antenna_offset" and instrument in block.instruments for block in config.blocks.values()
+        )
         return RangeRate(
             name=instrument if is_only_link else f"{instrument}_{link.name}",
             time=data.time,
@@ -72,9 +77,22 @@ class RangingType(ObservationType):
             instrument=instrument,
             rate=rate,
             acceleration=acceleration,
+            sight_rates=_sight_rates(arc, link, data.time) if has_offsets else None,
             blocks=config.blocks,
             edit_spikes=settings.edit_spikes,
             routine_gaps=settings.routine_gaps,
             is_weighted_by_arc=config.variance_components.noise == "arc",
             **rules(settings, settings.edit_threshold_m_s),
         )
+
+
+def _sight_rates(arc: ArcDraft, link: Link, time: Array) -> Array | None:
+    """The `sight_rates` of a link's range-rates at these epochs."""
+    by_name = {satellite.name: satellite for satellite in arc.tracks}
+    ends = [by_name[link.first], by_name[link.second]]
+    if not all(("attitude", satellite.letter) in arc.day.series for satellite in ends):
+        return None
+    first, second = (arc.tracks[satellite] for satellite in ends)
+    sight = unit(second.position_gcrs - first.position_gcrs)
+    directions = [rotate_back(first.satellite_frame, sight), rotate_back(second.satellite_frame, -sight)]
+    return CubicSpline(arc.time, np.stack(directions, axis=1))(time, 1)

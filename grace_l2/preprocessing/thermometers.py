@@ -1,0 +1,54 @@
+"""The wander of an accelerometer's biases with its temperature, as its own data show it.
+
+Across the track and radially, the surface forces nearly repeat with each revolution. What changes slowly there and does
+not repeat is the bias. So those axes are thermometers, also for the along-track axis, where drag hides the bias.
+"""
+
+import numpy as np
+
+from grace_l2.parameters.bases import B_SPLINES, spline_functions
+from orbit.vectors import Array, Vectors
+
+# The data are averaged over this time before they are fitted.
+_BIN_S = 60.0
+# The part that repeats has this many harmonics of the revolution. Higher ones do not pass the spline.
+_HARMONICS = 6
+# Knots per revolution of the spline beside the harmonics, which cannot follow the first of them, and of the wander's.
+_COARSE_KNOTS = 1.0
+_FINE_KNOTS = 5.0
+# In fewer revolutions than this, the amplitudes of the harmonics are constant. Otherwise they may change linearly.
+_FEWEST_REVOLUTIONS_FOR_TREND = 6
+
+
+def wander(time: Array, measured: Vectors, period: float) -> Vectors:
+    """The slow part of each axis that does not repeat with the revolution of this `period`, less its mean.
+
+    The accelerations are at evenly spaced epochs, and should hold no jumps and no spikes.
+    """
+    revolutions = (time - time[0]) / period
+    count = max(round(_BIN_S / (time[1] - time[0])), 1)
+    places = _binned(revolutions[:, None], count)[:, 0]
+    values = _binned(measured - measured.mean(axis=0), count)
+
+    phases = 2 * np.pi * np.outer(places, np.arange(1, _HARMONICS + 1))
+    harmonics = np.hstack([np.cos(phases), np.sin(phases)])
+    if revolutions[-1] >= _FEWEST_REVOLUTIONS_FOR_TREND:
+        harmonics = np.hstack([harmonics, harmonics * (places / revolutions[-1] - 0.5)[:, None]])
+    coarse = _spline(places, revolutions[-1], _COARSE_KNOTS)
+    amplitudes = np.linalg.lstsq(np.hstack([harmonics, coarse]), values)[0][: harmonics.shape[1]]
+
+    knots = np.linalg.lstsq(_spline(places, revolutions[-1], _FINE_KNOTS), values - harmonics @ amplitudes)[0]
+    slow = _spline(revolutions, revolutions[-1], _FINE_KNOTS) @ knots
+    return slow - slow.mean(axis=0)
+
+
+def _binned(values: Array, count: int) -> Array:
+    """The means of each `count` rows."""
+    whole = len(values) // count * count
+    return values[:whole].reshape(-1, count, values.shape[1]).mean(axis=1)
+
+
+def _spline(revolutions: Array, length: float, knots_per_revolution: float) -> Array:
+    """The functions of a cubic spline over `length` revolutions, as columns."""
+    intervals = max(int(length * knots_per_revolution), 1)
+    return spline_functions(B_SPLINES["cubic_spline"], revolutions * intervals / length, range(intervals))
