@@ -6,16 +6,19 @@ from typing import Literal, NamedTuple, Self
 
 import numpy as np
 
-from force_models.stokes import Stokes, TideSystem, cosine, layout, resize, sine, size
+from force_models.constants import EARTH_GM, EARTH_RADIUS
+from force_models.stokes import Stokes, TideSystem, cosine, degree_of, layout, resize, sine, size
 from orbit.environment import Environment
-from orbit.time import YEAR, OutOfSpanError, calendar
-from orbit.vectors import Array
+from orbit.time import DAY, YEAR, OutOfSpanError, calendar, gps_seconds
+from orbit.vectors import Array, Mask
 
 # The Earth's C20 around 2005. The systems lie 4e-9 apart or more, and C20 drifts by 1e-9 a century.
 EARTH_C20: dict[TideSystem, float] = {"tide_free": -4.841653e-4, "zero_tide": -4.841695e-4, "mean_tide": -4.841834e-4}
 _C20_TOLERANCE = 1.5e-9
 # Far above any change of C20, and far below the flattening.
 _LARGEST_ANOMALY = 1e-5
+# The Earth's coefficients reach this size up to about degree 100. Their changes stay below it.
+_STATIC_SIZE = 1e-9
 
 
 class TimeTerm(NamedTuple):
@@ -67,15 +70,80 @@ def _span_text(start: float, stop: float) -> str:
     return " to ".join(dict.fromkeys(f"{calendar(time):%Y-%m-%d %H:%M}" for time in (start, stop)))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class GravityField:
-    """A gravity field model as published. With intervals (ICGEM 2.0), even the offsets are among the time terms."""
+    """A gravity field model as published. With intervals (ICGEM 2.0), even the offsets are among the time terms.
+
+    `days` are those of its data. `aod1b_release` is two digits, or "none". `filtered_by` names any filter applied.
+    """
 
     constant: Stokes
     variations: TimeTerms | None = None
     sigmas: Array | None = None
     name: str = ""
     days: tuple[datetime.date, ...] = ()
+    aod1b_release: str | None = None
+    filtered_by: str = ""
+
+    def __repr__(self) -> str:
+        kind = "Gravity anomaly" if self.is_anomaly else "Gravity field"
+        name = f" {self.name}" if self.name else ""
+        facts = [f"{kind}{name} to degree {self.max_degree}"]
+        if self.days:
+            facts.append(f"{self.days[0]} to {self.days[-1]}")
+        if self.variations:
+            facts.append("with time terms")
+        if self.filtered_by:
+            facts.append(self.filtered_by)
+        return f"<{', '.join(facts)}>"
+
+    def __sub__(self, other: "GravityField | Stokes") -> "GravityField":
+        """The difference, in the constants of this field and to the degree and order that both reach.
+
+        Time terms are evaluated at the epoch of the data. The formal errors are added as independent.
+        """
+        if isinstance(other, Stokes):
+            other = GravityField(other)
+        if not isinstance(other, GravityField):
+            return NotImplemented
+        dated = self if self.days else other
+        max_degree = min(self.max_degree, other.max_degree)
+        first = self._without_time_terms(dated).truncated(0, max_degree)
+        second = other._without_time_terms(dated).truncated(0, max_degree).rescaled(first.gm, first.radius)
+        if self.is_anomaly or other.is_anomaly:
+            difference = replace(first, coefficients=first.coefficients - second.coefficients)
+        else:
+            difference = _difference_of_whole_fields(first, second)
+        sigmas = None
+        if self.sigmas is not None and other.sigmas is not None:
+            sigmas = np.hypot(resize(self.sigmas, max_degree), resize(other.sigmas, max_degree))
+        name = "-".join(filter(None, (self.name, other.name)))
+        filtered_by = self.filtered_by or other.filtered_by
+        return GravityField(difference, None, sigmas, name, dated.days, dated.aod1b_release, filtered_by)
+
+    def __rsub__(self, other: Stokes) -> "GravityField":
+        return GravityField(other) - self if isinstance(other, Stokes) else NotImplemented
+
+    def _without_time_terms(self, dated: "GravityField") -> Stokes:
+        if self.variations is None:
+            return self.constant
+        if dated.epoch is None:
+            raise ValueError(
+                f"The field {self.name} changes with time, and neither field has a date. "
+                "Take it at one epoch, with its method at(time)."
+            )
+        return self.at(gps_seconds(dated.epoch))
+
+    @property
+    def max_degree(self) -> int:
+        return self.constant.max_degree
+
+    @property
+    def epoch(self) -> datetime.datetime | None:
+        """The mean time of the `days`, or None for a field without any."""
+        if not self.days:
+            return None
+        return calendar(float(np.mean([gps_seconds(day) for day in self.days])) + DAY / 2)
 
     @property
     def is_anomaly(self) -> bool:
@@ -96,7 +164,9 @@ class GravityField:
         variations = self.variations and replace(
             self.variations, sets=self.variations.sets.truncated(min_degree, max_degree)
         )
-        return GravityField(self.constant.truncated(min_degree, max_degree), variations, None, self.name, self.days)
+        return replace(
+            self, constant=self.constant.truncated(min_degree, max_degree), variations=variations, sigmas=None
+        )
 
     def minus(self, reference: Stokes, start: float, stop: float) -> TimeTerms:
         """This field less a constant one of the same tide system, from `start` to `stop`.
@@ -113,6 +183,35 @@ class GravityField:
             terms += active.terms
         top = layout(self.constant.max_degree)[0][sets.any(axis=0)].max(initial=0)
         return TimeTerms(replace(self.constant, coefficients=resize(sets, int(top))), tuple(terms))
+
+
+def _difference_of_whole_fields(first: Stokes, second: Stokes) -> Stokes:
+    """Both have the same degree and constants. The difference has no tide system, and no degree 0."""
+    first = _with_apparent_tide_system(first)
+    second = _with_apparent_tide_system(second)
+    if "unknown" not in (first.tide_system, second.tide_system):
+        second = second.in_tide_system(first.tide_system)
+    difference = first.coefficients - second.coefficients
+    difference[above_common_order(np.array([first.coefficients, second.coefficients]))] = 0.0
+    difference[0] = 0.0  # some files leave out C00 = 1
+    return Stokes(difference, first.gm, first.radius)
+
+
+def _with_apparent_tide_system(field: Stokes) -> Stokes:
+    if field.tide_system != "unknown":
+        return field
+    c20 = field.rescaled(EARTH_GM, EARTH_RADIUS).coefficients[cosine(2, 0)]
+    return replace(field, tide_system=tide_system_from_c20(c20))
+
+
+def above_common_order(fields: Array) -> Mask:
+    """For a field per row: the coefficients above the order at which one of them stops.
+
+    There, the others differ from that field by the static field. If they hold no static field there, none is marked.
+    """
+    orders = layout(degree_of(fields))[1]
+    is_above = orders > np.where(fields != 0, orders, 0).max(axis=1).min()
+    return is_above & (np.abs(fields[:, is_above]).max(initial=0) >= _STATIC_SIZE)
 
 
 def has_flattening(c20: float | Array) -> bool:

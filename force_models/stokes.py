@@ -80,7 +80,7 @@ def resize(coefficients: Array, max_degree: int) -> Array:
     return resized
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Stokes:
     """Stokes coefficients with the constants that they refer to: one coefficient vector, or one per row."""
 
@@ -88,6 +88,10 @@ class Stokes:
     gm: float
     radius: float
     tide_system: TideSystem = "unknown"
+
+    def __repr__(self) -> str:
+        rows = f"{len(self.coefficients)} sets of " if self.coefficients.ndim > 1 else ""
+        return f"<{rows}Stokes coefficients to degree {self.max_degree}, tide system {self.tide_system}>"
 
     @property
     def max_degree(self) -> int:

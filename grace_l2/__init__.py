@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from grace_l2.background.free_orbit import propagate
     from grace_l2.commands.compare import compare
+    from grace_l2.commands.filter_fields import filter_fields
     from grace_l2.commands.jobs import run, simulate, solve, sweep
     from grace_l2.commands.orbit_test import orbit_test
     from grace_l2.commands.steps import arc_normals, estimate, fit_orbit, read_arcs, solve_field
@@ -37,6 +38,7 @@ __all__ = [
     "arc_normals",
     "compare",
     "estimate",
+    "filter_fields",
     "fit_orbit",
     "load_config",
     "orbit_test",
@@ -64,6 +66,7 @@ _HOMES = {
     "formats.normals.stored": ("read_normals",),
     "commands.jobs": ("run", "simulate", "solve", "sweep"),
     "commands.compare": ("compare",),
+    "commands.filter_fields": ("filter_fields",),
     "commands.orbit_test": ("orbit_test",),
     "commands.steps": ("read_arcs", "fit_orbit", "arc_normals", "solve_field", "estimate"),
     "preprocessing.level1b_dataset": ("read_level1b",),

@@ -20,26 +20,39 @@ def _file(text: str) -> Any:
     return typer.Option(metavar="FILE", help=text)
 
 
+# The corrections and filters, which `compare` and `filter` share.
+Epoch = Annotated[
+    str | None, typer.Option(metavar="DATE", help="For models with time terms, and GIA. Default: the mean date.")
+]
+GaussianRadius = Annotated[float, typer.Option(metavar="KM", help="Of the filter. 0 is none.")]
+Ddk = Annotated[Path | None, _file("Instead, a published DDK filter such as FOLDER/DDK3, or normal equations.")]
+DdkWeight = Annotated[float | None, typer.Option(metavar="A", help="The strength for normal equations: N + A n^4.")]
+C20 = Annotated[Path | None, _file("Replace C20 from Technical Note 11 or 14.")]
+C30 = Annotated[Path | None, _file("Replace C30 from Technical Note 14.")]
+Degree1 = Annotated[Path | None, _file("Add degree 1 from Technical Note 13.")]
+Gia = Annotated[Path | None, _file("Remove this GIA model.")]
+Gad = Annotated[list[Path] | None, _file("Restore GAD from this file or folder. Repeatable.")]
+Gac = Annotated[list[Path] | None, _file("GAC, where the releases of AOD1B differ. Repeatable.")]
+
+
 @app.command()
 def compare(
     fields: Fields,
     out: Out,
     reference: Annotated[Path | None, _file("Subtract this field. Default: each series' climatology.")] = None,
-    epoch: Annotated[
-        str | None, typer.Option(metavar="DATE", help="For models with time terms, and GIA. Default: the mean date.")
-    ] = None,
+    epoch: Epoch = None,
     climatology: Annotated[int, typer.Option(metavar="6|8", help="Its parameters. 8 adds the 161-day period.")] = 6,
     max_degree: MaxDegree = None,
-    gaussian_radius_km: Annotated[float, typer.Option(metavar="KM", help="Of the filter. 0 is none.")] = 300.0,
-    ddk: Annotated[Path | None, _file("Filter with these normal equations instead, as strongly.")] = None,
-    ddk_weight: Annotated[float | None, typer.Option(metavar="A", help="Set its strength: N + A n^4.")] = None,
+    gaussian_radius_km: GaussianRadius = 300.0,
+    ddk: Ddk = None,
+    ddk_weight: DdkWeight = None,
     coast_distance_km: Annotated[float, typer.Option(metavar="KM", help="The buffer of the ocean RMS.")] = 500.0,
-    c20: Annotated[Path | None, _file("Replace C20 from Technical Note 11 or 14.")] = None,
-    c30: Annotated[Path | None, _file("Replace C30 from Technical Note 14.")] = None,
-    degree1: Annotated[Path | None, _file("Add degree 1 from Technical Note 13.")] = None,
-    gia: Annotated[Path | None, _file("Remove this GIA model.")] = None,
-    gad: Annotated[list[Path] | None, _file("Restore GAD from this file or folder. Repeatable.")] = None,
-    gac: Annotated[list[Path] | None, _file("GAC, where the releases of AOD1B differ. Repeatable.")] = None,
+    c20: C20 = None,
+    c30: C30 = None,
+    degree1: Degree1 = None,
+    gia: Gia = None,
+    gad: Gad = None,
+    gac: Gac = None,
     stations: Annotated[Path | None, _file("Correlate with the series in this CSV file.")] = None,
     region: Annotated[
         list[str] | None,
@@ -73,6 +86,32 @@ def compare(
     for note in summary["notes"]:
         announce(f"note: {note}")
     _close(lines, summary["warnings"], out)
+
+
+@app.command("filter")
+def filter_fields(
+    fields: Fields,
+    out: Out,
+    reference: Annotated[Path | None, _file("Subtract this field. Default: the mean of all fields.")] = None,
+    epoch: Epoch = None,
+    max_degree: MaxDegree = None,
+    gaussian_radius_km: GaussianRadius = 300.0,
+    ddk: Ddk = None,
+    ddk_weight: DdkWeight = None,
+    c20: C20 = None,
+    c30: C30 = None,
+    degree1: Degree1 = None,
+    gia: Gia = None,
+    gad: Gad = None,
+    gac: Gac = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Write the corrected and filtered anomaly of each field as ICGEM, with its dates."""
+    options = dict(locals())
+    from grace_l2.commands.filter_fields import filter_fields as write_filtered
+
+    count = world().on_root(lambda: len(write_filtered(**options, progress=Lines())))
+    announce(f"{count} field(s) are in {out}")
 
 
 @app.command()

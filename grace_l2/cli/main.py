@@ -102,17 +102,24 @@ def init(
 
 @app.command()
 def fetch(
-    config: ConfigName,
+    config: Annotated[
+        str | None, typer.Argument(metavar="CONFIG", help="A TOML file, or the name of a recipe.")
+    ] = None,
     overrides: Overrides = None,
+    ddk: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Get the filters DDK1 to DDK8 too. Needs no CONFIG.")
+    ] = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="List the addresses, and download nothing.")] = False,
 ) -> None:
     """Download the inputs that the config names and the disk lacks."""
     from grace_l2.config.checks.idle import refuse_idle
     from grace_l2.downloads.fetching import fetch as get
 
-    settings = load(config, overrides)
+    if config is None and ddk is None:
+        raise InputError("fetch needs a CONFIG, or --ddk DIR for the DDK filters.")
+    settings = load(config or "standard", overrides)
     refuse_idle(settings, "fetch")
-    outcome = get(settings, Lines(), dry_run)
+    outcome = get(settings, Lines(), dry_run, with_inputs=config is not None, ddk_folder=ddk and home(ddk))
     print(f"{outcome.files} download(s) {'needed' if dry_run else 'done'}.")
     complain("error", once_each(map(str, outcome.errors)))
     if outcome.errors:

@@ -5,21 +5,17 @@ import re
 from pathlib import Path
 from typing import Any
 
-from pydantic import ValidationError
-
-from grace_l2.config.studies import Comparison
-from grace_l2.errors import InputError
 from grace_l2.estimation.stored_normals import read_system
 from grace_l2.evaluation import comparison_tables as tables
 from grace_l2.evaluation.comparison import ComparedFields
 from grace_l2.evaluation.comparison_grids import series_grids
+from grace_l2.evaluation.comparison_options import files_of_options, validated
 from grace_l2.evaluation.grids import span_of, write_one_degree_grids
 from grace_l2.evaluation.level2_file import Sources, read_series
 from grace_l2.evaluation.region_errors import add_region_sigmas, covariance_files
 from grace_l2.evaluation.series import FieldSeries
 from grace_l2.evaluation.stations import station_scores
 from grace_l2.formats.gravity.stations import read_stations
-from grace_l2.formats.shapefiles import with_companions
 from grace_l2.io.csv_tables import write_csv
 from grace_l2.io.files import checksum, write_file
 from grace_l2.io.input_watch import watching_inputs
@@ -28,8 +24,6 @@ from grace_l2.runtime.job_kinds import COMPARISON
 from grace_l2.runtime.output_folder import OutputFolder, new_result, write_summary
 from grace_l2.runtime.progress import Progress
 from grace_l2.runtime.provenance import VERSION
-
-_LISTS_OF_FILES = ("region_files", "covariance")
 
 
 @watching_inputs()
@@ -41,23 +35,24 @@ def compare(
     progress: Progress | None = None,
     **options: Any,
 ) -> dict[str, Any]:
-    """Evaluate Level-2 files, or folders of them, or a mapping from the name of each series to those.
+    """Evaluate fields, as objects, Level-2 files or folders, or a mapping from the name of each series to those.
 
     The options are those of the command, with underscores. Returns what `comparison.json` holds; without `out`,
     nothing is written.
     """
-    settings = _validated(options)
+    settings, reference = validated("compare", options)
     if out is not None:
         names = ["results.csv", "report.html", COMPARISON.last]
         OutputFolder(Path(out).expanduser(), COMPARISON).require_room(names, overwrite=overwrite)
     stations = read_stations(settings.stations) if settings.stations else []
     notes: list[str] = []
-    compared = ComparedFields(read_series(fields, settings.max_degree, notes), settings, notes)
+    compared = ComparedFields(read_series(fields, settings.max_degree, notes), settings, notes, reference)
     compared.refuse_idle_options()
     if covariances := covariance_files(settings.covariance):
         add_region_sigmas(compared, covariances, read_system)
     scores = station_scores(compared, stations)
-    checksums = {str(path): checksum(path) for path in [*compared.files, *_other_inputs(settings), *covariances]}
+    inputs = [*compared.files, *files_of_options(settings, reference), *covariances]
+    checksums = {str(path): checksum(path) for path in inputs}
     summary = {
         "max_degree": compared.max_degree,
         "filter": compared.filter_name,
@@ -74,30 +69,6 @@ def compare(
         with new_result(Path(out).expanduser(), COMPARISON, overwrite, map(Path, checksums), progress) as draft:
             _write(draft, compared, summary)
     return summary
-
-
-def _validated(options: dict[str, Any]) -> Comparison:
-    given = {name: value for name, value in options.items() if value is not None}
-    given |= {name: [given[name]] for name in _LISTS_OF_FILES if isinstance(given.get(name), str | Path)}
-    if given.get("region_files"):
-        given.setdefault("regions", {})
-    try:
-        settings = Comparison.model_validate(given)
-    except ValidationError as error:
-        problem = error.errors()[0]
-        name = ".".join(map(str, problem["loc"]))
-        if problem["type"] == "extra_forbidden":
-            raise InputError(f"compare has no option {name}. It has {', '.join(Comparison.model_fields)}.") from None
-        raise InputError(f"{name} = {problem['input']!r} is not valid. {problem['msg']}.") from None
-    paths: dict[str, Any] = {name: path.expanduser() for name, path in settings if isinstance(path, Path)}
-    paths |= {name: tuple(path.expanduser() for path in getattr(settings, name)) for name in _LISTS_OF_FILES}
-    return settings.model_copy(update=paths)
-
-
-def _other_inputs(settings: Comparison) -> list[Path]:
-    """The files that the options name."""
-    files = [value for _, value in settings if isinstance(value, Path) and not value.is_dir()]
-    return files + [file for path in settings.region_files for file in with_companions(path)]
 
 
 def _write(draft: Path, compared: ComparedFields, summary: dict[str, Any]) -> None:

@@ -14,6 +14,7 @@ _GRAZ_ORBITS = _GRAZ + "/satelliteOrbitProducts/operational/{name}"
 _ICGEM = "https://icgem.gfz-potsdam.de/getmodel/gfc"
 _IERS = "https://iers-conventions.obspm.fr/content/chapter6/additional_info"
 _EDC = "https://edc.dgfi.tum.de/pub/slr/data"
+_DDK = "https://raw.githubusercontent.com/strawpants/GRACE-filter/7839c96a0a9cef01693b80eb1f98e8fb0a1ac11c/data/DDK"
 _NAIF = "https://naif.jpl.nasa.gov/pub/naif/generic_kernels/spk/planets"
 
 # Series by their role, and single files by their published name.
@@ -33,6 +34,7 @@ ADDRESSES: dict[str, str | tuple[str, ...]] = {
         _EDC + "/npt_crd_v2/{name}/{year}/{name}_{year}{month}.np2",
         _EDC + "/npt_crd/{name}/{year}/{name}_{year}{month}.npt",
     ),
+    "ddk": _DDK + "/{name}",
     "tides_per_wave": _GRAZ + "/oceanAndAtmosphericTides/models/{name}/{name}_001fileList.txt",
     "ITSG-Grace2018s.gfc": _GRAZ + "/GRACE/ITSG-Grace2018/static/{name}",
     "GOCO06s.gfc": _ICGEM + "/32ec2884630a02670476f752d2a2bf1c395d8c8d6d768090ed95b4f04b0d5863/{name}",

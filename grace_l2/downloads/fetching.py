@@ -2,7 +2,7 @@
 
 import re
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -10,10 +10,11 @@ from urllib.parse import urljoin
 
 from grace_l2.config.downloads import FetchSettings
 from grace_l2.config.schema import Config, InputsSettings
-from grace_l2.downloads.addresses import Wanted
+from grace_l2.downloads.addresses import Wanted, filled
 from grace_l2.downloads.transfer import download
 from grace_l2.downloads.wanted import incomplete_days, wanted_for
 from grace_l2.errors import InputError, RunError
+from grace_l2.formats.gravity import ddk
 from grace_l2.formats.tides.models import FILE_LIST, companions, wave_files
 from grace_l2.io.files import write_file
 from grace_l2.io.messages import once_each
@@ -37,19 +38,33 @@ class Outcome:
             self.errors.append(error)
 
 
-def fetch(config: Config, progress: Progress, dry_run: bool = False) -> Outcome:
-    """Download what the config names and the disk lacks. With `dry_run`, only list it."""
+def fetch(
+    config: Config,
+    progress: Progress,
+    dry_run: bool = False,
+    *,
+    with_inputs: bool = True,
+    ddk_folder: Path | None = None,
+) -> Outcome:
+    """Download what the disk lacks of the config's inputs, and of the DDK filters. With `dry_run`, only list it."""
     outcome = Outcome()
-    for key in InputsSettings.model_fields:
+
+    def get_all(files: Iterable[Wanted]) -> None:
+        for wanted in files:
+            if dry_run:
+                progress.say(" or ".join(f"{address} -> {path}" for address, path in wanted.choices))
+                outcome.files += 1
+            else:
+                with outcome.noting_errors():
+                    _get(wanted, config.fetch, progress, outcome)
+
+    if ddk_folder is not None:
+        with outcome.noting_errors():
+            get_all(_ddk_filters(ddk_folder, config.fetch))
+    for key in InputsSettings.model_fields if with_inputs else ():
         errors_before = len(outcome.errors)
         with outcome.noting_errors():
-            for wanted in wanted_for(key, config):
-                if dry_run:
-                    progress.say(" or ".join(f"{address} -> {path}" for address, path in wanted.choices))
-                    outcome.files += 1
-                else:
-                    with outcome.noting_errors():
-                        _get(wanted, config.fetch, progress, outcome)
+            get_all(wanted_for(key, config))
             # A day whose download has failed is no gap of the mission.
             has_failed = len(outcome.errors) > errors_before
             if key == "level1b" and config.reads_level1b and not (dry_run or has_failed):
@@ -57,6 +72,17 @@ def fetch(config: Config, progress: Progress, dry_run: bool = False) -> Outcome:
     for text in once_each(outcome.warnings):
         progress.warn(text)
     return outcome
+
+
+def _ddk_filters(folder: Path, settings: FetchSettings) -> Iterator[Wanted]:
+    """The published files of DDK1 to DDK8 that a folder lacks."""
+    addresses = settings.table.get("ddk", ())
+    if not addresses or not all("{name}" in address for address in addresses):
+        raise InputError("fetch.addresses.ddk needs an address with {name}, which stands for each filter's file.")
+    for name in ddk.FILE_NAMES.values():
+        if not (folder / name).exists():
+            choices = tuple((filled(address, {"name": name}), folder / name) for address in addresses)
+            yield Wanted(choices, "Set fetch.addresses.ddk")
 
 
 def _get(wanted: Wanted, settings: FetchSettings, progress: Progress, outcome: Outcome) -> None:

@@ -3,53 +3,63 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property, partial
-from math import isqrt
 from pathlib import Path
 
-import h5py
 import numpy as np
 
 from force_models.constants import EARTH_GM, EARTH_RADIUS
-from force_models.stokes import BELOW_DEGREE_2, layout, resize, size
+from force_models.gravity_field import above_common_order
+from force_models.stokes import layout, resize, size
 from grace_l2.config.studies import Comparison
 from grace_l2.errors import InputError
 from grace_l2.evaluation import dealiasing, noise
 from grace_l2.evaluation.climatology import LEAST_REDUNDANCY, Climatology
 from grace_l2.evaluation.corrections import LowDegrees, gad_of, read_means
+from grace_l2.evaluation.filter_choice import read_decorrelation
 from grace_l2.evaluation.filters import Decorrelation, describe_smoothing, smoothed
+from grace_l2.evaluation.grids import grids_in_turn
 from grace_l2.evaluation.level2_file import Content, Level2File
 from grace_l2.evaluation.ocean import ocean_rms_of_grid, ocean_wrms
 from grace_l2.evaluation.regions import regions_of
 from grace_l2.evaluation.series import FieldSeries
 from grace_l2.evaluation.water_height import water_grid, water_height
 from grace_l2.formats.gravity.gia import read_gia
-from grace_l2.formats.normals.names import stokes_indices
-from grace_l2.formats.normals.sinex import is_sinex, read_sinex
-from grace_l2.formats.normals.stored import read_normals, read_normals_header
 from orbit.time import YEAR, calendar, gps_seconds
 from orbit.vectors import Array, Mask
 
 DEGREE_ONE = slice(size(0), size(1))
-# The grid of a field takes 0.5 MB.
-_GRIDS_AT_ONCE = 24
-# The Earth's coefficients reach this size up to about degree 100. Their changes stay below it.
-_STATIC_SIZE = 1e-9
 
 
 class ComparedFields:
-    """Series of fields in the usual GM and radius, zero tide, and to the highest degree that all inputs reach."""
+    """Series of fields in the usual GM and radius, zero tide, and to the highest degree that all inputs reach.
 
-    def __init__(self, members: Mapping[str, list[Level2File]], options: Comparison, notes: Sequence[str] = ()) -> None:
+    `reference` is a field in memory, in place of the file of the options. With `only_signal`, no noise is sought,
+    and fields that are anomalies already keep their mean.
+    """
+
+    def __init__(
+        self,
+        members: Mapping[str, list[Level2File]],
+        options: Comparison,
+        notes: Sequence[str] = (),
+        reference: Level2File | None = None,
+        *,
+        only_signal: bool = False,
+    ) -> None:
         self.options = options
+        self._only_signal = only_signal
         self.warnings: list[str] = []
         self.notes = list(notes)
         everyone = [member for group in members.values() for member in group]
-        self._reference = Level2File.read(options.reference, options.max_degree) if options.reference else None
+        if reference is None and options.reference:
+            reference = Level2File.read(options.reference, options.max_degree)
+        self._reference = reference
         inputs = [*everyone, *([self._reference] if self._reference else [])]
         _require_one_kind(inputs)
         self.max_degree = min(member.field.constant.max_degree for member in inputs)
         self.filter_name = describe_smoothing(options.model_copy(update={"max_degree": None}))
         self.filter: Callable[[Array], Array] = self._decorrelation() or partial(smoothed, settings=options)
+        self._refuse_second_filter(inputs)
         if self.max_degree < (options.max_degree or max(member.field.constant.max_degree for member in everyone)):
             self.warnings.append(f"All fields are cut at degree {self.max_degree}, the highest that all inputs reach.")
         epochs = [member.epoch for member in everyone if member.days]
@@ -62,9 +72,10 @@ class ComparedFields:
         self.series = [self._series(name, group) for name, group in members.items()]
         self._is_cut = self._cut_orders()
         self._subtract_reference()
-        self._find_residuals()
+        if not only_signal:
+            self._find_residuals()
         self._correct()
-        if options.ddk and not options.ddk_weight:
+        if isinstance(self.filter, Decorrelation) and self.filter.weight and not options.ddk_weight:
             self._check_decorrelation()
         self.warnings = once_each(self.warnings, {member.path.name for member in inputs})
 
@@ -82,7 +93,7 @@ class ComparedFields:
     def files(self) -> list[Path]:
         """The Level-2 files of the series, and the means of AOD1B that were read."""
         members = [member for series in self.series for member in series.members]
-        return [member.path for member in (*members, *self.gad, *self.gac)]
+        return [member.path for member in (*members, *self.gad, *self.gac) if member.is_file]
 
     @property
     def has_anomalies(self) -> bool:
@@ -108,6 +119,8 @@ class ComparedFields:
         reasons = {}
         if options.ddk_weight:
             reasons["gaussian_radius_km"] = "--ddk-weight sets the strength of the filter"
+        elif isinstance(self.filter, Decorrelation) and self.filter.weight is None:
+            reasons["gaussian_radius_km"] = "--ddk names a finished filter"
         if not is_fitted:
             reasons["climatology"] = "no series has the dates that it needs"
         if not self.has_anomalies:
@@ -121,8 +134,7 @@ class ComparedFields:
     def residual_grids(self, series: FieldSeries) -> Iterator[Array]:
         """The filtered residual of each member as water height, in metres."""
         if series.residuals is not None:
-            for first in range(0, len(series.residuals), _GRIDS_AT_ONCE):
-                yield from water_grid(self.filter(series.residuals[first : first + _GRIDS_AT_ONCE]))
+            yield from grids_in_turn(lambda rows: water_grid(self.filter(rows)), series.residuals)
 
     def _on_one_release(self, members: dealiasing.Members, inputs: list[Level2File]) -> dealiasing.Members:
         """The series under one release of AOD1B, if the GAC files allow that."""
@@ -158,20 +170,22 @@ class ComparedFields:
             if options.ddk_weight:
                 raise InputError("--ddk-weight needs --ddk, the normal equations that it weighs against.")
             return None
-        if is_sinex(path):
-            normals, header = read_sinex(path)
-        elif h5py.is_hdf5(path):
-            normals, header = read_normals(path), read_normals_header(path)
-        else:
-            raise InputError(f"{path} holds no normal equations. Give --ddk a normals.h5 or a SINEX file.")
-        indices = stokes_indices(normals.parameters, header.reference.max_degree)
-        self.max_degree = min(self.max_degree, isqrt(max(indices.max(), BELOW_DEGREE_2)))
-        is_complete = np.isin(np.arange(BELOW_DEGREE_2, size(self.max_degree)), indices).all()
-        if not (is_complete and np.isfinite(normals.matrix.diagonal()).all()):
-            raise InputError(f"{path} lacks some coefficients from degree 2 on. Give --ddk complete normal equations.")
-        ddk = Decorrelation.of(normals.matrix, indices, self.max_degree, options.gaussian_radius_km, options.ddk_weight)
-        self.filter_name = f"DDK-type filter of weight {ddk.weight:.2g}"
+        ddk = read_decorrelation(path, self.max_degree, options.gaussian_radius_km, options.ddk_weight)
+        self.max_degree = ddk.max_degree
+        self.filter_name = ddk.name
         return ddk
+
+    @property
+    def has_filter(self) -> bool:
+        return self.options.ddk is not None or self.options.gaussian_radius_km >= 1
+
+    def _refuse_second_filter(self, inputs: list[Level2File]) -> None:
+        for member in inputs:
+            if member.field.filtered_by and self.has_filter:
+                raise InputError(
+                    f"{member.path} has been through a {member.field.filtered_by}, and would be filtered twice. "
+                    "Give the original field, or --gaussian-radius-km 0 and no --ddk."
+                )
 
     def _check_decorrelation(self) -> None:
         """The filter passes what its normal matrix trusts, and one from white noise trusts the resonant orders."""
@@ -194,16 +208,13 @@ class ComparedFields:
 
     def _cut_orders(self) -> Mask:
         """The coefficients above the order at which a field stops. There, others differ from it by the static field."""
-        orders = layout(self.max_degree)[1]
         rows = [series.values for series in self.series]
         if self._reference:
             rows.append(self._reference_at(self.series[0].time[:1]))
-        values = np.vstack(rows)
-        max_order = np.where(values != 0, orders, 0).max(axis=1).min()
-        is_cut = orders > max_order
-        if np.abs(values[:, is_cut]).max(initial=0) < _STATIC_SIZE:
-            return np.zeros_like(is_cut)
-        self.warnings.append(f"All fields are cut at order {max_order}, the highest that all inputs reach.")
+        is_cut = above_common_order(np.vstack(rows))
+        if is_cut.any():
+            max_order = layout(self.max_degree)[1][~is_cut].max()
+            self.warnings.append(f"All fields are cut at order {max_order}, the highest that all inputs reach.")
         return is_cut
 
     def _subtract_reference(self) -> None:
@@ -212,8 +223,7 @@ class ComparedFields:
         with_degree_one = sum(series.values[:, DEGREE_ONE].any(axis=1).sum() for series in self.series)
         if with_degree_one and not self.options.degree1:
             self.notes.append(
-                f"{with_degree_one} field(s) have a degree 1 of their own. "
-                "It is listed, but anomalies take only that of --degree1."
+                f"{with_degree_one} field(s) have a degree 1 of their own. Anomalies take only that of --degree1."
             )
         means = self._means()
         for series in self.series:
@@ -229,8 +239,8 @@ class ComparedFields:
 
     def _means(self) -> dict[str, Array]:
         """By series: the mean of all fields, or with several releases of AOD1B that of the fields of its release."""
-        if self._is_lone_field() and self.series[0].members[0].is_anomaly:
-            return {self.series[0].name: np.zeros(size(self.max_degree))}
+        if self.series[0].members[0].is_anomaly and (self._only_signal or self._is_lone_field()):
+            return {series.name: np.zeros(size(self.max_degree)) for series in self.series}
         mean = np.vstack([series.values for series in self.series]).mean(axis=0)
         means = {series.name: mean for series in self.series}
         if self._has_several_releases():

@@ -48,7 +48,7 @@ def read_gac(sources: Path | Sequence[Path], fields: Sequence[Level2File], max_d
                 "Put a line such as 'aod1b_release: 06' at its top."
             )
     beside = []
-    for folder in dict.fromkeys(bundle_of(field.path) or field.path.parent for field in fields):
+    for folder in dict.fromkeys(bundle_of(field.path) or field.path.parent for field in fields if field.is_file):
         files = sorted(folder.glob("*")) if folder.is_dir() else members_of(folder)
         beside += [file for file in files if _GAC_NAME.fullmatch(file.name)]
     return named + read_means("GAC", beside, max_degree)

@@ -39,10 +39,13 @@ class Decorrelation:
     """The DDK filter (N + a n⁴ I)⁻¹ N, with N cut to blocks of one order and of C or S alone (Kusche et al. 2009).
 
     `blocks` holds indices in a coefficient vector, and the matrix that acts on them. All others pass unchanged.
+    `weight` is a, or None for a filter that was read as a finished matrix.
     """
 
-    weight: float
+    weight: float | None
     blocks: list[tuple[Integers, Array]]
+    max_degree: int
+    name: str = "DDK-type filter"
 
     @classmethod
     def of(cls, normal: TiledMatrix, indices: Integers, degree: int, radius_km: float, weight: float | None) -> Self:
@@ -57,7 +60,11 @@ class Decorrelation:
             parts.append((indices[rows[chosen]], scale, np.maximum(values, 1e-15 * values.max()), vectors))
         trace = gaussian_weights(degree, radius_km)[n].sum()
         a = weight or _weight_for(np.concatenate([eigenvalues for _, _, eigenvalues, _ in parts]), trace)
-        return cls(a, [(at, (v * (w / (w + a)) / scale[:, None]) @ (v.T * scale)) for at, scale, w, v in parts])
+        blocks = []
+        for block_indices, scale, values, vectors in parts:
+            gains = values / (values + a)
+            blocks.append((block_indices, (vectors * gains / scale[:, None]) @ (vectors.T * scale)))
+        return cls(a, blocks, degree)
 
     def __call__(self, coefficients: Array) -> Array:
         filtered = coefficients.copy()

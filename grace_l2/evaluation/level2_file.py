@@ -1,7 +1,7 @@
 """The Level-2 files of a comparison: found, dated, sorted into series, and brought to common constants."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from enum import Enum
@@ -12,9 +12,10 @@ import numpy as np
 
 from force_models.constants import EARTH_GM, EARTH_RADIUS
 from force_models.gravity_field import GravityField
-from force_models.stokes import Stokes, cosine, resize
+from force_models.stokes import Stokes, cosine, resize, size
 from grace_l2.errors import InputError
 from grace_l2.evaluation.grids import span_of
+from grace_l2.formats.gravity import dated_fields
 from grace_l2.formats.gravity.field_days import DATES_IN_NAME, Days, read_field_days
 from grace_l2.formats.gravity.field_release import read_aod1b_release
 from grace_l2.formats.gravity.fields import FIELD_NAME, read_field
@@ -22,11 +23,15 @@ from grace_l2.formats.gravity.tide_system import with_tide_system
 from grace_l2.formats.run_folder import is_of_iteration
 from grace_l2.io.bundles import is_bundle
 from grace_l2.io.folders import files_in, members_of
+from grace_l2.io.local_paths import with_short_paths
+from grace_l2.solution.solver import SolvedField
 from orbit.time import DAY, OutOfSpanError
 from orbit.vectors import Array
 
 Source = str | Path
-Sources = Source | Iterable[Source] | Mapping[str, Source | Iterable[Source]]
+FieldValue = GravityField | Stokes | SolvedField
+Field = Source | FieldValue
+Sources = Field | Iterable[Field] | Mapping[str, Field | Iterable[Field]]
 
 _OFFICIAL_NAME = re.compile(r"(G[A-Z]{2})-2_\d{7}-\d{7}_\w{4}_([^_]+)_([^_]+)_(?:00)?(\d\d)")
 # The names that a folder is searched for, and how a message calls them. The first that finds anything counts.
@@ -54,14 +59,37 @@ class Content(Enum):
         return cls.FIELD if c22 > _LEAST_C22 else cls.ZONALS
 
 
+def as_field(field: Field) -> GravityField:
+    """Any kind of field that the Python interface takes: a path, a `GravityField`, `Stokes` or a solution."""
+    if isinstance(field, Source):
+        return dated_fields.read_field(field)
+    if isinstance(field, SolvedField):
+        return field.as_field()
+    if isinstance(field, Stokes):
+        field = GravityField(field)
+    if not isinstance(field, GravityField):
+        raise InputError(
+            f"An object of the type {type(field).__name__} is not a gravity field. "
+            "Give a path, a GravityField, Stokes coefficients or a solution."
+        )
+    coefficients = field.constant.coefficients
+    if coefficients.shape != (size(field.max_degree),) or not np.isfinite(coefficients).all():
+        raise InputError(f"The field {field.name or 'given'} is not one vector of (n + 1)² finite coefficients.")
+    return field
+
+
 @dataclass(frozen=True)
 class Level2File:
-    """One Level-2 file of a comparison. A static model has no `days`."""
+    """One Level-2 file of a comparison. A static model has no `days`.
+
+    A field that was given as an object has `is_file` false, and its `path` is only its name.
+    """
 
     path: Path
     field: GravityField
     days: Days
     aod1b_release: str | None = None
+    is_file: bool = True
 
     @classmethod
     def read(cls, path: Path, max_degree: int | None) -> "Level2File":
@@ -70,9 +98,22 @@ class Level2File:
     @classmethod
     def of(cls, path: Path, field: GravityField) -> "Level2File":
         """The file whose `field` has been read already."""
-        if Content.of(field) is Content.DEGREE_ONE:
-            raise InputError(f"{path} has no coefficient above degree 1. Give a gravity field.")
+        field = replace(field, filtered_by=dated_fields.read_filter_name(path))
         return cls(path, field, read_field_days(path), read_aod1b_release(path))
+
+    @classmethod
+    def of_value(cls, value: FieldValue, max_degree: int | None) -> "Level2File":
+        """A field that is in memory."""
+        field = as_field(value)
+        name = field.name.replace("/", "_").strip(".") or "field"
+        cut = field.truncated(0, max_degree)
+        if field.sigmas is not None:
+            cut = replace(cut, sigmas=resize(field.sigmas, cut.max_degree))
+        return cls(Path(name), cut, tuple(sorted(field.days)), field.aod1b_release, is_file=False)
+
+    def __post_init__(self) -> None:
+        if self.content is Content.DEGREE_ONE:
+            raise InputError(f"{self.path} has no coefficient above degree 1. Give a gravity field.")
 
     @property
     def content(self) -> Content:
@@ -127,14 +168,17 @@ def expand(sources: Source | Iterable[Source], patterns: Mapping[str, str] = _SO
     return files
 
 
-def read_fields(sources: Source | Iterable[Source], max_degree: int | None, notes: list[str]) -> list[Level2File]:
-    """The fields of files, folders and bundles.
+def read_fields(sources: Field | Iterable[Field], max_degree: int | None, notes: list[str]) -> list[Level2File]:
+    """The fields of files, folders, bundles and objects, in their order.
 
     A folder or bundle stands only for its most complete kind of file. TU Graz, for example, publishes C20, degree 1
     and the means of its background models as ICGEM files beside the fields.
     """
     members = []
-    for source in [sources] if isinstance(sources, Source) else sources:
+    for source in sources if isinstance(sources, Iterable) and not isinstance(sources, str) else [sources]:
+        if not isinstance(source, Source):
+            members.append(Level2File.of_value(source, max_degree))
+            continue
         fields = {path: read_field(path, max_degree) for path in expand(source)}
         contents = {path: Content.of(field) for path, field in fields.items()}
         best = next(content for content in Content if content in contents.values())
@@ -156,19 +200,37 @@ def read_series(
     named = sources if isinstance(sources, Mapping) else {"": sources}
     notes = [] if notes is None else notes
     series = {str(name): read_fields(group, max_degree, notes) for name, group in named.items()}
-    seen: set[Path] = set()
-    for path in (member.path for members in series.values() for member in members):
-        if path.resolve() in seen:
-            raise InputError(f"{path} is given twice. Name each field once.")
-        seen.add(path.resolve())
-    if not series or not all(series.values()):
-        raise InputError("There is no field to compare. Name at least one file for each series.")
-    if not isinstance(sources, Mapping):
+    return as_series(series, is_named=isinstance(sources, Mapping))
+
+
+def as_series(groups: Mapping[str, list[Level2File]], *, is_named: bool) -> dict[str, list[Level2File]]:
+    """Groups of fields as series in the order of time. Unless `is_named`, the one group is sorted into series."""
+    if not groups or not all(groups.values()):
+        raise InputError("There is no field. Name at least one for each series.")
+    distinct = iter(told_apart([member for members in groups.values() for member in members]))
+    series = {name: [next(distinct) for _ in members] for name, members in groups.items()}
+    if not is_named:
         series = _sorted_into_series(series[""], _NAMINGS)
+        series = dict(zip(with_short_paths(list(series)), series.values(), strict=True))
     for name, members in series.items():
         if not _is_series(members):
             raise InputError(f"The series {name} has two fields of one date, or one without any. Split it.")
     return {name: sorted(members, key=lambda member: member.days) for name, members in series.items()}
+
+
+def told_apart(members: Sequence[Level2File]) -> list[Level2File]:
+    """The fields with a path each of their own: objects of one name are numbered, and a repeated file is refused."""
+    files: set[Path] = set()
+    for member in members:
+        if member.is_file and member.path.resolve() in files:
+            raise InputError(f"{member.path} is given twice. Name each field once.")
+        if member.is_file:
+            files.add(member.path.resolve())
+    counts = Counter(member.path for member in members)
+    return [
+        member if member.is_file or counts[member.path] == 1 else replace(member, path=Path(f"{member.path} #{number}"))
+        for number, member in enumerate(members, start=1)
+    ]
 
 
 def _centre(member: Level2File) -> str:
@@ -187,6 +249,8 @@ def _undated_name(member: Level2File) -> str:
 
 
 def _folder(member: Level2File) -> str:
+    if not member.is_file:
+        return member.path.name
     folder = member.path.absolute().parent
     return (folder.parent if DATES_IN_NAME.fullmatch(folder.name) else folder).name
 

@@ -18,6 +18,7 @@ from grace_l2.formats.gnss.records import GpsRecords
 from grace_l2.formats.gnss.rinex import read_rinex
 from grace_l2.formats.gravity import shm
 from grace_l2.formats.gravity.aod1b import read_aod1b
+from grace_l2.formats.gravity.ddk import read_filter_matrix
 from grace_l2.formats.gravity.field_days import read_field_days
 from grace_l2.formats.gravity.fields import read_field
 from grace_l2.formats.gravity.gia import read_gia
@@ -145,6 +146,20 @@ def of_field(path: Path) -> Description:
         **({"start": days[0].isoformat(), "end": days[-1].isoformat()} if days else {}),
         **_lacking(top < declared and f"the degrees above {top}, up to the declared {declared}"),
     }
+
+
+def of_meta_table(path: Path) -> Description:
+    """An anomaly in the layout of the DDK filters' test pair."""
+    field = read_field(path).constant
+    days = read_field_days(path)
+    span = {"start": days[0].isoformat(), "end": days[-1].isoformat()} if days else {}
+    return {"kind": "META table", "records": len(field.coefficients), "max_degree": field.max_degree, **span}
+
+
+def of_filter_matrix(path: Path) -> Description:
+    """A published DDK filter."""
+    matrix = read_filter_matrix(path)
+    return {"kind": "DDK filter", "records": len(matrix.blocks), "name": matrix.name, "max_degree": matrix.max_degree}
 
 
 def of_aod1b(path: Path) -> Description:

@@ -10,7 +10,7 @@ from grace_l2.formats import eop
 from grace_l2.formats.gnss.antex import is_antex
 from grace_l2.formats.gnss.clock_rinex import is_clock_rinex
 from grace_l2.formats.gnss.rinex import is_rinex
-from grace_l2.formats.gravity import shm
+from grace_l2.formats.gravity import ddk, meta_table, shm
 from grace_l2.formats.gravity.technical_notes import is_technical_note
 from grace_l2.formats.level1b.header import product_of, split_header
 from grace_l2.formats.orbits import groops_text
@@ -39,6 +39,8 @@ _KINDS: list[tuple[Callable[[bytes], object], Callable[[Path], Description]]] = 
     (lambda start: start.startswith(b"\x89HDF"), descriptions.of_hdf5),
     (lambda start: start.startswith((b"DAF/SPK", b"NAIF/DAF")), descriptions.of_ephemeris),
     (lambda start: start.startswith(b"PK\x03\x04") or start[257:262] == b"ustar", descriptions.of_bundle),
+    (ddk.SIGNATURE.match, descriptions.of_filter_matrix),
+    (meta_table.FIRST_LINE.match, descriptions.of_meta_table),
     (is_geojson, descriptions.of_outlines),
     (is_crd, descriptions.of_crd),
     (is_cpf, descriptions.of_cpf),

@@ -65,16 +65,22 @@ def amended(path: Path) -> Iterator[h5py.File]:
 
 
 @contextmanager
-def _for_writing(path: Path, mode: str, with_checksum: bool) -> Iterator[h5py.File]:
-    with _PatientFile(path, "w+" if mode == "w" else mode) as raw:
+def raw_file(path: Path, mode: str = "w+") -> Iterator[_PatientFile]:
+    """A file for HDF5 to write to. An error of the disk is raised at the end, after HDF5 has closed it."""
+    with _PatientFile(path, mode) as raw:
         try:
-            with h5py.File(raw, mode) as file:
-                yield file
-                if with_checksum and not raw.failure:
-                    file.attrs[_CHECKSUM] = np.bytes_(_checksum(file))
+            yield raw
         finally:
             if raw.failure:
                 raise raw.failure
+
+
+@contextmanager
+def _for_writing(path: Path, mode: str, with_checksum: bool) -> Iterator[h5py.File]:
+    with raw_file(path, "w+" if mode == "w" else mode) as raw, h5py.File(raw, mode) as file:
+        yield file
+        if with_checksum and not raw.failure:
+            file.attrs[_CHECKSUM] = np.bytes_(_checksum(file))
 
 
 @contextmanager

@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import PurePosixPath
 from typing import Any
@@ -47,11 +48,17 @@ def with_file_names(value: Any) -> Any:
 def with_short_paths(cells: Sequence[Any]) -> list[Any]:
     """A column of a table, with its absolute paths cut to file names.
 
-    If files share a name, all keep as many of their last folders as it takes to tell them apart.
+    A file that shares its name with another keeps as many of its last folders as it takes to tell them apart.
     """
-    paths = {cell: PurePosixPath(cell).parts[1:] for cell in cells if isinstance(cell, str) and cell.startswith("/")}
-    count = 1
-    while len({parts[-count:] for parts in paths.values()}) < len(set(paths.values())):
-        count += 1
-    short = {cell: "/".join(parts[-count:]) for cell, parts in paths.items()}
-    return [short.get(cell) or without_folders(cell) if isinstance(cell, str) else cell for cell in cells]
+    texts = {cell for cell in cells if isinstance(cell, str)}
+    paths = {text: PurePosixPath(text).parts[1:] for text in texts if text.startswith("/")}
+    short = {text: without_folders(text) for text in texts - paths.keys()}
+    other_texts = set(short.values())
+    for count in range(1, max(map(len, paths.values()), default=0) + 1):
+        uses = Counter(parts[-count:] for parts in set(paths.values()))
+        for text, parts in paths.items():
+            ending = "/".join(parts[-count:])
+            is_distinct = uses[parts[-count:]] == 1 and ending not in other_texts
+            if is_distinct or count == len(parts):
+                short.setdefault(text, ending)
+    return [short.get(cell, cell) if isinstance(cell, str) else cell for cell in cells]

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from force_models.gravity_field import GravityField
 from force_models.stokes import Stokes
 from grace_l2.parameters.gravity import GravityParameters
 from grace_l2.parameters.unknowns import Unknowns
@@ -33,6 +34,16 @@ class SolvedField:
 
     def __repr__(self) -> str:
         return f"<Gravity field to degree {self.field.max_degree}, sigma0 {self.sigma0:.3f}>"
+
+    def as_field(self) -> GravityField:
+        """The field with its formal errors, and with its days if it has any."""
+        return GravityField(self.field, None, self.sigmas, "grace-l2", tuple(getattr(self, "days", ())))
+
+    def __sub__(self, other: "SolvedField | GravityField | Stokes") -> GravityField:
+        return self.as_field() - (other.as_field() if isinstance(other, SolvedField) else other)
+
+    def __rsub__(self, other: GravityField | Stokes) -> GravityField:
+        return other - self.as_field()
 
 
 @dataclass(frozen=True)

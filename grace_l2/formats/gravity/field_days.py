@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from grace_l2.errors import InputError
+from grace_l2.formats.gravity import meta_table
 from grace_l2.formats.gravity.fields import field_file
 from grace_l2.formats.gravity.icgem import header_keyword
 from grace_l2.formats.gravity.shm import FIRST_RECORD
@@ -51,6 +52,9 @@ def read_field_days(path: Path) -> Days:
     try:
         records = decode(content[record.start() :][:20_000]) if record else ""
         days = next(_stated_days(records, header, path), ())
+        first_line = meta_table.FIRST_LINE.match(content)
+        if first_line and not days and 0 < float(first_line["start"]) < float(first_line["end"]):
+            days = _of_decimal_years(float(first_line["start"]), float(first_line["end"]))
         return _without_unused(days, header) if 0 < len(days) <= _LONGEST else ()
     except (ValueError, OverflowError) as error:
         raise InputError(f"{path} has an impossible date ({error}). Mend its name or its header.") from None

@@ -1,14 +1,14 @@
 """Global grids in netCDF-4, by the CF conventions."""
 
-import io
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 import h5netcdf
 import numpy as np
 
-from grace_l2.io.files import write_file
+from grace_l2.io.files import writing
+from grace_l2.io.hdf5 import raw_file
 from orbit.time import DAY
 from orbit.vectors import Array
 
@@ -16,9 +16,12 @@ VERSION = 1
 
 
 class Grid(NamedTuple):
-    """A gridded quantity, whose `values` run over latitude and longitude, or over time and those."""
+    """A gridded quantity, whose `values` run over latitude and longitude, or over time and those.
 
-    values: Array
+    An iterator gives the grid of one time after another, so that a long series is never in memory as a whole.
+    """
+
+    values: Array | Iterator[Array]
     units: str
     long_name: str
 
@@ -40,11 +43,15 @@ def write_grids(
     attributes: Mapping[str, str],
 ) -> None:
     """Write grids on common axes, with a time axis if there are `spans`."""
-    buffer = io.BytesIO()
-    with h5netcdf.File(buffer, "w") as file:
+    with writing(path) as partial, raw_file(partial) as raw, h5netcdf.File(raw, "w") as file:
 
-        def add(name: str, dimensions: tuple[str, ...], values: Array, **labels: str) -> None:
-            variable = file.create_variable(name, dimensions, data=values)
+        def add(name: str, dimensions: tuple[str, ...], values: Array | Iterator[Array], **labels: str) -> None:
+            if isinstance(values, np.ndarray):
+                variable = file.create_variable(name, dimensions, data=values)
+            else:
+                variable = file.create_variable(name, dimensions, float)
+                for step, grid in zip(range(len(spans)), values, strict=True):
+                    variable[step] = grid
             variable.attrs.update({key: _characters(text) for key, text in labels.items()})
 
         file.attrs.update({key: _characters(text) for key, text in {"Conventions": "CF-1.8", **attributes}.items()})
@@ -59,9 +66,9 @@ def write_grids(
             add("time", ("time",), days[:, 1], standard_name="time", axis="T", bounds="time_bounds", **since)
             add("time_bounds", ("time", "bounds"), days[:, ::2])
         for name, grid in grids.items():
-            dimensions = ("time", "lat", "lon")[-grid.values.ndim :]
+            is_constant = isinstance(grid.values, np.ndarray) and grid.values.ndim == 2
+            dimensions = ("lat", "lon") if is_constant else ("time", "lat", "lon")
             add(name, dimensions, grid.values, units=grid.units, long_name=grid.long_name)
-    write_file(path, buffer.getvalue())
 
 
 def _characters(text: str) -> np.bytes_:

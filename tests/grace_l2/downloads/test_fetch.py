@@ -357,3 +357,14 @@ def test_every_input_that_init_names_has_an_address(main, tmp_path, monkeypatch)
     assert result.returncode == 0, result.stderr
     assert "FES2014b_OCN_001fileList.txt" in result.stdout
     assert "/grace/DOCUMENTS/TECHNICAL_NOTES/TN-01_SOE.txt" in result.stdout
+
+
+def test_the_ddk_filters_are_fetched_once_without_a_config(server, main, tmp_path):
+    weights = ("1d14", "1d13", "1d12", "5d11", "1d11", "5d10", "1d10", "5d9")
+    files = {f"Wbd_2-120.a_{weight}p_4": b"BINV2.1 BDFULLV0\0\r\xff" + weight.encode() for weight in weights}
+    server.files |= {f"/ddk/{name}": content for name, content in files.items()}
+    for downloads in (8, 0):
+        result = main("fetch", "--ddk", tmp_path / "ddk", f"--set=fetch.addresses.ddk='{server.url}/ddk/{{name}}'")
+        assert (result.returncode, f"{downloads} download(s) done" in result.stdout) == (0, True), result.stderr
+    assert {path.name: path.read_bytes() for path in (tmp_path / "ddk").iterdir()} == files
+    assert main("fetch").returncode == 2
