@@ -111,7 +111,7 @@ def test_noise_estimates_keep_the_factors_of_each_arc():
 def test_the_equations_of_daily_fields_open():
     work = STORED / "killed/work"
     piece = banded.read_piece(work / "normals_2008-07-01.submonthly.h5")
-    assert banded.read_piece_header(work / "normals_2008-07-01.submonthly.h5") == (piece.blocks, DAYS[:1])
+    assert banded.list_pieces(work / "normals_2008-07-01.submonthly.h5") == ({"observations": piece.blocks}, DAYS[:1])
     assert banded.read_steps_days(work / "normals_elimination.h5") == DAYS
     assert len(list(banded.read_steps(work / "normals_elimination.h5", slice(None)))) == 2
 

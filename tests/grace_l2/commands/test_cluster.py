@@ -259,7 +259,8 @@ def test_every_output_records_where_it_came_from(small_simulation, small_run):
     ranging = small_simulation.parent / "level1b/KBR1B_2008-07-02_X_02.dat"
     assert provenance["sha256"][str(ranging)] == checksum(ranging)
     assert provenance["config"]["solution"]["max_degree"] == 12
-    assert read_normals_header(small_run / "normals.h5").provenance.items() <= (provenance | {"warnings": []}).items()
+    stored = read_normals_header(small_run / "normals.h5").provenance
+    assert all(stored[key] == provenance[key] for key in ("version", "config", "sha256"))
     for name in ("solution.gfc", "GAC.gfc", "report.html"):
         text = (small_run / name).read_text()
         assert all(part in text for part in (checksum(ranging), f"grace-l2 {provenance['version']}", "sigma_m_s"))

@@ -132,7 +132,8 @@ def test_only_working_files_with_a_receipt_are_replaced_or_removed(tmp_path):
 
 
 def test_a_folder_without_a_record_loses_only_what_its_summary_proves_to_be_ours(tmp_path):
-    summary = {"format_version": 1, "provenance": {}, "arcs": [{}], "files": ["solution.gfc", "GAC.gfc", "../other"]}
+    summary = {"format_version": 1, "stage": "solution", "provenance": {}, "arcs": [{}]}
+    summary["files"] = ["solution.gfc", "GAC.gfc", "../other"]
     out = tmp_path / "out"
     files = {"solution.gfc": "ours", "GAC.gfc": "edited", "solution_60_ddk5.gfc": "mine", "../other": "mine"}
     files["kinematic/GRACE-1_kinematicOrbit_2008-07-01.txt"] = "mine"
