@@ -161,6 +161,7 @@ _WRITES_LASER, _WRITES_GPS = _on("simulation.laser") | _NEEDS_LASER, _on("simula
 _OTHER_PRODUCT = Need("another product", "{table}.product", lambda _, gap: gap.product != "laser")
 _TIDE_ERRORS, _AOD_ERRORS = _set("simulation.errors.tides"), _set("simulation.errors.aod")
 _MODEL_ERRORS = _TIDE_ERRORS | _AOD_ERRORS
+_SIMULATED_THRUSTERS = _set("simulation.artefacts.thruster_m_s2") | _set("simulation.replay")
 _NO_REPEAT_ORBIT = Need("no simulation.repeat_orbit", "simulation.repeat_orbit", lambda _, s: not s.repeat_orbit)
 _IN_THE_PERIOD = Need("a {table}.start_h on a day of the period", "period {table}.start_h", _meets_a_simulated_day)
 
@@ -344,6 +345,7 @@ CONDITIONS: list[tuple[tuple[str, ...], str, Need]] = [
     (_SIMULATE, "observations|noise.laser", _WRITES_LASER),
     (_SIMULATE, "simulation.gaps", _WRITES_LASER | _OTHER_PRODUCT),
     (_SIMULATE, "simulation.gaps|events.*.minutes", _IN_THE_PERIOD),
+    (_SIMULATE, "simulation.artefacts.thruster_error", _SIMULATED_THRUSTERS),
     (_SIMULATE, "simulation.gps gps", _WRITES_GPS),
     (_SIMULATE, "simulation.errors.seed", _MODEL_ERRORS),
     (_SIMULATE, "simulation.errors.max_degree", _MODEL_ERRORS | _on("tide_parameters") | _on("aod_errors")),
