@@ -4,7 +4,7 @@ The surface forces nearly repeat with each revolution, the steps at the edges of
 data are compared with those of two other revolutions. A jump is a step that shows in both differences, and that lasts.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -41,9 +41,9 @@ def find_jumps(time: Array, measured: Vectors, period: float) -> list[Jump]:
     """The jumps in accelerations at evenly spaced epochs, in order of time. `period` is that of a revolution, s."""
     step = time[1] - time[0]
     calm = without_firings(measured, step)
-    differences = {shift: calm - _shifted(time, calm, shift * period) for shift in (-2, -1, 1, 2)}
-    sudden = _steps_of_both_sides(time, differences, period, _SHORT_S)
-    lasting = _steps_of_both_sides(time, differences, period, _LONG_S)
+    # Bursts of firings deceive short medians of the data, and can bend the calm curve for a long time.
+    sudden = _steps_of_both_sides(time, calm, period, _SHORT_S)
+    lasting = _steps_of_both_sides(time, measured, period, _LONG_S)
     is_judged = sudden.any(axis=(0, 2))
     if not is_judged.any():
         return []
@@ -60,7 +60,7 @@ def find_jumps(time: Array, measured: Vectors, period: float) -> list[Jump]:
         shifts = [_usable_shift(time, near, side, period) for side in _SHIFTS]
         # The median keeps the edges of the shadow, which both revolutions have, but not the firings of one.
         others = [_shifted(time, measured, shift * period)[around] for shift in shifts]
-        others.append(np.mean([(calm - differences[shift])[around] for shift in shifts], axis=0))
+        others.append(np.mean([_shifted(time, calm, shift * period)[around] for shift in shifts], axis=0))
         index = around.start + _place_of_step(measured[around] - np.median(others, axis=0), near - around.start)
         jumps.append(Jump(index, lasting[:, near].mean(axis=0)))
         clarity[around] = 0.0
@@ -81,11 +81,12 @@ def _usable_shift(time: Array, index: int, shifts: Sequence[int], period: float)
     return next(shift for shift in shifts if _is_within(time, shift * period)[index])
 
 
-def _steps_of_both_sides(time: Array, differences: Mapping[int, Vectors], period: float, level_s: float) -> Array:
+def _steps_of_both_sides(time: Array, values: Vectors, period: float, level_s: float) -> Array:
     """For each side of `_SHIFTS`, the steps of the difference with its first usable shift, or zero without one."""
     count = round(level_s / (time[1] - time[0]))
-    steps = {shift: _steps(difference, count) for shift, difference in differences.items()}
-    is_usable = {shift: _is_within(time, shift * period)[:, None] for shift in differences}
+    shifts = {shift for side in _SHIFTS for shift in side}
+    steps = {shift: _steps(values - _shifted(time, values, shift * period), count) for shift in shifts}
+    is_usable = {shift: _is_within(time, shift * period)[:, None] for shift in shifts}
     return np.array(
         [np.select([is_usable[shift] for shift in side], [steps[shift] for shift in side]) for side in _SHIFTS]
     )

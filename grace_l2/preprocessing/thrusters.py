@@ -14,6 +14,8 @@ PAIRS = 6
 # Roughness is averaged with a Gaussian filter of this width. It counts as at least this size, m/s².
 _ROUGHNESS_WIDTH_S = 15.0
 _LEAST_ROUGHNESS = 1e-11
+# No epoch counts as rougher than this many times the quiet ones, or the curve would overshoot in long bursts.
+_MOST_ROUGHNESS = 100.0
 # At least this share of the time is taken to be free of firings.
 _QUIET_SHARE = 0.3
 # The curve through quiet epochs is smooth over this time.
@@ -57,7 +59,7 @@ def without_firings(measured: Vectors, step: float) -> Vectors:
     fourth_differences = np.pad(np.diff(measured[:, 1:], 4, axis=0), ((2, 2), (0, 0)), mode="edge")
     power = gaussian_filter1d(fourth_differences**2, _ROUGHNESS_WIDTH_S / step, axis=0) + _LEAST_ROUGHNESS**2
     roughness = (power / np.quantile(power, _QUIET_SHARE, axis=0)).max(axis=1)
-    weights = np.maximum(roughness, 1.0) ** -2
+    weights = np.clip(roughness, 1.0, _MOST_ROUGHNESS) ** -2
 
     count = len(measured)
     curvature = sparse.diags_array([1.0, -2.0, 1.0], offsets=[0, 1, 2], shape=(count - 2, count))

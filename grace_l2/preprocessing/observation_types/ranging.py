@@ -3,7 +3,6 @@
 import datetime
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 from grace_l2.config.data import INSTRUMENTS
 from grace_l2.config.schema import Config
@@ -13,7 +12,8 @@ from grace_l2.missions.mission import Link, Mission
 from grace_l2.observations.observation import rules
 from grace_l2.observations.range_rate import RangeRate
 from grace_l2.preprocessing.observation_types.base import ArcDraft, ObservationType, within
-from orbit.vectors import Array, rotate_back, unit
+from grace_l2.preprocessing.pointing import sight_rates
+from orbit.vectors import Array
 
 
 class RangingType(ObservationType):
@@ -87,12 +87,9 @@ class RangingType(ObservationType):
 
 
 def _sight_rates(arc: ArcDraft, link: Link, time: Array) -> Array | None:
-    """The `sight_rates` of a link's range-rates at these epochs."""
+    """The `sight_rates` of a link's range-rates at these epochs, or None unless both attitudes were measured."""
     by_name = {satellite.name: satellite for satellite in arc.tracks}
     ends = [by_name[link.first], by_name[link.second]]
     if not all(("attitude", satellite.letter) in arc.day.series for satellite in ends):
         return None
-    first, second = (arc.tracks[satellite] for satellite in ends)
-    sight = unit(second.position_gcrs - first.position_gcrs)
-    directions = [rotate_back(first.satellite_frame, sight), rotate_back(second.satellite_frame, -sight)]
-    return CubicSpline(arc.time, np.stack(directions, axis=1))(time, 1)
+    return sight_rates(arc.tracks[ends[0]], arc.tracks[ends[1]], time)
