@@ -22,20 +22,27 @@ def band_limited_signals(time: Array, bandwidth: float, mixture: Array) -> Array
     return np.hstack([share[:, None] * waves for share in mixture.T])
 
 
-def dominant_rows(signals: Array, smallest_power: float = SMALLEST_POWER) -> Array:
-    """Orthonormal rows that span nearly all of the columns of `signals`.
+def dominant_rows(signals: Array, smallest_power: float = SMALLEST_POWER, beside: Array | None = None) -> Array:
+    """Orthonormal rows that span nearly all of the columns of `signals`, together with any orthonormal rows `beside`.
 
     For evenly sampled band-limited signals these are the prolate spheroidal sequences.
     """
-    power, vectors = np.linalg.eigh(signals @ signals.T)
-    return np.ascontiguousarray(vectors[:, power > smallest_power * power[-1]].T)
+    largest_power = None
+    if beside is not None and len(beside):
+        largest_power = np.linalg.norm(signals, 2) ** 2
+        signals = signals - beside.T @ (beside @ signals)
+    if len(signals) > 2 * signals.shape[1]:
+        vectors, sizes, _ = np.linalg.svd(signals, full_matrices=False)
+        power = sizes**2
+    else:
+        power, vectors = np.linalg.eigh(signals @ signals.T)
+    return np.ascontiguousarray(vectors[:, power > smallest_power * (largest_power or power.max())].T)
 
 
-def split_rows(rows: Array, signals: Array, smallest: float) -> tuple[Array, Array]:
-    """Orthonormal `rows` rotated into two sets: those with less of `signals` than `smallest`, and the rest."""
-    vectors, sizes, _ = np.linalg.svd(rows @ signals, full_matrices=len(rows) > signals.shape[1])
-    rotated, count = vectors.T @ rows, np.count_nonzero(sizes > smallest)
-    return rotated[count:], rotated[:count]
+def rows_above_one(signals: Array) -> Array:
+    """Orthonormal rows beyond which no combination of the columns of `signals`, of unit length, is larger than one."""
+    vectors, sizes, _ = np.linalg.svd(signals, full_matrices=False)
+    return np.ascontiguousarray(vectors[:, sizes > 1].T)
 
 
 def with_informative_rows(rows: Array, normalised: Array) -> Array:

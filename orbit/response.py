@@ -9,7 +9,7 @@ around that epoch. So for a span of observations, or any linear combinations of 
 and the partials of thousands of parameters are one matrix product.
 """
 
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -52,30 +52,42 @@ class ForcePartialOperator:
 
     def nodes_for(self, time: Array) -> range:
         """The nodes that the stencils of these epochs touch."""
-        first, last = self._stencils(np.array([time.min(), time.max()]))[0]
+        first, last = _stencils(np.array([time.min(), time.max()]) - self._start, self._step)[0]
         return range(int(first), int(last) + TAPS)
 
     def local(self, weights: Array, time: Array, state_partials: Array, nodes: range) -> Array:
         """The partials of `weights` @ observations by the GCRS force at each node, as (row, node, axis)."""
         if not len(weights):
             return np.zeros((0, len(nodes), 3))
-        first, fraction = self._stencils(time)
-        fractions, which = np.unique(fraction, return_inverse=True)
-        stencils = np.column_stack([np.ones(len(fractions)), _stencil(fractions), np.zeros(len(fractions))])
-        tap = np.clip(np.array(nodes) - first[:, None] + 1, 0, TAPS + 1)
-        share = stencils[which[:, None], tap]
+        share = _shares((time - self._start - self._step * nodes.start).tobytes(), self._step, len(nodes))
         increments = self.increments(nodes)
-        green = (state_partials @ increments.reshape(6, -1)).reshape(len(time), -1, 3) * share[:, :, None]
-        return (weights @ green.reshape(len(time), -1)).reshape(len(weights), -1, 3)
+        # With the axes before the nodes, the shares multiply long rows.
+        green = (state_partials @ increments.transpose(0, 2, 1).reshape(6, -1)).reshape(len(time), 3, -1)
+        green *= share[:, None]
+        return (weights @ green.reshape(len(time), -1)).reshape(len(weights), 3, -1).transpose(0, 2, 1)
 
     def increments(self, nodes: range) -> Array:
         """What the force at each node adds to the sum over the past, as (state, node, axis)."""
         return self._increments[nodes.start : nodes.stop].transpose(1, 0, 2)
 
-    def _stencils(self, time: Array) -> tuple[Array, Array]:
-        """The first node of each epoch's stencil, and where the epoch lies between the two middle nodes."""
-        node, remainder = np.divmod(time - self._start, self._step)
-        return node.astype(int) - (TAPS // 2 - 1), remainder / self._step
+
+def _stencils(time: Array, step: float) -> tuple[Array, Array]:
+    """The first node of each epoch's stencil, and where the epoch lies between the two middle nodes.
+
+    Node 0 is at time 0.
+    """
+    node, remainder = np.divmod(time, step)
+    return node.astype(int) - (TAPS // 2 - 1), remainder / step
+
+
+@lru_cache(maxsize=16)
+def _shares(time_bytes: bytes, step: float, count: int) -> Array:
+    """How much of the force at each of `count` nodes has acted by each epoch. Most blocks have the same epochs."""
+    first, fraction = _stencils(np.frombuffer(time_bytes), step)
+    fractions, which = np.unique(fraction, return_inverse=True)
+    stencils = np.column_stack([np.ones(len(fractions)), _stencil(fractions), np.zeros(len(fractions))])
+    tap = np.clip(np.arange(count) - first[:, None] + 1, 0, TAPS + 1)
+    return stencils[which[:, None], tap]
 
 
 def _stencil(fractions: Array) -> Array:

@@ -5,11 +5,13 @@ So only Φ is integrated; every other partial is a quadrature. This module does 
 grid, for the few and rough partials of arc parameters. `orbit.response` serves the many smooth ones.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 from orbit.cowell import Cowell
 from orbit.interpolation import interpolate, lagrange_matrix
@@ -44,28 +46,55 @@ class VariationalEquations:
 
         The result has one row per function and one column per observation.
         """
-        matrix = lagrange_matrix(self.time, time)
-        first = matrix.indices.reshape(len(time), -1)[:, 0].astype(np.int64)
-        arrays = (
-            self.cowell.step * rotate(self.inverse_transition_velocity, direction),
-            functions,
-            cowell_weights(self.cowell.order)[1],
-            matrix.data.reshape(len(time), -1),
-            state_partials,
+        return self.observed([(time, state_partials)]).force_partials(direction, functions)
+
+    def observed(self, series: Sequence[tuple[Array, Array]]) -> "ObservedVariations":
+        """The equations as some series of observations see them. Each has its epochs and its `state_partials`."""
+        interpolation = sparse.vstack([lagrange_matrix(self.time, time) for time, _ in series], format="csr")
+        state_partials = np.vstack([partials for _, partials in series])
+        return ObservedVariations(self, interpolation, kernel_input(state_partials))
+
+
+@dataclass(frozen=True)
+class ObservedVariations:
+    """The partials of many observations by forces, which integrate each force only once."""
+
+    equations: VariationalEquations
+    interpolation: sparse.csr_array
+    state_partials: Array
+
+    def force_partials(self, direction: Vectors, functions: Array) -> Array:
+        """Derivatives by the size of `direction` times each row of `functions`: a column for each observation."""
+        cowell = self.equations.cowell
+        kicks = cowell.step * rotate(self.equations.inverse_transition_velocity, direction)
+        return _integrate_and_project(
+            self.interpolation.indptr.astype(np.int64),
+            self.interpolation.indices.astype(np.int64),
+            self.interpolation.data,
+            kernel_input(kicks),
+            kernel_input(functions),
+            kernel_input(cowell_weights(cowell.order)[1]),
+            self.state_partials,
         )
-        return _integrate_and_project(first, *(kernel_input(a) for a in arrays))
 
 
 @kernel(
-    "f8[:, ::1](i8[::1], f8[:, ::1], f8[:, ::1], f8[:, ::1], f8[:, ::1], f8[:, ::1])",
+    "f8[:, ::1](i8[::1], i8[::1], f8[::1], f8[:, ::1], f8[:, ::1], f8[:, ::1], f8[:, ::1])",
     nogil=True,
     fastmath=True,
 )
 def _integrate_and_project(
-    first: NDArray[np.int64], kicks: Array, functions: Array, beta: Array, weights: Array, projection: Array
+    bounds: NDArray[np.int64],
+    epochs: NDArray[np.int64],
+    weights: Array,
+    kicks: Array,
+    functions: Array,
+    beta: Array,
+    projection: Array,
 ) -> Array:
+    """`bounds`, `epochs` and `weights` are the sparse rows that interpolate the integral to each observation."""
     count, order = len(kicks), beta.shape[1] - 1
-    partials = np.zeros((len(functions), len(first)))
+    partials = np.zeros((len(functions), len(projection)))
     integral, running, at_start = np.zeros((count, 6)), np.zeros(6), np.zeros(6)
     for row in range(len(functions)):
         function = functions[row]
@@ -86,12 +115,12 @@ def _integrate_and_project(
                     at_start[c] = value
                 integral[n, c] = value - at_start[c]
                 running[c] += function[n] * kicks[n, c]
-        for i in range(len(first)):
-            for k in range(weights.shape[1]):
-                n = min(first[i] + k, end - 1)
+        for i in range(len(projection)):
+            for k in range(bounds[i], bounds[i + 1]):
+                n = min(epochs[k], end - 1)
                 if n >= begin:
                     value = 0.0
                     for c in range(6):
                         value += projection[i, c] * integral[n, c]
-                    partials[row, i] += weights[i, k] * value
+                    partials[row, i] += weights[k] * value
     return partials

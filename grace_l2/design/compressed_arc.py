@@ -114,9 +114,6 @@ def compress(fit: OrbitFit, band: Band | None, stride: int | None = None) -> Com
     for index, series in enumerate(fit.series):
         if band and series.response and not projections[index].is_merged:
             projections[index] = projections[index].widened(linear.system.normalise(designs[index]))
-    first_response = fit.series[0].response
-    if band and first_response and first_response.whitening is None:
-        projections[0] = projections[0].split(fit.series[0].time, band)
 
     kept_residuals = _projected(projections, residuals)
     dropped = list(map(_dropped, fit.series, residuals, kept_residuals))

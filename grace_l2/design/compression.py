@@ -7,14 +7,14 @@ stays unbiased and its errors honest; a basis that is too small only costs infor
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import pairwise
 
 import numpy as np
 from scipy import linalg, sparse
 
 from grace_l2.observations.equations import ObservationEquations
-from neq.compression import SMALLEST_POWER, band_limited_signals, dominant_rows, split_rows, with_informative_rows
+from neq.compression import SMALLEST_POWER, band_limited_signals, dominant_rows, rows_above_one, with_informative_rows
 from neq.correlated_errors import CorrelatedErrors
 from orbit.vectors import Array
 
@@ -26,8 +26,14 @@ _MARGIN_CYCLES, _LEAST_TOP_CYCLES = 3, 45
 _ALWAYS_CYCLES, _ALWAYS_CYCLES_TIMES_DEGREE = (7, 10), 450
 # A series keeps the frequencies at which it tells at least this share of what the best series does.
 _SMALLEST_SHARE = 2e-4
-# A pilot solution does with these in their place.
-_PILOT_CYCLES, _PILOT_SHARE = 2.5, 2e-2
+# If the noise model has the accelerometers, these take the place of both. The white sigma of the ranging is then only
+# that of the orbit fit, and far above its noise. They move a solution by 0.02 of its formal errors at most.
+_ALWAYS_CYCLES_BESIDE_FORCES, _SMALLEST_SHARE_BESIDE_FORCES = 4, 2e-3
+# Their covariance is dense, so each row costs more.
+_LEAST_TOP_CYCLES_BESIDE_FORCES = 33
+# A thinned series keeps one in so many of the blocks that a better series covers. That still determines its noise, and
+# the scale and the time bias between the two. A block is covered if the better series has this share of its time.
+_THINNING, _LEAST_COVERAGE = 6, 0.97
 # Below this many cycles per block, the rows that each block needs for its ends outnumber the useful ones.
 _MERGE_BELOW_CYCLES = 8
 # A smooth force of degree n reaches n cycles per revolution times this, for the Earth's rotation, and so many more.
@@ -42,27 +48,39 @@ _LONGEST_PERIOD = 1.04
 class Band:
     """The frequencies, in Hz, at which a field of some degree acts on an orbit of some period.
 
-    That of a `pilot` is narrower, at some cost in the formal errors. Smooth forces of no more than `slow_degree` are
-    kept out of the rows above their own band.
+    Smooth forces of no more than `slow_degree` are kept out of the rows above their own band. The `thinned` groups lose
+    most blocks in which another series observes the same. `has_random_forces` says that the noise model has the
+    accelerometers.
     """
 
     max_degree: int
     period: float
     smallest_power: float = SMALLEST_POWER
-    pilot: bool = False
     slow_degree: int | None = None
+    has_random_forces: bool = False
+    thinned: frozenset[str] = frozenset()
 
     @property
     def top(self) -> float:
         """The highest frequency that any series keeps."""
-        return max(self.max_degree + _MARGIN_CYCLES, 0 if self.pilot else _LEAST_TOP_CYCLES) / self.period
+        least_cycles = _LEAST_TOP_CYCLES_BESIDE_FORCES if self.has_random_forces else _LEAST_TOP_CYCLES
+        return max(self.max_degree + _MARGIN_CYCLES, least_cycles) / self.period
 
     @property
     def always(self) -> float:
         """The frequency up to which every series is kept."""
-        if self.pilot:
-            return _PILOT_CYCLES / self.period
+        if self.has_random_forces:
+            return _ALWAYS_CYCLES_BESIDE_FORCES / self.period
         return float(np.clip(_ALWAYS_CYCLES_TIMES_DEGREE / self.max_degree, *_ALWAYS_CYCLES)) / self.period
+
+    @property
+    def slow_top(self) -> float | None:
+        """The highest frequency of the smooth forces."""
+        return (
+            _rounded((_SLOW_STRETCH * self.slow_degree + _SLOW_MARGIN_CYCLES) / self.period)
+            if self.slow_degree
+            else None
+        )
 
 
 @dataclass(frozen=True)
@@ -70,7 +88,9 @@ class Projection:
     """For each block of time, its observations and the rows made of them; then an optional second stage.
 
     That is a matrix which merges the blocks' rows into fewer, or else the whitening of the errors that they share.
-    After `split`, the blocks come twice: first with their fast rows, `fast_rows` in all, and then with the others.
+    With `fast_rows`, the blocks come twice: first with the rows that slow forces do not reach, and then with the
+    others. Triangular whitening keeps those zeros. `first_bases` are the bases before any rows were added to them.
+    Blocks with the same sampling share one array there.
     """
 
     observations: list[slice]
@@ -78,12 +98,13 @@ class Projection:
     merge: Array | None = None
     shared: CorrelatedErrors | None = None
     fast_rows: int = 0
+    first_bases: list[Array] | None = None
 
     @property
     def is_merged(self) -> bool:
         return self.merge is not None or self.shared is not None
 
-    @property
+    @cached_property
     def block_rows(self) -> list[slice]:
         edges = np.cumsum([0, *map(len, self.bases)])
         return [slice(a, b) for a, b in pairwise(edges)]
@@ -116,48 +137,74 @@ class Projection:
 
     def widened(self, normalised: Array) -> "Projection":
         """With the rows outside the band that tell of arc parameters, as steps and spikes in a force do."""
-        spans = zip(self.bases, self.observations, strict=True)
-        return replace(self, bases=[with_informative_rows(basis, normalised[span]) for basis, span in spans])
+        count = len(self.bases) // 2 if self.fast_rows else len(self.bases)
+        bases = list(self.bases)
+        for block, span in enumerate(self.observations[:count]):
+            present = np.vstack(bases[block::count])
+            if len(present):
+                added = with_informative_rows(present, normalised[span])[len(present) :]
+                bases[block] = np.vstack([bases[block], added])
+        fast_rows = sum(map(len, bases[:count])) if self.fast_rows else 0
+        return replace(self, bases=bases, fast_rows=fast_rows, first_bases=self.bases)
 
-    def split(self, time: Array, band: Band) -> "Projection":
-        """With the rows first that forces to the band's `slow_degree` do not reach. Triangular whitening keeps that."""
-        if band.slow_degree is None or self.is_merged:
-            return self
-        width, pairs = (_SLOW_STRETCH * band.slow_degree + _SLOW_MARGIN_CYCLES) / band.period, []
-        for basis, span in zip(self.bases, self.observations, strict=True):
-            if not len(basis):
-                pairs.append((basis, basis))
-                continue
-            ones = np.ones((basis.shape[1], 1))
-            parts = {leak: band_limited_signals(time[span], share * width, ones) for share, leak in _SLOW_LEAKS.items()}
-            signals = np.hstack([part / (leak * np.linalg.norm(part)) for leak, part in parts.items()])
-            pairs.append(split_rows(basis, signals, 1.0))
-        fast, slow = zip(*pairs, strict=True)
-        count = sum(map(len, fast))
-        return Projection(2 * self.observations, [*fast, *slow], fast_rows=count) if count else self
+    def thinned(self, is_kept: Sequence[bool]) -> "Projection":
+        """With no rows in the blocks that are not kept."""
+        return replace(
+            self, bases=[basis if kept else basis[:0] for basis, kept in zip(self.bases, is_kept, strict=True)]
+        )
 
 
 def project(series: Sequence[ObservationEquations], edges: Array, band: Band | None) -> list[Projection]:
     """One projection per series, in the blocks between `edges`. Without a band, or if sparse, it keeps every row."""
     if band is None:
-        return [_every_row(one, edges) for one in series]
-    frequency = np.linspace(band.always, band.top, 400)
-    information = np.array([one.information(frequency, np.ptp(edges)) for one in series])
-    matters = information >= (_PILOT_SHARE if band.pilot else _SMALLEST_SHARE) * information.max(axis=0)
-    projections, relative, power = [], edges - edges[0], band.smallest_power
-    for one, row in zip(series, matters, strict=True):
-        if one.response is None:
-            projections.append(_every_row(one, edges))
+        return [_every_row(equations, edges) for equations in series]
+    projections = []
+    for equations, bandwidth in zip(series, _bandwidths(series, np.ptp(edges), band), strict=True):
+        if equations.response is None:
+            projections.append(_every_row(equations, edges))
             continue
         # All that the bases depend on: a column of times, then the whitening. As bytes it keys their caches.
-        whitening = np.ones(len(one.time)) if one.response.whitening is None else one.response.whitening
-        sampling = np.column_stack([one.time - edges[0], whitening])
-        bandwidth = _rounded(frequency[row].max(initial=band.always))
-        if one.correlated_errors is None:
-            projections.append(_projection(sampling.tobytes(), len(sampling), relative.tobytes(), bandwidth, power))
-        else:
-            projections.append(_decorrelating(sampling, one.correlated_errors, relative, bandwidth, power))
+        whitening = equations.response.whitening
+        sampling = np.column_stack(
+            [equations.time - edges[0], np.ones(len(equations.time)) if whitening is None else whitening]
+        )
+        relative = edges - edges[0]
+        if equations.correlated_errors is not None:
+            projections.append(
+                _decorrelating(sampling, equations.correlated_errors, relative, bandwidth, band.smallest_power)
+            )
+            continue
+        slow_top = band.slow_top if equations is series[0] and whitening is None else None
+        projection = _projection(
+            sampling.tobytes(), len(sampling), relative.tobytes(), bandwidth, band.smallest_power, slow_top
+        )
+        if equations.group in band.thinned and not (projection.is_merged or projection.fast_rows):
+            projection = projection.thinned(_blocks_to_keep(equations, series, edges))
+        projections.append(projection)
     return projections
+
+
+def _bandwidths(series: Sequence[ObservationEquations], duration: float, band: Band) -> list[float]:
+    """For each series, the highest frequency at which it adds a noticeable share to what the best series shows."""
+    frequency = np.linspace(band.always, band.top, 400)
+    information = np.array([equations.information(frequency, duration) for equations in series])
+    matters = information >= (
+        _SMALLEST_SHARE_BESIDE_FORCES if band.has_random_forces else _SMALLEST_SHARE
+    ) * information.max(axis=0)
+    return [_rounded(frequency[row].max(initial=band.always)) for row in matters]
+
+
+def _blocks_to_keep(thinned: ObservationEquations, series: Sequence[ObservationEquations], edges: Array) -> list[bool]:
+    """The blocks of a series that no other series between the same satellites covers, and a few of the others."""
+    is_covered = np.zeros(len(edges) - 1, bool)
+    for other in series:
+        is_same_kind = (
+            other.response and thinned.response and other.response.integrations == thinned.response.integrations
+        )
+        if other is not thinned and is_same_kind and other.partials.keys() == thinned.partials.keys():
+            step = np.median(np.diff(other.time)) if len(other.time) > 1 else 0
+            is_covered |= np.histogram(other.time, edges)[0] * step >= _LEAST_COVERAGE * np.diff(edges)
+    return (~is_covered | (np.cumsum(is_covered) % _THINNING == 1)).tolist()
 
 
 def _every_row(series: ObservationEquations, edges: Array) -> Projection:
@@ -210,20 +257,51 @@ def _blocks(time: Array, edges: Array) -> list[slice]:
 
 
 @lru_cache(maxsize=8)
-def _projection(sampling_bytes: bytes, count: int, edge_bytes: bytes, bandwidth: float, power: float) -> Projection:
-    sampling, edges = np.frombuffer(sampling_bytes).reshape(count, -1), np.frombuffer(edge_bytes)
-    spans, bases = _blocks(sampling[:, 0], edges), []
+def _projection(
+    sampling_bytes: bytes, count: int, edge_bytes: bytes, bandwidth: float, power: float, slow_top: float | None
+) -> Projection:
+    sampling = np.frombuffer(sampling_bytes).reshape(count, -1)
+    edges = np.frombuffer(edge_bytes)
+    spans = _blocks(sampling[:, 0], edges)
+    is_wide = bandwidth * (edges[1] - edges[0]) > _MERGE_BELOW_CYCLES
+    slow_top = slow_top if is_wide else None
+    fast_bases = []
+    slow_bases = []
     for span in spans:
         block = sampling[span].copy()
         block[:, 0] -= block[:1, 0]
-        bases.append(_basis(block.tobytes(), len(block), bandwidth, power) if len(block) else np.zeros((0, 0)))
-    if bandwidth * (edges[1] - edges[0]) > _MERGE_BELOW_CYCLES:
-        return Projection(spans, bases)
+        fast, slow = (
+            _bases(block.tobytes(), len(block), bandwidth, power, slow_top) if len(block) else np.zeros((2, 0, 0))
+        )
+        fast_bases.append(fast)
+        slow_bases.append(slow)
+    if slow_top:
+        fast_rows = sum(map(len, fast_bases))
+        return (
+            Projection(2 * spans, fast_bases + slow_bases, fast_rows=fast_rows)
+            if fast_rows
+            else Projection(spans, slow_bases)
+        )
+    if is_wide:
+        return Projection(spans, fast_bases)
     signals = band_limited_signals(sampling[:, 0], bandwidth, sampling[:, 1:])
-    return Projection(spans, bases, dominant_rows(Projection(spans, bases) @ signals))
+    return Projection(spans, fast_bases, dominant_rows(Projection(spans, fast_bases) @ signals))
 
 
 @lru_cache(maxsize=256)
-def _basis(sampling_bytes: bytes, count: int, bandwidth: float, power: float) -> Array:
+def _bases(
+    sampling_bytes: bytes, count: int, bandwidth: float, power: float, slow_top: float | None
+) -> tuple[Array, Array]:
+    """The rows of one block: those that slow forces do not reach, and those that they reach, if there are any.
+
+    The slow rows do not depend on the bandwidth. So solutions of any degree share the covariances of model errors.
+    """
     sampling = np.frombuffer(sampling_bytes).reshape(count, -1)
-    return dominant_rows(band_limited_signals(sampling[:, 0], bandwidth, sampling[:, 1:]), power)
+    time = sampling[:, 0]
+    slow = np.zeros((0, count))
+    if slow_top:
+        parts = {
+            leak: band_limited_signals(time, share * slow_top, sampling[:, 1:]) for share, leak in _SLOW_LEAKS.items()
+        }
+        slow = rows_above_one(np.hstack([part / (leak * np.linalg.norm(part)) for leak, part in parts.items()]))
+    return dominant_rows(band_limited_signals(time, bandwidth, sampling[:, 1:]), power, beside=slow), slow

@@ -72,9 +72,7 @@ class MonthNoise:
         """Sizes need no sample: each arc estimates its own, and they are pooled."""
 
         def noise_of(equations: ArcEquations) -> ArcNoise:
-            return estimated_arc_noise(
-                equations, self.solution, self.setup.noise, self.estimates, takes_last_step=True
-            )[0]
+            return estimated_arc_noise(equations, self.solution, self.setup.noise, self.estimates)
 
         stretches = list(self.arcs.stretches)
         shares = self.team.on_all(

@@ -26,6 +26,7 @@ from neq import TiledMatrix
 from neq.band import Blocks
 from neq.noise import Source, Whitening
 from neq.products import Mask
+from orbit.response import node_stride
 from orbit.vectors import Array
 
 # Noise outside the band leaks in at the ends of each block. Where it is stronger than inside, finer bases take it out.
@@ -110,7 +111,7 @@ def arc_equations(
     unknowns = setup.unknowns
     span = fit.arc.time[0], fit.arc.time[-1]
     with stage("partials"):
-        arc = compress(fit, _band(fit, setup))
+        arc = _compressed(fit, setup, estimates)
         noise.require_few_rows(arc, setup.compress)
         of_field, *of_others = [part.partials(arc.orbit, arc.nodes, not setup.compress) for part in unknowns.forces]
         of_unknowns = [of_field, NoPartials(len(unknowns.shared.names)), *of_others]
@@ -137,12 +138,19 @@ def arc_equations(
     )
 
 
-def _band(fit: OrbitFit, setup: EstimationSetup) -> Band | None:
+def _compressed(fit: OrbitFit, setup: EstimationSetup, estimates: NoiseEstimates) -> CompressedArc:
     if not setup.compress:
-        return None
+        return compress(fit, None)
+    noise = setup.noise
     has_fast_rows = setup.is_large and setup.slow_degree and setup.slow_degree < setup.max_degree
     band = Band(setup.max_degree, fit.period, slow_degree=setup.slow_degree if has_fast_rows else None)
-    return replace(band, smallest_power=_SMALLEST_POWER_IF_COLOURED) if setup.noise.densities else band
+    if noise.densities:
+        thinned = noise.redundant_groups(fit, np.linspace(band.always, band.top), estimates)
+        band = replace(band, smallest_power=_SMALLEST_POWER_IF_COLOURED, thinned=thinned)
+    if noise.accelerometer:
+        band = replace(band, has_random_forces=True)
+    step = fit.arc.time[1] - fit.arc.time[0]
+    return compress(fit, band, node_stride(step, replace(band, max_degree=max(band.max_degree, setup.node_degree)).top))
 
 
 def _insert_shared_partials(design: Array, arc: CompressedArc, setup: EstimationSetup) -> None:

@@ -15,7 +15,6 @@ from grace_l2.normals.weighted_residuals import WeightedResiduals, WhitenedArc
 from grace_l2.stochastic import thresholds
 from grace_l2.stochastic.estimates import NoiseEstimates, Span
 from grace_l2.stochastic.model import NoiseModel, source_of
-from neq.noise import Whitening
 
 
 @dataclass(frozen=True)
@@ -50,13 +49,8 @@ def estimated_arc_noise(
     solution: TrialSolution | None,
     model: NoiseModel,
     estimates: NoiseEstimates,
-    takes_last_step: bool = False,
-) -> tuple[ArcNoise, Whitening]:
-    """The noise that an arc's residuals under a solution show, and the factorisation of its covariance.
-
-    The last step is too small to matter, so by default it is not taken. That saves a factorisation, which
-    would otherwise not be that of the factors.
-    """
+) -> ArcNoise:
+    """The noise that an arc's residuals under a solution show."""
     assumed = assumed_arc_noise(equations, estimates)
     factors = assumed.factors
     effects = equations.effects(solution)
@@ -75,17 +69,14 @@ def estimated_arc_noise(
     last_step = thresholds.LAST_STEP if solution else thresholds.LAST_STEP_OF_PILOT
     for _ in range(thresholds.MOST_STEPS):
         step = components.step(np.log([factors[name] for name in names]), statistics, np.array(shares_left))
-        is_last = step.size < last_step
-        if takes_last_step or not is_last:
-            factors = factors | dict(zip(names, np.exp(step.logarithms).tolist(), strict=True))
-        if is_last:
+        factors = factors | dict(zip(names, np.exp(step.logarithms).tolist(), strict=True))
+        if step.size < last_step:
             break
         residuals = WeightedResiduals(WhitenedArc(equations, effects, factors), residuals.spans)
         statistics = _statistics(residuals, names)
 
     redundancies = dict(zip(names, step.redundancies.tolist(), strict=True))
-    noise = ArcNoise(assumed.label, assumed.start, assumed.end, factors, residuals.spans, redundancies, misfit)
-    return noise, residuals.whitened.whitening
+    return ArcNoise(assumed.label, assumed.start, assumed.end, factors, residuals.spans, redundancies, misfit)
 
 
 def _statistics(residuals: WeightedResiduals, names: Sequence[str]) -> Statistics:

@@ -20,7 +20,6 @@ from grace_l2.runtime.stopwatch import stage
 from grace_l2.stochastic.disturbances import DisturbanceParameters, is_ranging_offset
 from grace_l2.stochastic.estimates import NoiseEstimates
 from neq.elimination import Recovery, eliminate_in_turn
-from neq.noise import Whitening
 from neq.normals import Rows
 from orbit.vectors import Array
 
@@ -52,23 +51,18 @@ def reweighted_arc_rows(
     if setup.noise.sizes != "arc":
         return reduced_rows(equations, setup, assumed_arc_noise(equations, estimates))
     with stage("noise"):
-        noise, whitening = estimated_arc_noise(equations, solution, setup.noise, estimates)
-    return reduced_rows(equations, setup, noise, whitening)
+        noise = estimated_arc_noise(equations, solution, setup.noise, estimates)
+    return reduced_rows(equations, setup, noise)
 
 
-def reduced_rows(
-    equations: ArcEquations, setup: EstimationSetup, noise: ArcNoise, whitening: Whitening | None = None
-) -> ArcRows:
-    """Whiten the `equations`, which are overwritten, and pre-eliminate the arc parameters.
-
-    `whitening` is the factorisation for the factors of the `noise`, if that is at hand.
-    """
+def reduced_rows(equations: ArcEquations, setup: EstimationSetup, noise: ArcNoise) -> ArcRows:
+    """Whiten the `equations`, which are overwritten, and pre-eliminate the arc parameters."""
     arc = equations.compressed
     disturbances = DisturbanceParameters.of(arc, noise.disturbances)
     rounded_squares: Array | float = 0.0
     if not setup.noise.is_white:
         with stage("whitening"):
-            whitening = whitening or equations.whitening(noise.factors)
+            whitening = equations.whitening(noise.factors)
             equations.instrument_sources.clear()  # makes room for the factor's inverse
             for columns in (arc.local, disturbances.partials, equations.residual[:, None]):
                 whitening.apply(columns)

@@ -23,6 +23,8 @@ from grace_l2.stochastic.stationary import sampled, transform
 from orbit.vectors import Array, Mask
 
 _SAMPLES_PER_WINDOW = 30
+# So many empty windows keep the response of a band at one end of the arc from reaching the other.
+_PADDING_WINDOWS = 30
 
 
 def without_disturbances(
@@ -184,13 +186,16 @@ def _window_powers(residuals: WeightedResiduals, top_cycles: int, window_count: 
     arc = residuals.arc
     samples = sampled(arc)
     band_edges = [edge for edge in thresholds.BAND_EDGES_CYCLES if 1.5 * edge < top_cycles] + [top_cycles]
+    padded_windows = fft.next_fast_len(window_count + _PADDING_WINDOWS, real=True)
+    period = padded_windows * thresholds.WINDOW_S
     for number in range_rates(arc):
-        frequency, waves = transform(samples[number], residuals.columns[arc.rows[number]], arc.edges)
-        length = round(_SAMPLES_PER_WINDOW / thresholds.WINDOW_S / frequency[1])
+        frequency, waves = transform(samples[number], residuals.columns[arc.rows[number]], arc.edges, period)
         for low, high in pairwise(band_edges):
             # Bands overlap, and fade in and out, which keeps their response short.
             place = np.interp(frequency * arc.period, (low / 1.5, np.sqrt(low * high), high), (0, 1, 0))
             band = np.flatnonzero(place)
-            signal = fft.ifft(waves[:, band] * np.sin(np.pi / 2 * place[band]), length)
-            power = np.abs(signal[:, : window_count * _SAMPLES_PER_WINDOW]) ** 2
+            signal = fft.ifft(
+                waves[:, band] * np.sin(np.pi / 2 * place[band], dtype=np.float32), padded_windows * _SAMPLES_PER_WINDOW
+            )
+            power = np.abs(signal[:, : window_count * _SAMPLES_PER_WINDOW]).astype(float) ** 2
             yield by_kind(power.reshape(len(power), window_count, -1).sum(axis=2).T)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -130,7 +131,7 @@ class SampleArc:
         if self._model.seeks_disturbances:
             residuals = without_disturbances(residuals, self._effects, self._solution)
         self._spans = residuals.spans
-        return self._statistics(residuals, components, estimates)
+        return self._statistics(residuals.without_solution_errors(), components, estimates)
 
     def _statistics(
         self, residuals: WeightedResiduals, components: Components, estimates: NoiseEstimates
@@ -178,11 +179,11 @@ class SampleArc:
         for spectrum, density, members in noises:
             frequency = min((transforms[number][0] for number in members), key=len)
             waves = np.sum([transforms[number][1][:, : len(frequency)] for number in members], axis=0)
-            power = _node_shares(frequency) * density(frequency) ** 2 * frequency[1]
+            power = _stationary_node_shares(len(frequency), frequency[1]) * (density(frequency) ** 2 * frequency[1])
             parts = [
                 (arc.rows[number], rows_of_waves(samples[number], power * waves[0], arc.edges)) for number in members
             ]
-            yield _NodeSums(spectrum, power @ by_kind((waves.real**2 + waves.imag**2).T), parts)
+            yield _NodeSums(spectrum, power @ by_kind(np.abs(waves.T).astype(float) ** 2), parts)
 
     def _of_slow_noise(self, residuals: WeightedResiduals) -> Iterator[_NodeSums]:
         """u' C u = |G' u|², where G has the partials by the amplitudes of the accelerometers' slow waves."""
@@ -198,6 +199,11 @@ class SampleArc:
                 amplitudes = partials.T @ residuals.columns[rows]
                 parts = partials @ (shares * amplitudes[:, 0]).T
                 yield _NodeSums(spectrum, shares @ by_kind(amplitudes**2), [(rows, parts)])
+
+
+@lru_cache(maxsize=4)
+def _stationary_node_shares(count: int, spacing: float) -> Array:
+    return _node_shares(spacing * np.arange(count))
 
 
 def _node_shares(frequency: Array) -> Array:

@@ -12,6 +12,7 @@ from grace_l2.config.stochastic import VarianceComponentsSettings
 from grace_l2.parameters.shared import SharedParameters
 from grace_l2.parameters.submonthly import SubmonthlyField
 from grace_l2.parameters.unknowns import Unknowns
+from grace_l2.stochastic import thresholds
 from grace_l2.stochastic.model import NoiseModel
 from neq.band import Blocks
 from orbit.time import gps_seconds
@@ -32,6 +33,8 @@ class EstimationSetup:
     """Fields that change within the solution. Their knots are eliminated before it, and are not among the unknowns."""
     slow_degree: int | None = None
     """The highest degree of the model errors, if there are any. They do not reach the rows above that band."""
+    node_degree: int = 0
+    """The nodes of the partials are dense enough for this degree too. A pilot so has the blocks of the later rounds."""
     compress: bool = True
     keeps_groups: bool = False
     """Whether the normal equations of each observation group are summed apart."""
@@ -78,7 +81,13 @@ class EstimationSetup:
 
     def as_pilot(self) -> Self:
         """The setup of the first solution of the noise estimation, which only has to leave the right residuals."""
-        return replace(self, keeps_days=False)
+        gravity = self.unknowns.gravity
+        degree = max(thresholds.PILOT_DEGREE, gravity.min_degree, *(field.max_degree for field in self.knot_fields))
+        return replace(self.truncated(min(degree, gravity.max_degree)), node_degree=self.max_degree, keeps_days=False)
+
+    def truncated(self, max_degree: int) -> Self:
+        """The setup with the field to a lower degree."""
+        return replace(self, unknowns=self.unknowns.truncated(max_degree))
 
     def in_double_precision(self) -> Self:
         return replace(self, allows_single=False)

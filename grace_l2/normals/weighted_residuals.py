@@ -11,6 +11,7 @@ the effects of the solution's random errors, which tell how much of the redundan
 """
 
 from collections.abc import Mapping, Sequence
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -69,6 +70,14 @@ class WeightedResiduals:
         self._system.remove_fit(columns)
         self._white_columns = columns[: len(self.arc.residual)]
         self._by_source: dict[str, tuple[Array, Array]] = {}
+
+    def without_solution_errors(self) -> "WeightedResiduals":
+        """The same with half the columns, for one who does not ask what the solution has taken."""
+        fewer = copy(self)
+        fewer._white_columns = self._white_columns[:, : 1 + thresholds.PROBES]
+        fewer.columns = self.columns[:, : 1 + thresholds.PROBES]
+        fewer._by_source = {}
+        return fewer
 
     @cached_property
     def columns(self) -> Array:

@@ -18,7 +18,7 @@ from neq import Parameter
 from neq.elimination import LocalSystem, Thinned
 from orbit.cowell import Cowell, ForceTable
 from orbit.track import Track
-from orbit.variational import VariationalEquations
+from orbit.variational import ObservedVariations, VariationalEquations
 from orbit.vectors import Array, Vectors
 
 # One arc need not determine a parameter that it shares with others. So each step of such a parameter is damped by a row
@@ -159,6 +159,23 @@ class Linearisation:
         ]
 
     @cached_property
+    def observed(self) -> dict[str, tuple[NDArray[np.intp], ObservedVariations]]:
+        """For each satellite, the rows of `design` that it reaches, and what gives their partials by its forces."""
+        ends = np.cumsum([len(series.time) for series in self._series])
+        observed = {}
+        for satellite, variations in self.variations.items():
+            numbers = [number for number, by_states in enumerate(self.state_partials) if satellite in by_states]
+            if numbers:
+                times = [self._series[number].time for number in numbers]
+                partials = [self.state_partials[number][satellite] for number in numbers]
+                rows = [
+                    np.arange(ends[number] - len(time), ends[number])
+                    for number, time in zip(numbers, times, strict=True)
+                ]
+                observed[satellite] = np.concatenate(rows), variations.observed(list(zip(times, partials, strict=True)))
+        return observed
+
+    @cached_property
     def design(self) -> Array:
         count = sum(len(series.time) for series in self._series)
         design = np.zeros((count + len(self.constrained), len(self.names)), order="F")
@@ -167,14 +184,10 @@ class Linearisation:
             rows = slice(rows.stop, rows.stop + sum(len(one.time) for one in equations))
             for term, partials in self._own[name]:
                 design[rows, self._columns(term.names)] = partials.T / equations[0].sigma
-        rows = slice(0, 0)
-        for one, by_states in zip(self._series, self.state_partials, strict=True):
-            rows = slice(rows.stop, rows.stop + len(one.time))
-            for satellite, by_state in by_states.items():
-                design[rows, self._columns(_state(satellite))] = by_state
-                for term, unit in self._forces[satellite]:
-                    partials = self.variations[satellite].force_partials(unit, term.functions, one.time, by_state)
-                    design[rows, self._columns(term.names)] = partials.T
+        for satellite, (observed_rows, observed) in self.observed.items():
+            design[observed_rows, self._columns(_state(satellite))] = observed.state_partials
+            for term, unit in self._forces[satellite]:
+                design[observed_rows, self._columns(term.names)] = observed.force_partials(unit, term.functions).T
         for row, column in enumerate(self.constrained, start=count):
             if np.isfinite(self._sigmas[column]):
                 design[row, column] = 1 / self._sigmas[column]

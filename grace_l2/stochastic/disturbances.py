@@ -112,15 +112,17 @@ def _push_partials(arc: CompressedArc, spans: Sequence[Span]) -> tuple[list[Para
     functions = _push_functions(spans, arc.orbit)
     values = np.array(list(functions.values()))
     names = []
-    columns = []
-    for satellite, variations in linear.variations.items():
-        for parameter in push_parameters(spans):
+    ends = np.cumsum([len(series.time) for series in arc.fit.series])
+    parameters = push_parameters(spans)
+    by_observation = np.zeros((len(linear.observed) * len(parameters) * len(values), ends[-1]))
+    for satellite, (rows, observed) in linear.observed.items():
+        for parameter in parameters:
+            columns = slice(len(names), len(names) + len(values))
+            by_observation[columns, rows] = observed.force_partials(parameter.acceleration(arc.orbit), values)
             names += [Parameter(satellite, _PUSH, parameter.component, label) for label in functions]
-            direction = parameter.acceleration(arc.orbit)
-            part = np.zeros((len(arc.residual), len(functions)))
-            for number, (series, by_states) in enumerate(zip(arc.fit.series, linear.state_partials, strict=True)):
-                if satellite in by_states:
-                    partials = variations.force_partials(direction, values, series.time, by_states[satellite])
-                    part[arc.rows[number]] = arc.projections[number] @ partials.T
-            columns.append(part)
-    return names, np.hstack(columns)
+    partials = np.zeros((len(arc.residual), len(names)))
+    for rows_of_series, projection, part in zip(
+        arc.rows, arc.projections, np.hsplit(by_observation, ends[:-1]), strict=True
+    ):
+        partials[rows_of_series] = projection @ part.T
+    return names, partials

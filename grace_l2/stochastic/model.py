@@ -8,6 +8,7 @@ Each source k has an assumed covariance C_k and an estimated factor f_k.
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import permutations
 from typing import Literal
 
 import numpy as np
@@ -16,7 +17,9 @@ from force_models.stokes import Stokes
 from grace_l2.design.compressed_arc import CompressedArc
 from grace_l2.design.partials import force_partials
 from grace_l2.errors import InputError
+from grace_l2.orbit_fit.fit import OrbitFit
 from grace_l2.runtime.stopwatch import stage
+from grace_l2.stochastic import thresholds
 from grace_l2.stochastic.accelerometer import ACCELEROMETER, AXES, AccelerometerNoise
 from grace_l2.stochastic.estimates import NoiseEstimates
 from grace_l2.stochastic.model_error import RandomForce
@@ -76,6 +79,20 @@ class NoiseModel:
             assumed = self.densities[name]
         return lambda frequency: factor**0.5 * assumed(frequency) * estimates.shape(name, frequency)
 
+    def redundant_groups(self, fit: OrbitFit, frequency: Array, estimates: NoiseEstimates) -> frozenset[str]:
+        """The groups that add almost nothing at these frequencies where another instrument of their link has data."""
+
+        def power(group: str) -> Array:
+            return estimates.month.get(group, 1.0) * estimates.shaped(group, self.densities[group])(frequency) ** 2
+
+        ranging = [series for series in fit.series if len(series.partials) == 2 and series.group in self.densities]
+        return frozenset(
+            noisier.group
+            for noisier, better in permutations(ranging, 2)
+            if noisier.partials.keys() == better.partials.keys()
+            and np.all(power(better.group) < thresholds.THINNING_POWER_RATIO * power(noisier.group))
+        )
+
     def require_few_rows(self, arc: CompressedArc, is_compressed: bool) -> None:
         """Raise `InputError` if the covariance matrix of the arc would be too large."""
         if not self.is_correlated or len(arc.residual) <= _MOST_ROWS:
@@ -97,6 +114,7 @@ class NoiseModel:
         `slow_partials` are the partials of the rows by the accelerometers' slow noise.
         """
         sources = []
+        made: dict[tuple[str, float, int], TiledMatrix] = {}  # the axes of positions share their rows
         for series, samples, rows in zip(arc.fit.series, sampled(arc), arc.rows, strict=True):
             covariance = None
             if series.group in self.densities:
@@ -104,10 +122,13 @@ class NoiseModel:
                     raise InputError(
                         f"noise.{series.group} needs one observation per epoch, at whole seconds. Remove it."
                     )
-                density = estimates.shaped(series.group, self.densities[series.group])
-                covariance = TiledMatrix(rows.stop - rows.start)
-                whole = slice(0, covariance.order)
-                covariance.add_lower(whole, whole, covariance_between(samples, samples, density))
+                key = series.group, series.sigma, id(samples.projection)
+                if key not in made:
+                    density = estimates.shaped(series.group, self.densities[series.group])
+                    made[key] = TiledMatrix(rows.stop - rows.start)
+                    whole = slice(0, made[key].order)
+                    made[key].add_lower(whole, whole, covariance_between(samples, samples, density))
+                covariance = made[key]
             sources.append(Source(series.group, rows, covariance))
         if self.accelerometer:
             covariance = self.accelerometer.covariance(arc, slow_partials[arc.observed_rows], estimates)
@@ -115,16 +136,20 @@ class NoiseModel:
         return sources
 
     def model_covariances(self, arc: CompressedArc, constants: Stokes) -> dict[str, TiledMatrix]:
-        """The covariance that each model error gives the arc's slow rows. It does not depend on any estimate."""
+        """The covariance that each model error gives the arc's slow rows. It does not depend on any estimate.
+
+        Partials in single precision only change the errors a little, and their product stays positive definite.
+        """
         slow_arc = arc.slow_part()
-        covariances = {}
-        for name, forces in self.model_errors.items():
-            covariances[name] = TiledMatrix(len(slow_arc.residual))
-            for force in forces:
-                partials = force_partials(slow_arc, [force.partials(slow_arc)], constants)
-                with stage("covariances"):
-                    for effects in force.independent_effects(slow_arc, partials):
-                        covariances[name].add_rows(effects.T)
+        named_forces = [(name, force) for name, forces in self.model_errors.items() for force in forces]
+        columns = [force.partials(slow_arc) for _, force in named_forces]
+        ends = np.cumsum([part.count for part in columns])
+        all_partials = np.hsplit(force_partials(slow_arc, columns, constants, single=True), ends[:-1])
+        covariances = {name: TiledMatrix(len(slow_arc.residual)) for name in self.model_errors}
+        with stage("covariances"):
+            for (name, force), partials in zip(named_forces, all_partials, strict=True):
+                for effects in force.independent_effects(slow_arc, partials):
+                    covariances[name].add_rows(effects.T)
         return covariances
 
 

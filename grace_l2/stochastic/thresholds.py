@@ -8,7 +8,9 @@ They were chosen on small simulations and on one real day without accelerometer 
 # The noise has settled if the new solution changes the residuals by less than this share of their variance, within the
 # band of the field.
 SETTLED_SHARE = 0.25
-# The pilot solution only has to leave the right residuals. Its rounding may be so many times what a result's may be.
+# The pilot solution only has to leave the right residuals. So it ends at this degree, above which a month's signal is
+# below the noise of an arc. And its rounding may be so many times what a result's may be.
+PILOT_DEGREE = 60
 PILOT_ROUNDING_LEEWAY = 25
 # The number of random columns in each Monte Carlo estimate of a trace.
 PROBES = 32
@@ -16,10 +18,11 @@ PROBES = 32
 # ---- The step of the variance components
 
 MOST_STEPS = 12
-# A step that changes the modelled variances by less than this share (RMS) is the last.
-LAST_STEP = 0.1
+# A step that changes the modelled variances by less than this share (RMS) is the last. It leaves only a fraction of its
+# square undone.
+LAST_STEP = 0.2
 # The same before there is a solution, when only the order of magnitude counts.
-LAST_STEP_OF_PILOT = 0.5
+LAST_STEP_OF_PILOT = 0.7
 # The coupling between components may lengthen a step in the logarithm of a variance up to this.
 LONGEST_STEP = 1.5
 # A component resists a step with this share of its redundancy, plus so many degrees of freedom. That steadies the
@@ -42,6 +45,11 @@ MOST_MISFIT_OF_SAMPLE = 1.5
 LEAST_COVERAGE_OF_SAMPLE = 0.6
 # An arc of the sample is left out if the square sum of any source is, beyond chance, so many times the usual one.
 ODD_ARC = 2.0
+
+# ---- Two instruments on one link
+
+# The noisier instrument is thinned if the other has less than this share of its power density throughout the band.
+THINNING_POWER_RATIO = 0.005
 
 # ---- Disturbed spans
 

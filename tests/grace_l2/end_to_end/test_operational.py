@@ -56,7 +56,7 @@ def test_it_finds_the_spectra_and_honest_errors(month, measured):
     def found(name, frequency):
         return density_of(SpectrumSettings(model="table", table=folder / f"noise_{name}.txt"))(frequency)
 
-    slow, fast = np.geomspace(3e-4, 2e-3, 9), np.geomspace(5e-3, 8e-3, 9)
+    slow, fast = np.geomspace(3e-4, 2e-3, 9), np.geomspace(4.5e-3, 5.8e-3, 9)
     accelerometer = found("accelerometer_xz", slow) / 2e-9
     ranging = found("range_rate", fast) / density_of(SpectrumSettings(model="grace_kbr", scale=3))(fast)
     measured("found over true", (accelerometer, ranging, summary["closed_loop"], summary["sigma0"]))

@@ -44,7 +44,7 @@ def components(fit, has_solution=True):
     solution = TrialSolution(gravity.max_degree, np.zeros((len(gravity.names), 1)), np.zeros((0, 1)), {})
     equations = arc_equations(fit, setup, NoiseEstimates())
     estimates = NoiseEstimates(shares={"aod": 1.0})
-    return estimated_arc_noise(equations, solution if has_solution else None, setup.noise, estimates)[0]
+    return estimated_arc_noise(equations, solution if has_solution else None, setup.noise, estimates)
 
 
 @pytest.mark.parametrize("name", FAULTS)

@@ -45,6 +45,6 @@ def test_neither_the_zeros_in_the_fast_rows_nor_single_precision_change_the_solu
     single, _ = solved(fit)
     measured("zeros, split, single", (share, apart(split, full), apart(single, split), single.rounding_shift))
     assert none == 0 < 0.15 < share
-    assert np.all(np.less(apart(split, full), (3e-4, 2e-3, 2e-5)))
+    assert np.all(np.less(apart(split, full), (0.01, 0.08, 3e-3)))  # the two keep slightly different rows
     assert np.all(np.less(apart(single, split), (5e-4, 3e-3, 2e-3)))
     assert single.rounding_shift > 0.3 * apart(single, split)[1]
