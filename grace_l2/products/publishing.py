@@ -8,14 +8,17 @@ from functools import cached_property
 from pathlib import Path
 from typing import TextIO
 
+import numpy as np
+
 from force_models.stokes import Stokes
 from grace_l2.evaluation.closed_loop import closed_loop_errors
 from grace_l2.evaluation.filters import describe_smoothing, smoothed
 from grace_l2.evaluation.grids import anomaly_grids, span_of, write_one_degree_grids
+from grace_l2.evaluation.ground_track import ground_track
 from grace_l2.evaluation.low_degrees import low_degrees, without_zonals
 from grace_l2.evaluation.ocean import ocean_wrms
 from grace_l2.evaluation.simulated import simulation_record
-from grace_l2.evaluation.water_height import difference
+from grace_l2.evaluation.water_height import difference, water_height
 from grace_l2.formats.covariance import write_field_covariance
 from grace_l2.formats.gravity.aod1b import MEAN_PRODUCTS
 from grace_l2.formats.gravity.icgem import write_icgem
@@ -135,6 +138,10 @@ class _Publisher:
         noise = difference(solved.field, self._truth or solved.reference, solved.field.max_degree)
         summary["tide_system"], summary["ocean_wrms_m"] = solved.field.tide_system, ocean_wrms(noise, settings)
         summary["ocean_wrms_without_c20_c30_m"] = ocean_wrms(without_zonals(noise), judging_filter(settings))
+        summary["formal_error_m"] = float(np.linalg.norm(water_height(solved.sigmas)))
+        unweighted = [span for span in self._result.left_out if span.data == "ranging"]
+        if track := ground_track((record.residuals for record in self._result.records()), unweighted):
+            summary["ground_track"] = track
         note = settings.technical_note or self._config.inputs.technical_note
         summary["low_degrees"] = zonals = low_degrees(solved, self._truth, note, self._days)
         if note and (lacking := [name for name, one in zonals.items() if not one["technical_note"]]):

@@ -42,7 +42,7 @@ def middle_of(arc: Summary) -> float:
     return sum(ends_of(arc)) / 2
 
 
-def _cover(summary: Summary) -> float:
+def cover(summary: Summary) -> float:
     """The share of the days used that has observations with weight, in the formation that has the least."""
     totals = []
     for arcs in by_formation(summary).values():
@@ -85,7 +85,7 @@ def facts(summary: Summary, asked: Sequence[datetime.date], settings: Evaluation
     if days:
         note = ""
         if arcs:
-            note = f"data with weight in {_cover(summary):.0%} of their time, in {counted(len(arcs), 'arc')}"
+            note = f"data with weight in {cover(summary):.0%} of their time, in {counted(len(arcs), 'arc')}"
         yield Fact("Days used", f"{len(days)} of {max(len(asked), len(days))}", note)
     for key, (name, unit, factor) in ARC_RMS.items():
         if values := [factor * arc[key] for arc in arcs if arc.get(key) is not None]:
@@ -158,8 +158,8 @@ def sigma0_doubts(sigma0: float) -> Iterator[str]:
 
 def data_doubts(summary: Summary) -> Iterator[str]:
     """The doubts about the arcs, which hold for every solution of their normal equations."""
-    if summary["arcs"] and (cover := _cover(summary)) < _LEAST_COVER:
-        yield f"Data with weight cover only {cover:.0%} of the days used. See what was left out."
+    if summary["arcs"] and (share := cover(summary)) < _LEAST_COVER:
+        yield f"Data with weight cover only {share:.0%} of the days used. See what was left out."
     for formation, arcs in by_formation(summary).items():
         for key, (name, _, _) in ARC_RMS.items():
             for link, rms_by_start in _rms_by_link(arcs, key).items():
