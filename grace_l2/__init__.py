@@ -7,7 +7,7 @@ if TYPE_CHECKING:
     from grace_l2.background.free_orbit import propagate
     from grace_l2.commands.compare import compare
     from grace_l2.commands.filter_fields import filter_fields
-    from grace_l2.commands.jobs import run, simulate, solve, sweep
+    from grace_l2.commands.jobs import run, simulate, solve, solve_months, sweep
     from grace_l2.commands.orbit_test import orbit_test
     from grace_l2.commands.steps import arc_normals, estimate, fit_orbit, read_arcs, solve_field
     from grace_l2.config.loading import load_config
@@ -51,6 +51,7 @@ __all__ = [
     "simulate",
     "solve",
     "solve_field",
+    "solve_months",
     "sweep",
     "water_height",
     "write_field",
@@ -64,7 +65,7 @@ _HOMES = {
     "runtime.progress": ("Progress",),
     "formats.gravity.dated_fields": ("read_field",),
     "formats.normals.stored": ("read_normals",),
-    "commands.jobs": ("run", "simulate", "solve", "sweep"),
+    "commands.jobs": ("run", "simulate", "solve", "solve_months", "sweep"),
     "commands.compare": ("compare",),
     "commands.filter_fields": ("filter_fields",),
     "commands.orbit_test": ("orbit_test",),

@@ -151,6 +151,10 @@ def run(
         int | None, typer.Option(min=1, metavar="N", help="Per rank. Default: its share of the cores.")
     ] = None,
     month: MonthName = None,
+    start_from: Annotated[
+        list[Path] | None, typer.Option("--from", metavar="DIR", help="Take the work that fits from another run.")
+    ] = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Say what would be done and why. Write nothing.")] = False,
     strict: Strict = False,
 ) -> None:
     """Turn Level-1B into gravity fields. After a kill, the same command resumes."""
@@ -158,13 +162,21 @@ def run(
     settings = load(config, overrides)
     if month is not None:
         settings = one_month(settings, month)
+    options: dict[str, Any] = {"until": stage, "overwrite": overwrite, "threads": threads, "dry_run": dry_run}
+    options["start_from"] = [home(path) for path in start_from or ()]
     with display() as progress:
-        summaries = grace_l2.run(
-            settings, home(out), until=stage, overwrite=overwrite, threads=threads, progress=progress
-        )
+        summaries = grace_l2.run(settings, home(out), **options, progress=progress)
+    if dry_run:
+        announce("This was a dry run: nothing was written.")
+    else:
+        _announce_months(summaries, out)
+
+
+def _announce_months(summaries: list[dict[str, Any]], out: Path) -> None:
     for summary in summaries:
         sigma0 = "" if summary["sigma0"] is None else f", sigma0 {summary['sigma0']:.3f}"
-        announce(f"{summary['days'][0]} to {summary['days'][-1]}: {len(summary['arcs'])} arc(s){sigma0}.")
+        made_from = f"{len(summary['arcs'])} arc(s)" if summary["arcs"] else f"{len(summary['days'])} day(s)"
+        announce(f"{summary['days'][0]} to {summary['days'][-1]}: {made_from}{sigma0}.")
         announce_verdict(summary)
     announce(f"Results are in {out}")
     _fail_if_bad(summaries)
@@ -199,17 +211,26 @@ def solve(
     tides: Annotated[
         bool, typer.Option("--tides", help="Give each file its own field, and write a tide model.")
     ] = False,
+    each_month: Annotated[
+        bool, typer.Option("--each-month", help="Solve each month of folders of months, instead of their sum.")
+    ] = False,
     independent: Independent = False,
     overwrite: Overwrite = False,
     strict: Strict = False,
 ) -> None:
     """Combine, weight, constrain and solve stored normal equations."""
     paths = [home(path) for path in normals]
-    options: dict[str, Any] = {"config": config, "weights": weight or (), "tides": tides, "overwrite": overwrite}
+    options: dict[str, Any] = {"config": config, "weights": weight or (), "independent": independent}
+    options["overwrite"] = overwrite
+    if each_month:
+        if tides:
+            raise InputError("--tides makes one model of all months, so it does not go with --each-month. Drop one.")
+        with display() as progress:
+            summaries = grace_l2.solve_months(paths, home(out), overrides or (), **options, progress=progress)
+        _announce_months(summaries, out)
+        return
     with display() as progress:
-        summary = grace_l2.solve(
-            paths, home(out), overrides or (), **options, independent=independent, progress=progress
-        )
+        summary = grace_l2.solve(paths, home(out), overrides or (), **options, tides=tides, progress=progress)
     announce(f"sigma0 {summary['sigma0']:.3f}.")
     announce_verdict(summary)
     announce(f"Results are in {out}")

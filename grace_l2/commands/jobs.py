@@ -29,10 +29,14 @@ def run(
     progress: Progress | None = None,
     mission: "Mission | None" = None,
     adapt: "Callable[[Arc], Arc] | None" = None,
+    start_from: str | Path | Sequence[str | Path] = (),
+    dry_run: bool = False,
 ) -> list[dict[str, Any]]:
     """Process the config's period into `out`. Returns the summary of each solution.
 
     `adapt` changes each arc before it is fitted. With it or with a `mission`, no stored work is used again.
+    Work that fits is taken from the output folders in `start_from`, which stay as they are.
+    A `dry_run` writes nothing, and returns for each solution what would be done and why.
     Under `mpiexec`, every rank must make this call.
     """
     if until not in ("orbits", "normals", "solution"):
@@ -42,15 +46,21 @@ def run(
     refuse_idle(config, "run")
     with _ranks_for("grace_l2.commands.run.months", threads) as ranks:
         from grace_l2.commands.needs import require_memory
-        from grace_l2.commands.run.iteration import with_near_field
+        from grace_l2.commands.run.iteration import PendingIterationError, with_near_field
         from grace_l2.commands.run.months import process
+        from grace_l2.formats.run_folder import require_runs
 
+        donors = _paths(start_from)
+        ranks.on_root(lambda: require_runs(donors))
         if until != "orbits":
             ranks.on_all(lambda: require_memory(config, ranks.on_node, ranks.threads))
         with threadpool_limits(ranks.threads):
             progress = progress or Progress()
-            config = with_near_field(config, Path(out), overwrite, ranks, progress, mission, adapt)
-            return process(config, Path(out), until, overwrite, ranks, progress, mission=mission, adapt=adapt)
+            try:
+                config = with_near_field(config, Path(out), overwrite, ranks, progress, mission, adapt, donors, dry_run)
+            except PendingIterationError as pending:
+                return list(pending.args)
+            return process(config, Path(out), until, overwrite, ranks, progress, donors, mission, adapt, dry_run)
 
 
 def solve(
@@ -75,19 +85,44 @@ def solve(
 
     @watching_inputs()
     def work() -> dict[str, Any]:
-        paths = [Path(path) for path in ([normals] if isinstance(normals, str | Path) else normals)]
-        combination = FileCombination(paths, weights, config, overrides, tides, independent)
-        if not tides and (note := combination.config.evaluation.technical_note):
-            read_zonals(note)  # raises before the folder is touched
+        combination = FileCombination(_paths(normals), weights, config, overrides, tides, independent)
         return write_solution(combination, Path(out), overwrite, progress or Progress())
 
     with _ranks_for("grace_l2.commands.solve") as ranks:
         from grace_l2.commands.solve import write_solution
         from grace_l2.estimation.file_combination import FileCombination
-        from grace_l2.evaluation.low_degrees import read_zonals
 
         with threadpool_limits(ranks.lone_threads):
             return ranks.on_root(work)
+
+
+def solve_months(
+    campaigns: str | Path | Sequence[str | Path],
+    out: str | Path,
+    overrides: Sequence[str] = (),
+    *,
+    config: str | Path | None = None,
+    weights: Sequence[float] = (),
+    independent: bool = False,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+) -> list[dict[str, Any]]:
+    """Solve each month of a folder of months again, into `out/YYYY-MM`. Returns the summaries.
+
+    Several folders are combined month by month, with one of `weights` each. The other arguments are those of `solve`.
+    """
+
+    def combination(months: Sequence[Path]) -> "FileCombination":
+        return FileCombination(months, weights, config, overrides, False, independent)
+
+    with _ranks_for("grace_l2.commands.solve") as ranks:
+        from grace_l2.commands.solve import write_months
+        from grace_l2.estimation.file_combination import FileCombination
+
+        with threadpool_limits(ranks.lone_threads):
+            return ranks.on_root(
+                lambda: write_months(_paths(campaigns), combination, Path(out), overwrite, progress or Progress())
+            )
 
 
 def simulate(config: "Config", out: str | Path, *, overwrite: bool = False, progress: Progress | None = None) -> Path:
@@ -124,6 +159,10 @@ def sweep(
         variants = ranks.on_root(lambda: load_variants(source, overrides))
         with threadpool_limits(ranks.threads):
             return run_sweep(variants, Path(out), overwrite, ranks, progress or Progress())
+
+
+def _paths(given: str | Path | Sequence[str | Path]) -> list[Path]:
+    return [Path(path) for path in ([given] if isinstance(given, str | Path) else given)]
 
 
 @contextmanager

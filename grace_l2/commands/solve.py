@@ -1,12 +1,18 @@
 """`grace-l2 solve`: solving stored normal equations, and writing the result."""
 
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from grace_l2.commands.needs import require_solving_memory
+from grace_l2.commands.run.overview import require_room_for_overview, write_overview
+from grace_l2.errors import InputError
 from grace_l2.estimation.file_combination import FileCombination
+from grace_l2.evaluation.low_degrees import read_zonals
 from grace_l2.formats.normals.stored import NormalsHeader, write_normals
+from grace_l2.formats.run_folder import common_months, is_run
 from grace_l2.formats.tides.models import read_tides, write_tide_model
 from grace_l2.io.files import checksum
+from grace_l2.io.input_watch import watching_inputs
 from grace_l2.products.publishing import publish
 from grace_l2.products.result import Result, Summary
 from grace_l2.runtime.job_kinds import SOLUTION
@@ -19,15 +25,48 @@ from grace_l2.solution.precision import enough_precision
 from grace_l2.solution.stored import store_origin
 
 
+@watching_inputs()
+def write_months(
+    campaigns: Sequence[Path],
+    combination: Callable[[Sequence[Path]], FileCombination],
+    out: Path,
+    overwrite: bool,
+    progress: Progress,
+) -> list[Summary]:
+    """Solve the `combination` of each month's folders. All months are checked before the first is solved."""
+    months = common_months(campaigns)
+    if is_run(out):
+        raise InputError(f"{out} holds a single solution. Choose another folder for the months.")
+    for name, folders in months.items():
+        _require_solvable(combination(folders), out / name, overwrite)
+    require_room_for_overview(out)
+    summaries = []
+    for name, folders in months.items():
+        progress.say(f"Month {name}")
+        summaries.append(write_solution(combination(folders), out / name, overwrite, progress))
+    if any("report.html" in summary["files"] for summary in summaries) or (out / "overview.html").exists():
+        write_overview(out, progress)
+    return summaries
+
+
+def _require_solvable(files: FileCombination, out: Path, overwrite: bool) -> list[Path]:
+    """Raise `InputError` for all that shows before the folder `out` is touched. Returns the inputs."""
+    config = files.config
+    if not files.tide_model and config.evaluation.technical_note:
+        read_zonals(config.evaluation.technical_note)
+    require_solving_memory(len(files.combination.unknowns.names))
+    inputs = [*files.inputs, *filter(None, [config.inputs.truth, config.evaluation.technical_note])]
+    OutputFolder(out, SOLUTION, inputs).require_room([SOLUTION.last], overwrite=overwrite)
+    return inputs
+
+
 def write_solution(files: FileCombination, out: Path, overwrite: bool, progress: Progress) -> Summary:
     """Solve for a field or a tide model, and write its products into `out`."""
     config = files.config
-    require_solving_memory(len(files.combination.unknowns.names))
+    inputs = _require_solvable(files, out, overwrite)
     result = Result("solution", config.solution.max_degree, files.days, origin=files.origin, means=files.means)
     result.warnings += files.warnings()
     result.notes += files.notes()
-    inputs = [*files.inputs, *filter(None, [config.inputs.truth, config.evaluation.technical_note])]
-    OutputFolder(out, SOLUTION, inputs).require_room([SOLUTION.last], overwrite=overwrite)
     with new_result(out, SOLUTION, overwrite, inputs, progress) as draft, stopwatch(), enough_precision():
         provenance = Provenance(config, files.days, {str(path): checksum(path) for path in files.inputs})
         if files.tide_model:

@@ -54,7 +54,8 @@ def _require_room(folder: OutputFolder, variants: Mapping[str, tuple[Config, Con
     names = ["results.csv", "comparison.png"]
     if any(config.products.report for config, _ in variants.values()):
         names.append("report.html")
-    folder.require_room(names, overwrite=overwrite, is_same_job=set(folder.record.keys) <= set(variants))
+    lost = [f"sweep no longer has the variant {name}" for name in folder.record.keys if name not in variants]
+    folder.require_room(names, overwrite=overwrite, is_same_job=not lost, changes=lost)
 
 
 def _run_variants(

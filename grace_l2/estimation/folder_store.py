@@ -33,6 +33,11 @@ _WORK_PER_CHECKPOINT = 100
 _BYTES_PER_SECOND = 5e8
 
 
+def steps_name(name: str) -> str:
+    """The name of the working file with the steps of an elimination of knots."""
+    return f"{name}_elimination.h5"
+
+
 class FolderStore(Store):
     """The work of one solution in the folder `work`. Its normal equations correct the field `reference`."""
 
@@ -97,7 +102,7 @@ class FolderStore(Store):
         return banded.read_piece(self._work.file(f"pieces_{stretch}.h5"), group)
 
     def steps_file(self, name: str) -> Path:
-        return self._work.file(f"{name}_elimination.h5")
+        return self._work.file(steps_name(name))
 
     def write_steps(self, name: str, steps: Iterable[Step], days: Sequence[Day]) -> None:
         banded.write_steps(self.steps_file(name), steps, days)

@@ -14,6 +14,7 @@ from grace_l2.formats.normals.names import stokes_indices
 from grace_l2.formats.normals.sinex import is_sinex, read_sinex
 from grace_l2.formats.normals.stored import ALL_GROUPS, Groups, read_groups, read_normals_header
 from grace_l2.parameters.shared import SharedParameters
+from grace_l2.runtime.moves import after_move
 from grace_l2.solution.stored import StoredGroups, with_summary, without_dropped_days
 from grace_l2.solution.system import NormalSystem
 
@@ -36,6 +37,7 @@ class StoredNormals:
 
     def __init__(self, path: Path, keep_sinex_matrix: bool = True) -> None:
         self._unused_groups: Groups = {}
+        self._checksums: dict[str, str] = {}
         if is_sinex(path):
             self._open_sinex(path, keep_sinex_matrix)
         else:
@@ -65,7 +67,8 @@ class StoredNormals:
         on_disk = read_groups(path, in_memory=False)
         parameters = next(iter(on_disk.values())).parameters
         self.groups = StoredGroups(list(on_disk), parameters, lambda: read_groups(path))
-        self.config = stored_config(self.header.provenance["config"], path)
+        config = stored_config(self.header.provenance["config"], path)
+        self.config, self._checksums = after_move(config, self.header.provenance.get("sha256", {}), path)
         self.origin = origin_of(self.header)
         if "origin" not in self.header.provenance:
             self.origin = with_summary(self.origin, path.with_name("summary.json"), self.header)
@@ -88,7 +91,7 @@ class StoredNormals:
 
     def checksums(self, model: str) -> dict[str, str]:
         """The checksums of a background model: the file named, or a tide model's file list and what it lists."""
-        return model_checksums(self.config, self.header.provenance.get("sha256", {}), model)
+        return model_checksums(self.config, self._checksums, model)
 
     def fingerprint(self, model: str) -> str:
         """A text that is the same for all files whose background model has the same settings and content."""

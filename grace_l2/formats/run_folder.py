@@ -1,6 +1,7 @@
 """The output folder of a run, of a run of many months, or of a mean field."""
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +28,25 @@ def month_folders(folder: Path) -> list[Path]:
     """The folders YYYY-MM in which a run has begun."""
     months = sorted(folder.glob("[0-9][0-9][0-9][0-9]-[0-9][0-9]"))
     return [month for month in months if is_run(month) or (month / ".lock").exists()]
+
+
+def require_runs(folders: Sequence[Path]) -> None:
+    """Raise `InputError` unless each folder holds the working files of a run, or of a run of months."""
+    for folder in folders:
+        if not any((run / "work/keys.json").exists() for run in (folder, *month_folders(folder))):
+            raise InputError(f"{folder} holds no work of a run to start from. Name the output folder of a run.")
+
+
+def common_months(campaigns: Sequence[Path]) -> dict[str, list[Path]]:
+    """For each month, its folder in each of these folders of months. Raises `InputError` if one lacks a month."""
+    found = {campaign: [month.name for month in month_folders(campaign)] for campaign in campaigns}
+    names = sorted({name for months in found.values() for name in months})
+    for campaign, months in found.items():
+        if not months:
+            raise InputError(f"{campaign} holds no folders YYYY-MM. Name the output of a run with period.months.")
+        if absent := [name for name in names if name not in months]:
+            raise InputError(f"{campaign} lacks {', '.join(absent)}. Run that too, or solve the months one by one.")
+    return {name: [campaign / name for campaign in campaigns] for name in names}
 
 
 def normals_in(path: Path) -> list[Path]:

@@ -4,6 +4,7 @@ import datetime
 import json
 from pathlib import Path
 
+from grace_l2.config.checks.given import flattened
 from grace_l2.config.grids.dealias import DealiasConfig
 from grace_l2.formats.gravity.aod1b import own_aod1b_name, write_own_aod1b
 from grace_l2.formats.tides.models import write_tide_model
@@ -11,6 +12,7 @@ from grace_l2.grids.dealiasing import Regular
 from grace_l2.grids.product import Product
 from grace_l2.io.files import write_file
 from grace_l2.io.receipts import WorkingFiles
+from grace_l2.runtime.fingerprint import Fingerprint
 from grace_l2.runtime.job_kinds import DEALIASING
 from grace_l2.runtime.output_folder import OutputFolder, draft_in, explaining_failures
 from grace_l2.runtime.progress import Progress
@@ -39,6 +41,11 @@ class ProductFolder:
     def _output(self, progress: Progress) -> OutputFolder:
         return OutputFolder(self.out, DEALIASING, self.product.input_files(), progress)
 
+    def _fingerprint(self) -> Fingerprint:
+        """Grids are too large for checksums, so they count by their size and time."""
+        states = {str(file): f"{file.stat().st_size} {file.stat().st_mtime_ns}" for file in self.product.input_files()}
+        return Fingerprint(flattened(self.product.config.model_dump(mode="json")), states)
+
     def begin(self, overwrite: bool, progress: Progress) -> bool:
         """Prepare the draft, with the days that are already done. Returns False if the whole product is there."""
         output = self._output(progress)
@@ -49,7 +56,8 @@ class ProductFolder:
         names = [*map(self._name, self.product.epochs), DEALIASING.last]
         # A run would mix the product with any other AOD1B files in its folder.
         names += [f"aod1b/{path.name}" for path in self.out.glob("aod1b/AOD1B_*")]
-        output.require_room(names, overwrite=overwrite, is_same_job=is_same_job)
+        changes = self._fingerprint().changes_since(output.record.fingerprint)
+        output.require_room(names, overwrite=overwrite, is_same_job=is_same_job, changes=changes)
 
         draft_key = {"format_version": _FORMAT_VERSION, "key": self.product.key}
         output.begin_draft(keep=["aod1b", _DRAFT_KEY] if read_json(self._draft / _DRAFT_KEY) == draft_key else [])
@@ -86,7 +94,7 @@ class ProductFolder:
             "input_bytes": {str(file): file.stat().st_size for file in product.input_files()},
         }
         write_file(self._draft / DEALIASING.last, json.dumps(record, indent=1) + "\n")
-        self._output(progress).commit({"product": product.key})
+        self._output(progress).commit({"product": product.key}, self._fingerprint())
 
     def analyse(self, task: tuple[str, datetime.date]) -> str:
         name, day = task

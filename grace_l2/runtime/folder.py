@@ -1,27 +1,28 @@
-"""The output folder of a run: its working files, and which of them and of its results may be used again."""
+"""The output folder of a run: its results, its working files and their keys."""
 
 import datetime
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from grace_l2.errors import InputError
 from grace_l2.formats.summary import summary_in
-from grace_l2.io.files import link_or_copy, write_file
+from grace_l2.io.files import write_file
 from grace_l2.io.receipts import WorkingFiles
 from grace_l2.runtime.job_kinds import RUN
-from grace_l2.runtime.output_folder import OutputFolder, draft_in, explaining_failures
+from grace_l2.runtime.output_folder import OutputFolder, draft_in
 from grace_l2.runtime.progress import Progress
 from grace_l2.runtime.provenance import Provenance
-from grace_l2.runtime.released_folders import adopt_working_files, read_json
+from grace_l2.runtime.released_folders import read_json
 
+NOISE = "noise.json"
+KEYS = "keys.json"
 # The working files of version 1 have no receipts.
-_KEYS, _KEYS_VERSION = "keys.json", 2
-_STAGES = ("orbits", "normals", "solution")
+_KEYS_VERSION = 2
 # The results that are written while the normal equations are formed. A new solution takes them over.
-_RESULTS_OF_NORMALS = ("orbits", "kinematic", "normals.h5")
+RESULTS_OF_NORMALS = ("orbits", "kinematic", "normals.h5")
 
 
 @dataclass(frozen=True)
@@ -48,10 +49,10 @@ class Folder:
 
     @property
     def noise(self) -> Path:
-        return self.work.file("noise.json")
+        return self.work.file(NOISE)
 
     def day(self, day: datetime.date) -> Path:
-        return self.work.file(f"day_{day}.h5")
+        return self.work.file(day_record_name(day))
 
     def post_fit(self, day: datetime.date) -> Path:
         return self.work.file(f"post_fit_{day}.h5")
@@ -59,102 +60,41 @@ class Folder:
     def fit(self, start: datetime.datetime, formation: str | None = None) -> Path:
         return self.work.file(f"fit_{start:%Y-%m-%d_%H%M%S}{f'_{formation}' if formation else ''}.h5")
 
-    def _output(self, provenance: Provenance | None = None, progress: Progress | None = None) -> OutputFolder:
+    def output(self, provenance: Provenance | None = None, progress: Progress | None = None) -> OutputFolder:
+        """The results. They may not replace the inputs of the `provenance`."""
         inputs = map(Path, provenance.checksums if provenance else ())
         return OutputFolder(self.path, RUN, inputs, progress)
 
-    def _work_keys(self) -> dict[str, Any]:
-        keys = read_json(self.work.path / _KEYS)
+    def work_keys(self) -> dict[str, Any]:
+        """What the working files were made from: a key for each stage, those of the `fits`, and a `fingerprint`."""
+        keys = read_json(self.work.path / KEYS)
         if keys.get("format_version", _KEYS_VERSION) > _KEYS_VERSION:
             raise InputError(f"{self.path} was written by a later grace-l2. Upgrade, or choose another folder.")
         return keys
 
-    def finished_summary(self, provenance: Provenance) -> dict[str, Any]:
-        """The stored summary, if this config and these inputs made it and its files are whole. Otherwise empty."""
-        output = self._output(provenance)
-        output.finish_commit()
-        if output.record.keys.get("solution") != provenance.keys["solution"] or output.changed_files():
-            return {}
-        summary = self.stored_summary()
-        return summary if all((self.path / name).exists() for name in summary.get("files", ())) else {}
+    def write_work_keys(self, keys: Mapping[str, Any]) -> None:
+        write_file(self.work.file(KEYS), json.dumps({"format_version": _KEYS_VERSION, **keys}))
 
     def stored_summary(self) -> dict[str, Any]:
         """The summary of the result in this folder. It is empty if there is none."""
         return summary_in(self.path)
 
-    def begin(self, provenance: Provenance, names: Sequence[str], overwrite: bool, progress: Progress) -> None:
-        """Prepare for a result with files of these `names`. Only work that fits the `provenance` is kept."""
-        output = self._output(provenance, progress)
-        output.finish_commit()
-        is_same_job = output.record.keys.get("solution") == provenance.keys["solution"]
-        output.require_room(names, overwrite=overwrite, is_same_job=is_same_job)
-        output.begin_draft(keep=_RESULTS_OF_NORMALS)
-        with explaining_failures(self.path):
-            self._keep_fitting_work(output, provenance, overwrite, progress)
-        if output.record.keys.get("normals") == provenance.keys["normals"]:
-            _share_results_of_normals(output, self.draft)
-
-    def _keep_fitting_work(
-        self, output: OutputFolder, provenance: Provenance, overwrite: bool, progress: Progress
-    ) -> None:
-        work = self.work
-        stored = self._work_keys()
-        work.begin()
-        stale = [stage for stage in _STAGES if stored.get(stage) != provenance.keys[stage]]
-        if stored.get("format_version") == 1:
-            adopt_working_files(work)
-            progress.say("The stored work is from an earlier release, whose results differ: starting again.")
-        elif stored and stale:
-            progress.say(f"The config or the inputs have changed: starting again at the {stale[0]}.")
-
-        changed = [name for name in work.names() if not work.is_ours(name)]
-        if changed and not overwrite:
-            raise InputError(
-                f"{work.path / changed[0]} is damaged, or was replaced. Pass --overwrite to do the work again."
-            )
-        if changed:
-            stale = list(_STAGES)
-        keys_path = work.path / _KEYS if _KEYS in changed else work.file(_KEYS)
-        if "normals" in stale:
-            work.remove(_KEYS)  # first, so that a kill cannot leave a part of the old work under its keys
-            _forget_normals(output)
-            output.begin_draft()
-            for name in changed:
-                output.set_aside(f"{work.path.name}/{name}")
-            for name in work.names():
-                if _stage_of(name) in stale:
-                    work.remove(name)
-        if stale:
-            write_file(keys_path, json.dumps({"format_version": _KEYS_VERSION, **provenance.keys}))
-
-    def borrow(self, provenance: Provenance, finished: Sequence["Folder"]) -> None:
-        """Share the files of the stages that a finished run has in common with this one."""
-        for stage in ("orbits", "normals") if not self.normals.exists() else ():
-            donors = [other for other in finished if other._work_keys().get(stage) == provenance.keys[stage]]
-            if not donors:
-                continue
-            for name in donors[0].work.names():
-                if name != _KEYS and _stage_of(name) == stage and not self.work.file(name).exists():
-                    link_or_copy(donors[0].work.file(name), self.work.file(name))
-            output = donors[0]._output()
-            if stage == "normals" and output.record.keys.get(stage) == provenance.keys[stage]:
-                _share_results_of_normals(output, self.draft)
-
     def forget_normals(self) -> None:
         """Make sure that no earlier normal equations are used with the day records that are about to be written."""
-        _forget_normals(self._output())
+        output = self.output()
+        if output.record.keys.pop("normals", None):
+            output.save_record()
         self.normals.unlink(missing_ok=True)
 
     def commit(self, provenance: Provenance, progress: Progress) -> None:
         """Replace the earlier result by the draft."""
-        self._output(provenance, progress).commit(provenance.keys)
+        self.output(provenance, progress).commit(provenance.keys, provenance.fingerprint)
 
     def commit_normals(self, provenance: Provenance, progress: Progress) -> None:
         """After a solution has failed, give the user its normal equations, unless they would replace a result."""
         if self.normals.exists() and not self.stored_summary():
-            output = self._output(provenance, progress)
-            output.begin_draft(keep=_RESULTS_OF_NORMALS)
-            output.commit(provenance.keys)
+            self.output().begin_draft(keep=RESULTS_OF_NORMALS)
+            self.commit(provenance, progress)
 
     def remove_post_fit(self) -> None:
         for name in self.work.names():
@@ -162,17 +102,10 @@ class Folder:
                 self.work.remove(name)
 
 
-def _stage_of(working_file: str) -> str:
-    return "orbits" if working_file.startswith("fit_") else "normals"
+def day_record_name(day: datetime.date) -> str:
+    return f"day_{day}.h5"
 
 
-def _forget_normals(output: OutputFolder) -> None:
-    if output.record.keys.pop("normals", None):
-        output.save_record()
-
-
-def _share_results_of_normals(output: OutputFolder, draft: Path) -> None:
-    """`normals.h5` comes last, because it says that the other files are there."""
-    names = [name for part in _RESULTS_OF_NORMALS for name in output.present_files() if Path(name).parts[0] == part]
-    if set(names).isdisjoint(output.changed_files()):
-        output.share_files(names, draft)
+def day_of_fit(working_file: str) -> str:
+    """The day on which the arc of a stored orbit fit starts. It is empty for any other working file."""
+    return working_file.split("_")[1] if working_file.startswith("fit_") else ""

@@ -9,14 +9,16 @@ import filecmp
 import json
 import os
 import shutil
-from collections.abc import Container, Iterable, Iterator, Mapping
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import asdict
 from itertools import count
 from pathlib import Path
 from typing import Any
 
 from grace_l2.errors import InputError, RunError
 from grace_l2.io.files import link_or_copy, write_file, writing
+from grace_l2.runtime.fingerprint import Fingerprint, listed
 from grace_l2.runtime.job_kinds import JobKind
 from grace_l2.runtime.locks import locked
 from grace_l2.runtime.progress import Progress
@@ -71,11 +73,14 @@ class OutputFolder:
     def _is_ours(self, name: str) -> bool:
         return name in self.record.files and self.record.files[name].describes(self.path / name)
 
-    def require_room(self, names: Iterable[str] = (), *, overwrite: bool, is_same_job: bool = False) -> None:
+    def require_room(
+        self, names: Iterable[str] = (), *, overwrite: bool, is_same_job: bool = False, changes: Sequence[str] = ()
+    ) -> None:
         """Raise `InputError` unless a new result with files of these `names` may take the place of the present one.
 
         A job calls this before its work, with the names that it knows by then. `commit` checks all names.
-        `is_same_job` says that the present result was made from the same settings and inputs.
+        `is_same_job` says that the present result was made from the same settings and inputs. If it was not,
+        `changes` name what differs.
         """
         for rival in self.kind.rivals:
             if (self.path / rival.marker).exists() or _record_in(self.path, rival).exists():
@@ -85,9 +90,10 @@ class OutputFolder:
         if overwrite:
             return
         if self.present_files() and not is_same_job:
+            cause = f"What differs: {listed(changes)}. " if changes else ""
             raise InputError(
                 f"{self.path} already holds the results of {self.kind.title}, and they would be replaced. "
-                "Choose another folder, or pass --overwrite."
+                f"{cause}Choose another folder, or pass --overwrite."
             )
         if changed := self.changed_files():
             raise InputError(
@@ -144,13 +150,13 @@ class OutputFolder:
             if not (draft / name).exists():
                 link_or_copy(self.path / name, draft / name)
 
-    def commit(self, keys: Mapping[str, str] | None = None) -> None:
-        """Replace the present result by the draft. `keys` say what the draft was made from."""
+    def commit(self, keys: Mapping[str, str] | None = None, fingerprint: Fingerprint | None = None) -> None:
+        """Replace the present result by the draft. `keys` and `fingerprint` say what the draft was made from."""
         with explaining_failures(self.path):
             names = _files_below(self.draft)
             self._require_own_names(names)
             files = {name: FileState.of(self.draft / name) for name in names}
-        self.record.successor = Record(files, dict(keys or {}))
+        self.record.successor = Record(files, dict(keys or {}), fingerprint=asdict(fingerprint) if fingerprint else {})
         self.save_record()
         self.finish_commit()
 
@@ -195,12 +201,12 @@ class OutputFolder:
         self._progress.say(f"{self.path / name} may not be as grace-l2 wrote it, so it is kept as {place}.")
 
     @contextmanager
-    def drafting(self, keys: Mapping[str, str] | None = None) -> Iterator[Path]:
+    def drafting(self, keys: Mapping[str, str] | None = None, fingerprint: Fingerprint | None = None) -> Iterator[Path]:
         """An empty draft to write to. It is committed at the end, or discarded after an error."""
         self.begin_draft()
         try:
             yield self.draft
-            self.commit(keys)
+            self.commit(keys, fingerprint)
         finally:
             if self.record.successor is None:
                 self.discard_draft()

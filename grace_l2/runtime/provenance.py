@@ -1,7 +1,6 @@
 """What a result was made from, and fingerprints that tell whether stored work still fits."""
 
 import datetime
-import hashlib
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -14,10 +13,14 @@ from grace_l2.config.checks.given import flattened
 from grace_l2.config.schema import Config
 from grace_l2.config.stages import Stage, stage_of
 from grace_l2.io.local_paths import with_file_names
+from grace_l2.runtime.fingerprint import CONTENT, Fingerprint
 
 VERSION = version("grace-l2")
 # Raise this when a release changes what the same config and inputs give. Until then, stored work stays valid.
 _RESULTS_VERSION = 2
+# A run reads these inputs even if the config does not name them.
+_INSTALLED_INPUTS = ("eop", "ephemeris")
+_STORED_STAGES = (Stage.ORBITS, Stage.NORMALS, Stage.SOLUTION)
 _WEIGHTING = ("weights", "variance_components.groups", "variance_components.constraints")
 
 
@@ -35,12 +38,21 @@ def stage_in(config: Config, key: str) -> Stage:
 
 
 @dataclass(frozen=True)
+class StretchInputs:
+    """The files that the arcs of some consecutive `days` are made from, and their `used_rows` of Earth orientation."""
+
+    days: Sequence[datetime.date]
+    paths: Sequence[str]
+    used_rows: Mapping[str, str]
+
+
+@dataclass(frozen=True)
 class Provenance:
     """What a solution is made from. `checksums` has each input's SHA-256, in an order that the config fixes.
 
     `live` stands for a user's Python objects, which no config describes: their versions, or else a new token.
-    `used_rows` has,
-    for each table that grows with time, a checksum of the rows that the days use. Only those rows count in the `keys`.
+    For each table that grows with time, `used_rows` has a checksum of the rows that the days use. Only those rows
+    count in the keys. `stretches` are those that have data.
     """
 
     config: Config
@@ -48,6 +60,7 @@ class Provenance:
     checksums: dict[str, str]
     live: str | None = None
     used_rows: Mapping[str, str] = field(default_factory=dict)
+    stretches: Sequence[StretchInputs] = ()
 
     def as_dict(self) -> dict[str, Any]:
         """The version, the resolved config and the checksums."""
@@ -69,59 +82,91 @@ class Provenance:
 
         Moving the inputs changes none. Nor does a later release's new setting, since defaults are left out.
         """
+        return {stage.name.lower(): self._fingerprint(stage).key for stage in _STORED_STAGES}
+
+    @cached_property
+    def fingerprint(self) -> Fingerprint:
+        """All that reaches the solution."""
+        return self._fingerprint(Stage.SOLUTION)
+
+    @cached_property
+    def fit_keys(self) -> dict[str, str]:
+        """For each day that has data, a key that changes with anything that reaches the orbit fits of its stretch."""
+        of_days = {path for stretch in self.stretches for path in stretch.paths}
+        of_all_stretches = [path for path in self._files_of_orbits if path not in of_days]
+        keys = {}
+        for stretch in self.stretches:
+            paths = [*of_all_stretches, *stretch.paths]
+            key = self._fingerprint_of(Stage.ORBITS, stretch.days, paths, stretch.used_rows).key
+            keys |= {str(day): key for day in stretch.days}
+        return keys
+
+    def _fingerprint(self, stage: Stage) -> Fingerprint:
+        return self._fingerprint_of(stage, self.days, self._files_of_orbits, self.used_rows)
+
+    def _fingerprint_of(
+        self, stage: Stage, days: Sequence[datetime.date], paths: Sequence[str], used_rows: Mapping[str, str]
+    ) -> Fingerprint:
         config = self.config
-        settings, checksums = self._settings_and_checksums()
-        given_inputs = config.inputs.model_dump(exclude_none=True)
-        named = sorted(name for name in given_inputs if stage_in(config, f"inputs.{name}") == Stage.ORBITS)
-        data = [_RESULTS_VERSION, named, list(map(str, self.days)), checksums]
-        data += _unusually_weighted_positions(config)
-        if self.live:
-            data.append(self.live)
+        settings = {key: value for key, value in self._settings.items() if stage_in(config, key) <= stage}
+        spans = _spans_outside(config, days)
+        idle = [key for key in settings if key.rpartition(".")[0] in spans]
+        derived: list[Any] = [*_unusually_weighted_positions(config)]
+        if stage > Stage.ORBITS:
+            derived += [config.keeps_days, config.keeps_groups]
+        checksums = {path: self.checksums[path] for path in paths}
+        dates = [str(day) for day in days]
+        return Fingerprint(settings, checksums, dates, used_rows, _RESULTS_VERSION, self.live, derived, idle)
 
-        def reaching(stage: Stage) -> dict[str, Any]:
-            return {key: value for key, value in settings.items() if stage_in(config, key) <= stage}
+    @cached_property
+    def _settings(self) -> dict[str, Any]:
+        """The settings that are not defaults. In place of a path there is the content of its file.
 
-        kept = [config.keeps_days, config.keeps_groups]
-        stages = {
-            "orbits": [data, reaching(Stage.ORBITS)],
-            "normals": [data, reaching(Stage.NORMALS), kept],
-            "solution": [data, reaching(Stage.SOLUTION), kept],
-        }
-        return {stage: hashlib.sha256(json.dumps(parts).encode()).hexdigest() for stage, parts in stages.items()}
-
-    def _settings_and_checksums(self) -> tuple[dict[str, Any], list[str]]:
-        """The settings that are not defaults, and the checksums of the files that the orbits are fitted with.
-
-        A file that acts later counts as the value of the key that names it.
+        The inputs of the orbit fits may be folders. They only count as given, and their files count one by one.
         """
         config = self.config
-        inputs = config.inputs
-        settings = flattened(config.model_dump(mode="json", exclude={"period", "inputs"}, exclude_defaults=True))
-        digests = {path: self.used_rows.get(path, digest) for path, digest in self.checksums.items()}
-        if config.evaluation.technical_note:
-            settings["evaluation.technical_note"] = self.used_rows.get(str(config.evaluation.technical_note))
-        for name, block in config.blocks.items():
-            if block.series:
-                settings[f"parameters.{name}.series"] = self.checksums.get(str(block.series))
+        settings = flattened(config.model_dump(mode="json", exclude={"period"}, exclude_defaults=True))
+        for key, path in self._named_paths.items():
+            content = self.used_rows.get(path) or self.checksums.get(path, "")
+            if key.startswith("inputs.") and stage_in(config, key) == Stage.ORBITS:
+                settings[key] = CONTENT
+            elif key.startswith("inputs.") and not content:  # the run does not read this file
+                del settings[key]
+            else:
+                settings[key] = CONTENT + content if content else Path(path).name
+        for name in _INSTALLED_INPUTS:
+            settings.pop(f"inputs.{name}", None)
+        return settings
 
-        later_files = set()
-        for name, spectrum in config.noise:
-            if spectrum.table:
-                settings[f"noise.{name}.table"] = self.checksums.get(str(spectrum.table))
-                later_files.add(str(spectrum.table))
-        for name, path in inputs:
-            if str(path) in digests and stage_in(config, f"inputs.{name}") > Stage.ORBITS:
-                settings[f"inputs.{name}"] = digests[str(path)]
-                if path not in (inputs.static_field, inputs.time_variable_field):
-                    later_files.add(str(path))
-        return settings, [digest for path, digest in digests.items() if path not in later_files]
+    @cached_property
+    def _named_paths(self) -> dict[str, str]:
+        """The paths in the config, by dotted key."""
+        settings = flattened(self.config.model_dump(exclude_defaults=True))
+        return {key: str(value) for key, value in settings.items() if isinstance(value, Path)}
+
+    @cached_property
+    def _files_of_orbits(self) -> list[str]:
+        """All files except those that only the keys of later stages name."""
+        stages = {key: stage_in(self.config, key) for key in self._named_paths}
+        early = {path for key, path in self._named_paths.items() if stages[key] == Stage.ORBITS}
+        later = {path for key, path in self._named_paths.items() if Stage.ORBITS < stages[key] < Stage.NONE}
+        early.update(path for stretch in self.stretches for path in stretch.paths)
+        return [path for path in self.checksums if path in early or path not in later]
+
+
+def _spans_outside(config: Config, days: Sequence[datetime.date]) -> set[str]:
+    """The keys of the spans in `screening.exclude` that touch none of the days."""
+    return {
+        f"screening.exclude.{name}"
+        for name, span in config.screening.exclude.items()
+        if not any(span.start.date() <= day <= span.end.date() for day in days)
+    }
 
 
 def _unusually_weighted_positions(config: Config) -> list[str]:
     """The groups of kinematic positions that have a spectrum beside Level-1B, or none with a kinematic first orbit.
 
-    A spectrum takes the place of their covariances, so whether they have one reaches the orbit fit. The usual cases
-    are left out, and so keep the keys of earlier releases.
+    A spectrum takes the place of their covariances, so whether they have one reaches the orbit fit.
     """
     if config.observations.positions.source != "kinematic":
         return []

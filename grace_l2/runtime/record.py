@@ -39,6 +39,7 @@ class FileState:
 class Record:
     """The `files` of a result, by their names in the folder. `keys` tell the job what the result was made from.
 
+    `fingerprint` has the settings and inputs behind the keys, so that a message can say what differs.
     `unproven` are names under which a release without records may have written a file. While one result is being
     replaced by another, `successor` is the record of the new one.
     """
@@ -47,6 +48,7 @@ class Record:
     keys: dict[str, str] = field(default_factory=dict)
     unproven: list[str] = field(default_factory=list)
     successor: "Record | None" = None
+    fingerprint: dict[str, Any] = field(default_factory=dict)
 
     def write(self, path: Path) -> None:
         write_file(path, json.dumps({"format_version": _VERSION, **asdict(self)}, indent=1) + "\n")
@@ -69,7 +71,9 @@ class Record:
     def _from_json(cls, stored: dict[str, Any]) -> "Record":
         files = {name: FileState(**state) for name, state in stored["files"].items() if is_inside(name)}
         successor = cls._from_json(stored["successor"]) if stored["successor"] else None
-        return cls(files, dict(stored["keys"]), list(stored["unproven"]), successor)
+        return cls(
+            files, dict(stored["keys"]), list(stored["unproven"]), successor, dict(stored.get("fingerprint", {}))
+        )
 
 
 def is_inside(name: str) -> bool:

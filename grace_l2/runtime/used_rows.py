@@ -21,9 +21,7 @@ def used_rows(config: Config, days: Sequence[datetime.date], eop: EopTable) -> d
     """For the Earth orientation table `eop` and each Technical Note: a checksum of the rows for these days, by path."""
     start = gps_seconds(min(days))
     stop = gps_seconds(max(days)) + DAY
-    is_used = (eop.time > start - _EOP_MARGIN_S) & (eop.time < stop + _EOP_MARGIN_S)
-    table = np.column_stack([eop.mjd_utc, eop.polar_motion, eop.ut1_minus_utc, eop.celestial_pole_offset])
-    checksums = {str(eop_file(config.inputs.eop)): _checksum([table[is_used]])}
+    checksums = eop_rows(config, days, eop)
 
     for path in filter(None, (config.inputs.technical_note, config.evaluation.technical_note)):
         tables = []
@@ -32,6 +30,15 @@ def used_rows(config: Config, days: Sequence[datetime.date], eop: EopTable) -> d
             tables.append(np.column_stack([series.start, series.stop, series.values, series.sigmas])[is_used])
         checksums[str(path)] = _checksum(tables)
     return checksums
+
+
+def eop_rows(config: Config, days: Sequence[datetime.date], eop: EopTable) -> dict[str, str]:
+    """The checksum of the rows of Earth orientation for these days, by the path of the table `eop`."""
+    start = gps_seconds(min(days))
+    stop = gps_seconds(max(days)) + DAY
+    is_used = (eop.time > start - _EOP_MARGIN_S) & (eop.time < stop + _EOP_MARGIN_S)
+    table = np.column_stack([eop.mjd_utc, eop.polar_motion, eop.ut1_minus_utc, eop.celestial_pole_offset])
+    return {str(eop_file(config.inputs.eop)): _checksum([table[is_used]])}
 
 
 def _checksum(tables: Iterable[Array]) -> str:

@@ -1,7 +1,6 @@
 """A simulation from its config to a folder of files."""
 
 import datetime
-import hashlib
 import json
 from collections.abc import Iterator
 from contextlib import ExitStack
@@ -20,8 +19,7 @@ from grace_l2.formats.gravity.icgem import write_icgem
 from grace_l2.formats.gravity.truth import write_daily_truth
 from grace_l2.formats.level1b.events import write_events
 from grace_l2.formats.level1b.writer import write_level1b
-from grace_l2.io.files import checksum, exists, sha256_of, write_file
-from grace_l2.io.folders import files_in
+from grace_l2.io.files import checksum, write_file
 from grace_l2.io.input_watch import watching_inputs
 from grace_l2.runtime.job_kinds import SIMULATION
 from grace_l2.runtime.output_folder import opened_folder
@@ -36,6 +34,7 @@ from grace_l2.simulation.replay import Replay
 from grace_l2.simulation.slr import SimulatedSlr, slr_paths
 from grace_l2.simulation.true_orbits import Spacecraft, TrueOrbits, true_orbits
 from grace_l2.simulation.truth import Truth
+from grace_l2.simulation.users_files import portable_settings, simulation_fingerprint, users_files
 from grace_l2.simulation.world import write_models
 from orbit.cowell import Cowell
 from orbit.time import DAY, gps_seconds
@@ -57,8 +56,9 @@ def write_simulation(config: Config, out: Path, overwrite: bool, progress: Progr
     mission = instruments.mission
     placement = Placement(config, mission)
     description = _description(config, instruments, faults)
-    inputs = _users_files(config)
-    keys = {"simulation": _key(description, inputs)}
+    inputs = users_files(config)
+    fingerprint = simulation_fingerprint(config, out)
+    keys = {"simulation": fingerprint.key}
     with ExitStack() as held:
         folder = held.enter_context(opened_folder(out, SIMULATION, inputs, progress))
         is_same_job = folder.record.keys == keys
@@ -68,8 +68,9 @@ def write_simulation(config: Config, out: Path, overwrite: bool, progress: Progr
         # A run would mix the simulation with any other data in these folders.
         subfolders = [] if folder.record.files else ["level1b", "models"]
         names = ["run.toml", "truth.gfc", SIMULATION.marker, *subfolders]
-        folder.require_room(names, overwrite=overwrite, is_same_job=is_same_job)
-        draft = held.enter_context(folder.drafting(keys))
+        changes = fingerprint.changes_since(folder.record.fingerprint)
+        folder.require_room(names, overwrite=overwrite, is_same_job=is_same_job, changes=changes)
+        draft = held.enter_context(folder.drafting(keys, fingerprint))
         write_file(draft / SIMULATION.marker, description)
         paths = write_models(config, all_days, draft / "models")
         paths |= {"level1b": draft / "level1b", "truth": draft / "truth.gfc"}
@@ -114,7 +115,8 @@ def write_simulation(config: Config, out: Path, overwrite: bool, progress: Progr
         provenance = Provenance(config, days, {str(path): checksum(path) for path in files})
         write_icgem(paths["truth"], truth.mean_field(days), "truth", comments=provenance.as_lines())
         write_daily_truth(paths["truth"], truth.daily_fields(days))
-        settings = config.model_dump(mode="json", exclude_none=True, exclude={"simulation"})
+        settings = portable_settings(config, out)
+        del settings["simulation"]
         settings["inputs"] |= {name: path.relative_to(draft).as_posix() for name, path in paths.items()}
         settings["gps"]["enabled"] = writes_gps(config) and config.observations.positions.source == "gnv1b"
         if config.simulation.artefacts.second_accelerometer == "missing" and config.uses("accelerometer"):
@@ -170,25 +172,3 @@ def _description(config: Config, instruments: Instruments, faults: InjectedFault
         "config": config.model_dump(mode="json"),
     }
     return json.dumps(record, indent=1) + "\n"
-
-
-def _users_files(config: Config) -> list[Path]:
-    """The files and folders that a simulation may read."""
-    paths = [*config.inputs.model_dump(exclude_none=True, exclude={"level1b", "truth"}).values()]
-    paths += [series.path for series in config.simulation.series.values()]
-    paths += [custom.file for custom in config.forces.custom.values()]
-    paths += [spectrum.table for _, spectrum in config.noise if spectrum.table]
-    return [*paths, config.simulation.replay] if config.simulation.replay else paths
-
-
-def _key(description: str, inputs: list[Path]) -> str:
-    """A key that changes with the config and the inputs. The files of a folder count by their size and time."""
-    states: list[object] = []
-    for path in inputs:
-        if path.is_dir():
-            states += [
-                (file.name, file.stat().st_size, file.stat().st_mtime_ns) for file in files_in(path) if file.exists()
-            ]
-        elif exists(path):
-            states.append(sha256_of(path))
-    return hashlib.sha256(json.dumps([description, states]).encode()).hexdigest()

@@ -2,7 +2,7 @@
 
 import datetime
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import islice
@@ -53,6 +53,11 @@ _ROUGHLY = {
     "spans": {},
     "solution.also_degrees": (),
 }
+_DEPARTURE = "departure.gfc"
+
+
+class PendingIterationError(Exception):
+    """A dry run cannot see beyond an iteration that has yet to be solved. The argument is its plan of work."""
 
 
 class _Misfit(NamedTuple):
@@ -68,8 +73,13 @@ def with_near_field(
     progress: Progress,
     mission: Mission | None = None,
     adapt: Callable[[Arc], Arc] | None = None,
+    donors: Sequence[Path] = (),
+    dry_run: bool = False,
 ) -> Config:
-    """The config, or if its a priori field is far off, one that starts from a solution of its first month."""
+    """The config, or if its a priori field is far off, one that starts from a solution of its first month.
+
+    A `dry_run` raises `PendingIterationError` at the first solution that is not stored.
+    """
     if not config.solution.iterations:
         return config
     log, rough = progress if world.rank == 0 else Progress(), changed(config, _ROUGHLY)
@@ -86,8 +96,15 @@ def with_near_field(
             break
         log.say(f"Iteration {number}: under the a priori field, orbits miss the positions by {misfit.rms_m:.3g} m.")
         folder = out.resolve() / ITERATIONS / str(number)
-        (summary,) = process(rough, folder, "solution", overwrite, world, Progress(), mission=mission, adapt=adapt)
-        path = world.on_root(partial(_write_departure, rough, folder, summary["days"]))
+        others = [donor / ITERATIONS / str(number) for donor in donors]
+        quiet = progress if dry_run else Progress()
+        (summary,) = process(rough, folder, "solution", overwrite, world, quiet, others, mission, adapt, dry_run)
+        path = folder / _DEPARTURE
+        if not dry_run:
+            world.on_root(partial(_write_departure, rough, folder, summary["days"]))
+        elif not (summary["up_to_date"] and world.on_root(path.exists)):
+            log.say("What else the run has to do depends on the solution of that iteration.")
+            raise PendingIterationError(summary)
         start = {"inputs.time_variable_field": path, "forces.time_variable_field": TimeVariableFieldSettings()}
         if (new := misfit_under(changed(rough, start))).rms_m > _GAIN * misfit.rms_m:
             log.say(f"Its solution leaves {new.rms_m:.3g} m, so the field is not the cause, and stays.")
@@ -96,7 +113,7 @@ def with_near_field(
     return config
 
 
-def _write_departure(config: Config, folder: Path, dates: list[str]) -> Path:
+def _write_departure(config: Config, folder: Path, dates: list[str]) -> None:
     """The solution less the static field, and above its degree the mean of any time-variable field that it had."""
     days, solution = list(map(datetime.date.fromisoformat, dates)), read_field(folder / "solution.gfc").constant
     whole, static = (
@@ -107,8 +124,7 @@ def _write_departure(config: Config, folder: Path, dates: list[str]) -> Path:
     degree = layout(_TOP_DEGREE)[0][whole != static].max(initial=solution.max_degree)
     departure = replace(solution, coefficients=resize(whole - static, degree))
     with new_result(folder, DEPARTURE, overwrite=True) as draft:
-        write_icgem(draft / "departure.gfc", departure, "departure")
-    return folder / "departure.gfc"
+        write_icgem(draft / _DEPARTURE, departure, "departure")
 
 
 def _misfit(config: Config, mission: Mission | None, adapt: Callable[[Arc], Arc] | None) -> _Misfit:

@@ -37,7 +37,8 @@ class Month:
     """The work of one solution.
 
     `days` holds each day's files, or the reason why the day is skipped. `inputs` has every input file, with the index
-    in `days` of the first day that needs it. `adapt` is a user's change to every arc.
+    in `days` of the first day that needs it. `day_inputs` has the data and the models that each day needs.
+    `adapt` is a user's change to every arc.
     """
 
     config: Config
@@ -47,6 +48,7 @@ class Month:
     days: dict[datetime.date, DayFiles | str]
     source: ArcSource
     inputs: dict[Path, int]
+    day_inputs: dict[datetime.date, list[Path]]
     validator: Validator | None = None
     adapt: Callable[[Arc], Arc] | None = None
 
@@ -167,9 +169,9 @@ class Plan:
         used = [day for day, day_files in files.items() if isinstance(day_files, DayFiles)]
         if setup.unknowns.notes.series:  # raises before any work; the note constrains only the final solution
             setup.unknowns.dated(used, self.background.reference_field(used, config.solution.max_degree))
-        return Month(
-            config, self.background, setup, Folder(self._out / name), files, self._source, inputs, self._validator
-        )
+        day_inputs = {day: [*self._source.files, *found[day][1]] for day in used}
+        folder = Folder(self._out / name)
+        return Month(config, self.background, setup, folder, files, self._source, inputs, day_inputs, self._validator)
 
 
 def no_data_warning(name: str) -> str:

@@ -12,11 +12,12 @@ from grace_l2.commands.run.results import MonthResult
 from grace_l2.errors import InputError
 from grace_l2.estimation.accumulation import side_by_side
 from grace_l2.estimation.estimator import Estimator
-from grace_l2.estimation.folder_store import FolderStore
+from grace_l2.estimation.folder_store import FolderStore, steps_name
 from grace_l2.formats.normals.stored import Groups, read_groups, read_normals_header
 from grace_l2.parameters.shared import SharedParameters
 from grace_l2.products.publishing import publish
 from grace_l2.products.result import Summary
+from grace_l2.runtime.folder import NOISE, day_record_name
 from grace_l2.runtime.mpi import Communicator
 from grace_l2.runtime.progress import Progress
 from grace_l2.runtime.provenance import Provenance
@@ -24,10 +25,15 @@ from grace_l2.runtime.stopwatch import stage
 from grace_l2.solution.precision import PrecisionError
 from orbit.vectors import Array
 
-STAGES = ("orbits", "normals", "solution")
 # From so many unknowns, the normal matrix stays on disk while it is solved. That halves the peak of memory.
 SOLVED_FROM_DISK = 15_000
 _IN_DOUBLE = "The system is too weak for single precision, so its normal equations were formed again in double."
+
+
+def normals_work(month: Month) -> list[str]:
+    """The names of the working files that a solution needs beside the normal equations."""
+    names = [NOISE, *map(day_record_name, month.stretches)]
+    return [*names, steps_name("normals")] if month.setup.knot_fields else names
 
 
 class MonthStages:
@@ -53,21 +59,21 @@ class MonthStages:
     def _estimator(self) -> Estimator:
         return Estimator(self._month.setup, self._arcs, self._store, self._team, self._progress)
 
-    def summary(self) -> Summary:
+    def summary(self, has_normals: bool) -> Summary:
         """Do the stages that are missing, and write the results into the draft."""
-        summary = self._attempt()
+        summary = self._attempt(has_normals)
         if summary is None:
             self._team.on_root(self._month.folder.forget_normals)
             self._estimator.turn_to_double_precision()
-            summary = self._attempt()
+            summary = self._attempt(has_normals=False)
         assert summary is not None  # only single precision can fail so
         return summary
 
-    def _attempt(self) -> Summary | None:
+    def _attempt(self, has_normals: bool) -> Summary | None:
         """Returns None if single precision has turned out not to suffice."""
         team = self._team
         groups: Groups = {}
-        if team.on_root(self._has_normals):
+        if has_normals:
             records = team.on_root(lambda: read_normals_header(self._month.folder.normals).provenance)
             self._share(SharedParameters.from_records(records.get("shared_parameters", ())))
         else:
@@ -78,12 +84,6 @@ class MonthStages:
             return None
         assumed_noise = write_post_fit(self._arcs, task, team) if task else None
         return team.on_root(lambda: self._publish(assumed_noise))
-
-    def _has_normals(self) -> bool:
-        folder = self._month.folder
-        needed = [folder.normals, folder.noise, *map(folder.day, self._month.stretches)]
-        needed += [self._store.steps_file("normals")] if self._month.setup.knot_fields else []
-        return all(path.exists() for path in needed)
 
     def _share(self, shared: SharedParameters) -> None:
         self._month = replace(self._month, setup=self._month.setup.sharing(shared))

@@ -111,7 +111,7 @@ def test_no_command_loses_a_file_or_shows_a_local_path(main, world, tmp_path, mo
 
     commit = OutputFolder.commit
 
-    def checked_commit(folder, keys=None):
+    def checked_commit(folder, *made_from):
         """A kill just before this leaves the old result. Nor may any one name belong to the user or to an input."""
         for name in folder.record.files:
             assert (folder.path / name).read_bytes() == before[str((folder.path / name).relative_to(out))]
@@ -123,7 +123,7 @@ def test_no_command_loses_a_file_or_shows_a_local_path(main, world, tmp_path, mo
                 with pytest.raises(InputError, match=message):
                     commit(other)
             path.unlink()
-        commit(folder, keys)
+        commit(folder, *made_from)
 
     monkeypatch.setattr(OutputFolder, "commit", checked_commit)
     again = main(*arguments, "--out", out, "--overwrite")
