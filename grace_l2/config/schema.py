@@ -267,6 +267,11 @@ class Config(Section):
         return self.leave_one_out.enabled or any(span.enabled for span in self.spans.values())
 
     @property
+    def tide_error_degree(self) -> int:
+        """The degree up to which a covariance of the tides is needed."""
+        return max(self.tide_parameters.max_degree, self.tide_errors.max_degree if self.tide_errors.enabled else 0)
+
+    @property
     def has_knots(self) -> bool:
         """Whether any field changes within a solution."""
         return self.submonthly.enabled or (self.aod_errors.enabled and self.aod_errors.across_arcs)
@@ -357,9 +362,10 @@ class Config(Section):
             if len({getattr(one, key) for one in self.slr.spheres.values()}) < len(self.slr.spheres):
                 raise ValueError(f"two of slr.spheres have the same {key}")
         corrections, model = self.tide_parameters, self.forces.ocean_tides
-        if corrections.enabled and not model.enabled:
+        corrects_model = corrections.enabled and not self.tide_errors.enabled
+        if corrects_model and not model.enabled:
             raise ValueError("tide_parameters corrects the ocean tide model: switch that on, or these off")
-        if corrections.enabled and model.max_degree and corrections.max_degree > model.max_degree:
+        if corrects_model and model.max_degree and corrections.max_degree > model.max_degree:
             raise ValueError("tide_parameters.max_degree is above forces.ocean_tides.max_degree: lower it")
         for name in self.forces.custom:
             if name in ForcesSettings.model_fields or not name.isidentifier():

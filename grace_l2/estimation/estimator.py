@@ -14,6 +14,7 @@ from grace_l2.errors import InputError
 from grace_l2.estimation.accumulation import Pass
 from grace_l2.estimation.arcs import Arcs
 from grace_l2.estimation.knots import StoredKnots
+from grace_l2.estimation.lasting_errors import with_lasting_errors
 from grace_l2.estimation.month_noise import MonthNoise
 from grace_l2.estimation.rounds import Round
 from grace_l2.estimation.store import PartialSum, Store
@@ -111,14 +112,13 @@ class Estimator:
     def _solve(self, total: PartialSum, setup: EstimationSetup, current: Round) -> _Outcome | None:
         """Eliminate the knots from the sum, and solve it if the noise is estimated. None asks for double precision."""
         estimates = _with_arcs(current, total.arcs, setup)
-        knots = StoredKnots(setup, self.store)
         stretches = sorted(total.stretches)
         try:
             with threadpool_limits(self.team.lone_threads), _determined():
+                estimates = self._with_lasting_errors(estimates, total, setup, current)
+                knots = StoredKnots(setup.under(estimates), self.store)
                 if setup.knot_fields:
-                    sizes = median_sizes(total.arcs)
-                    factors = {field.name: sizes.get(field.name, 1.0) for field in setup.knot_fields}
-                    factors = knots.eliminate_with_estimated_weights(total.groups, stretches, factors)
+                    factors = knots.eliminate_with_estimated_weights(total.groups, stretches, estimates.knot_factors)
                     estimates = replace(estimates, knot_factors=factors)
                 if not setup.noise.is_estimated:
                     return _Outcome(estimates)
@@ -128,6 +128,30 @@ class Estimator:
         except RoundingError:
             return None
         return _Outcome(replace(estimates, settled=is_settled), solution)
+
+    @stage("noise")
+    def _with_lasting_errors(
+        self, estimates: NoiseEstimates, total: PartialSum, setup: EstimationSetup, current: Round
+    ) -> NoiseEstimates:
+        """Errors that outlast an arc start from the size that the arcs have found for them as noise."""
+        if current.solution is None:
+            return estimates
+        sizes = {name: size for name, size in median_sizes(total.arcs).items() if name in setup.lasting_errors}
+        of_knots = {field.name: sizes[field.name] for field in setup.knot_fields if field.name in sizes}
+        of_unknowns = {name: sizes[name] for name in setup.unknowns.others if name in sizes}
+        # From a size that is too small, the data would not determine the errors, and could not raise it.
+        of_knots, of_unknowns = (
+            {name: max(size, 1.0) for name, size in start.items()} for start in (of_knots, of_unknowns)
+        )
+        estimates = replace(
+            estimates,
+            knot_factors=of_knots | estimates.knot_factors,
+            constraint_factors=of_unknowns | estimates.constraint_factors,
+        )
+        if not (of_knots or of_unknowns):
+            return estimates
+        knots = StoredKnots(setup, self.store)
+        return with_lasting_errors(estimates, total.groups, knots, sorted(total.stretches), current.solution)
 
 
 @contextmanager
@@ -162,7 +186,10 @@ def _trial_solution(groups: Groups, knots: StoredKnots, is_pilot: bool) -> Trial
     columns = np.column_stack(estimate_with_errors(normals, setup.unknowns.constraints(), thresholds.PROBES))
     gravity = setup.unknowns.gravity
     of_field, of_others = np.split(columns, [len(gravity.names)])
-    return TrialSolution(gravity.max_degree, of_field, of_others, knots.values_and_errors(columns))
+    signals = {field.name for field in setup.knot_fields if field.is_signal}  # knots of errors count as noise
+    of_knots = knots.values_and_errors(columns) if signals else {}
+    of_signals = {block: rows for block, rows in of_knots.items() if block.owner in signals}
+    return TrialSolution(gravity.max_degree, of_field, of_others, of_signals)
 
 
 def _has_settled(total: PartialSum, knots: StoredKnots, solution: TrialSolution, before: TrialSolution) -> bool:

@@ -25,7 +25,7 @@ from grace_l2.stochastic.model import NoiseModel
 from grace_l2.stochastic.model_error import ModelError
 from grace_l2.stochastic.spectra import Density, density_of, white
 from grace_l2.stochastic.submonthly import SubmonthlySignal
-from grace_l2.stochastic.tides import TideErrors
+from grace_l2.stochastic.tides import TideErrors, bare_waves
 
 
 def setup_of(config: Config, background: Background) -> EstimationSetup:
@@ -49,6 +49,7 @@ def setup_of(config: Config, background: Background) -> EstimationSetup:
         unknowns=unknowns,
         noise=noise,
         knot_fields=knot_fields,
+        lasting_errors=frozenset(noise.model_errors if noise.sizes != "fixed" else ()),
         slow_degree=max(slow_degrees) or None,
         compress=config.solution.compress,
         keeps_groups=config.keeps_groups,
@@ -113,12 +114,14 @@ def _tide_corrections(config: Config, ocean_tides: Tides | None) -> TideCorrecti
         if wave_label(wave) not in waves:
             raise InputError(f"tide_parameters.weights.{wave} is not one of tide_parameters.waves. Remove it.")
         weights[wave_label(wave)] *= weight
-    for wave in waves:
-        if ocean_tides and DARWIN_NAMES.get(wave, wave) not in ocean_tides.waves:
-            raise InputError(
-                f"The ocean tide model (inputs.ocean_tides) has no wave {wave} to correct. "
-                "Take it out of tide_parameters.waves."
-            )
+    lacking = [wave for wave in waves if not ocean_tides or DARWIN_NAMES.get(wave, wave) not in ocean_tides.waves]
+    if lacking and config.tide_errors.enabled:  # a wave that the model lacks is one more of its errors
+        ocean_tides = bare_waves(waves)
+    elif lacking and ocean_tides:
+        raise InputError(
+            f"The ocean tide model (inputs.ocean_tides) has no wave {lacking[0]} to correct. "
+            "Take it out of tide_parameters.waves."
+        )
     return TideCorrections(waves, settings.max_degree, config.inputs.tide_covariance, weights, ocean_tides)
 
 
@@ -147,10 +150,12 @@ def _noise_model(config: Config, model_errors: Sequence[ModelError]) -> NoiseMod
             densities[name] = density_of(group.spectrum)
         elif name in estimated:
             densities[name] = white(group.sigma, group.sampling_s)
+    knots_as_noise = {error.name: forces for error in model_errors if (forces := error.knots_as_noise())}
     return NoiseModel(
         densities=densities,
         accelerometer=_accelerometer_noise(config),
         model_errors={error.name: forces for error in model_errors if (forces := error.as_noise())},
+        knots_as_noise=knots_as_noise if config.noise_rounds else {},
         estimated_spectra=estimated,
         sizes=config.variance_components.noise,
         seeks_disturbances=config.variance_components.disturbances,

@@ -47,7 +47,7 @@ class StoredKnots:
         what it adds to the groups before it. So the groups stay independent, and their weighted sum is exact.
         """
         names = list(groups)
-        pieces, days = self._pieces(stretches, groups[names[0]].parameters, weights)
+        pieces, days = self.pieces(stretches, groups[names[0]].parameters, weights)
         knots = Knots(self.setup.knot_fields, days)
         groups[names[0]].observations += knots.constraint_rows
         for number, name in enumerate(names):
@@ -65,7 +65,7 @@ class StoredKnots:
     ) -> None:
         """The same for the one group that is the weighted sum of all. Nothing is kept."""
         ((name, normals),) = groups.items()
-        pieces, days = self._pieces(stretches, normals.parameters, weights)
+        pieces, days = self.pieces(stretches, normals.parameters, weights)
         knots = Knots(self.setup.knot_fields, days)
         normals.observations += knots.constraint_rows
         steps = knots.steps(
@@ -73,7 +73,7 @@ class StoredKnots:
         )
         deque(_reducing(steps, groups, name, 1.0), maxlen=0)
 
-    def _pieces(
+    def pieces(
         self, stretches: Iterable[Day], parameters: Sequence[Parameter], weights: Mapping[str, float]
     ) -> tuple[dict[str, list[ListedPiece]], list[Day]]:
         """The weighted pieces of each group with the columns of these unknowns, and the days of their arcs."""
@@ -161,14 +161,14 @@ class StoredKnots:
 
         N is the normal matrix of the observations before the elimination, and the rest comes from the reduced one.
         """
-        if not self.setup.knot_fields:
+        if not of_knots:
             return 0.0
         total = sum(float(np.sum((step.border @ change) ** 2)) for step in self._kept()[1])
-        for of_group in self._pieces(stretches, self.setup.unknowns.names, self.setup.weights)[0].values():
+        for of_group in self.pieces(stretches, self.setup.unknowns.names, self.setup.weights)[0].values():
             for listed in of_group:
                 piece = listed.make()
                 assert piece.border is not None
-                values = np.concatenate([of_knots[block] for block in piece.blocks])
+                values = np.concatenate([of_knots.get(block, np.zeros(block.size)) for block in piece.blocks])
                 total += float(values @ (piece.matrix @ values + 2 * piece.border @ change))
         return total
 

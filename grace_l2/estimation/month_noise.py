@@ -59,12 +59,11 @@ class MonthNoise:
         of_rank = stretches[self.team.rank :: self.team.size]
         self.progress.begin(task, len(of_rank))
         cache = self.store.model_covariances
+        setup = self.setup.with_errors_as_noise()
         results = []
         for stretch in of_rank:
             self.team.check()
-            results += self.arcs.map(
-                stretch, lambda fit: function(arc_equations(fit, self.setup, self.estimates, cache))
-            )
+            results += self.arcs.map(stretch, lambda fit: function(arc_equations(fit, setup, self.estimates, cache)))
             self.progress.step(f"{stretch}: {line} round {self.estimates.rounds + 1}")
         return results
 

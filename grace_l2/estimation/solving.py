@@ -61,6 +61,9 @@ class Solver:
     extra: Sequence[Constraint] = ()
     _elimination: str = field(default="normals", init=False)
 
+    def __post_init__(self) -> None:
+        self.setup = self.setup.under(self.noise)
+
     @property
     def arcs(self) -> list[UsedArc]:
         return [arc for arcs in self.used.values() for arc in arcs]

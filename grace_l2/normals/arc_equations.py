@@ -22,6 +22,7 @@ from grace_l2.orbit_fit.fit import OrbitFit
 from grace_l2.parameters.partials import ForcePartials, HarmonicPartials, NoPartials
 from grace_l2.runtime.stopwatch import stage
 from grace_l2.stochastic.estimates import NoiseEstimates
+from grace_l2.stochastic.model import OF_KNOTS
 from neq import TiledMatrix
 from neq.band import Blocks
 from neq.noise import Source, Whitening
@@ -61,6 +62,8 @@ class ArcEquations:
     slow_partials: Array
     """The partials by the slow noise of the accelerometers."""
     model_sources: list[Source]
+    knot_sources: list[Source]
+    """The knots of model errors as noise. That is for the estimation of the noise, and for a pilot without them."""
     instrument_sources: list[Source]
 
     @property
@@ -69,7 +72,7 @@ class ArcEquations:
 
     @property
     def sources(self) -> list[Source]:
-        return self.instrument_sources + self.model_sources
+        return self.instrument_sources + self.model_sources + self.knot_sources
 
     def whitening(self, factors: Mapping[str, float]) -> Whitening:
         """The factorisation of Σ under these factors on the sources' variances."""
@@ -133,7 +136,8 @@ def arc_equations(
         knots=setup.knots_within(*span),
         single=_single_columns(of_unknowns, of_knots) if setup.single else None,
         slow_partials=slow_partials,
-        model_sources=[Source(name, arc.slow_rows, covariance) for name, covariance in covariances.items()],
+        model_sources=[Source(name, arc.slow_rows, covariances[name]) for name in noise.model_errors],
+        knot_sources=[Source(name, arc.slow_rows, covariances[name + OF_KNOTS]) for name in noise.knots_as_noise],
         instrument_sources=noise.instrument_sources(arc, slow_partials, estimates),
     )
 

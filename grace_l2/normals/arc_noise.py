@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from grace_l2.normals.arc_equations import ArcEquations
 from grace_l2.normals.disturbed_spans import without_disturbances
 from grace_l2.normals.trial_solution import TrialSolution
 from grace_l2.normals.variance_components import Components, Statistics, VarianceComponent
-from grace_l2.normals.weighted_residuals import WeightedResiduals, WhitenedArc
+from grace_l2.normals.weighted_residuals import FOUND, WeightedResiduals, WhitenedArc
 from grace_l2.stochastic import thresholds
 from grace_l2.stochastic.estimates import NoiseEstimates, Span
 from grace_l2.stochastic.model import NoiseModel, source_of
@@ -30,6 +30,11 @@ class ArcNoise:
     """The degrees of freedom of each factor that the arc has estimated itself."""
     misfit: float = 1.0
     """The variance of the ranging's residuals over that of the noise which the arc started from."""
+    shortfalls: dict[str, float] = field(default_factory=dict)
+    """For each source that its floor holds up, by how much its square sum falls short of its redundancy.
+
+    That must not lower sigma0: a smooth GNV1B does not make the field's errors any smaller.
+    """
 
     @property
     def seconds(self) -> float:
@@ -69,6 +74,7 @@ def estimated_arc_noise(
     last_step = thresholds.LAST_STEP if solution else thresholds.LAST_STEP_OF_PILOT
     for _ in range(thresholds.MOST_STEPS):
         step = components.step(np.log([factors[name] for name in names]), statistics, np.array(shares_left))
+        changes = np.exp(step.logarithms) / [factors[name] for name in names]
         factors = factors | dict(zip(names, np.exp(step.logarithms).tolist(), strict=True))
         if step.size < last_step:
             break
@@ -76,7 +82,19 @@ def estimated_arc_noise(
         statistics = _statistics(residuals, names)
 
     redundancies = dict(zip(names, step.redundancies.tolist(), strict=True))
-    return ArcNoise(assumed.label, assumed.start, assumed.end, factors, residuals.spans, redundancies, misfit)
+    shortfalls = {
+        member.name: float(max(redundancies[member.name] - found / change, 0))
+        for member, found, change in zip(components.members, statistics.sums[:, FOUND], changes, strict=True)
+        if factors[member.name] < 1.01 * member.least_factor
+    }
+    return replace(
+        assumed,
+        factors=factors,
+        disturbances=residuals.spans,
+        redundancies=redundancies,
+        misfit=misfit,
+        shortfalls=shortfalls,
+    )
 
 
 def _statistics(residuals: WeightedResiduals, names: Sequence[str]) -> Statistics:

@@ -62,7 +62,9 @@ def reduced_rows(equations: ArcEquations, setup: EstimationSetup, noise: ArcNois
     rounded_squares: Array | float = 0.0
     if not setup.noise.is_white:
         with stage("whitening"):
-            whitening = equations.whitening(noise.factors)
+            with_knots = {field.name for field in setup.knot_fields}
+            as_noise = [source for source in equations.knot_sources if source.name not in with_knots]
+            whitening = replace(equations, knot_sources=as_noise).whitening(noise.factors)
             equations.instrument_sources.clear()  # makes room for the factor's inverse
             for columns in (arc.local, disturbances.partials, equations.residual[:, None]):
                 whitening.apply(columns)
@@ -76,11 +78,13 @@ def reduced_rows(equations: ArcEquations, setup: EstimationSetup, noise: ArcNois
         for name, (rows, series_numbers) in _groups(arc, len(residual), setup.keeps_groups).items():
             # Under coloured noise the dropped rows are not independent of the others, and so do not count.
             dropped = [arc.dropped[number] for number in series_numbers] if setup.noise.is_white else []
+            sources = {arc.fit.series[number].group for number in series_numbers}
+            shortfall = sum(noise.shortfalls.get(source, 0.0) for source in sorted(sources))
             group_rows = Rows(
                 design=design[rows],
                 residual=residual[rows],
                 observations=len(residual[rows]) + sum(count for count, _ in dropped),
-                dropped_square_sum=float(sum(square_sum for _, square_sum in dropped)),
+                dropped_square_sum=float(sum(square_sum for _, square_sum in dropped) + shortfall),
                 expansion=equations.expansion,
                 single=equations.single,
                 rounded_squares=rounded_squares,

@@ -7,12 +7,15 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
 
+import numpy as np
+
 from force_models.stokes import Stokes
 from grace_l2.config.stochastic import VarianceComponentsSettings
 from grace_l2.parameters.shared import SharedParameters
 from grace_l2.parameters.submonthly import SubmonthlyField
 from grace_l2.parameters.unknowns import Unknowns
 from grace_l2.stochastic import thresholds
+from grace_l2.stochastic.estimates import NoiseEstimates
 from grace_l2.stochastic.model import NoiseModel
 from neq.band import Blocks
 from orbit.time import gps_seconds
@@ -31,6 +34,8 @@ class EstimationSetup:
     noise: NoiseModel = NoiseModel()  # noqa: RUF009 (it is immutable)
     knot_fields: tuple[SubmonthlyField, ...] = ()
     """Fields that change within the solution. Their knots are eliminated before it, and are not among the unknowns."""
+    lasting_errors: frozenset[str] = frozenset()
+    """The model errors whose knots or unknowns get their size, and their correlation, from the noise estimation."""
     slow_degree: int | None = None
     """The highest degree of the model errors, if there are any. They do not reach the rows above that band."""
     node_degree: int = 0
@@ -57,6 +62,12 @@ class EstimationSetup:
         return max(self.noise.max_degree, *of_unknowns, *of_knots)
 
     @property
+    def low_degree(self) -> int:
+        """The degree of a field that is enough to estimate the errors that outlast an arc."""
+        of_knots = [field.max_degree for field in self.knot_fields]
+        return max(thresholds.DEGREE_OF_LASTING_ERRORS, self.unknowns.gravity.min_degree, *of_knots)
+
+    @property
     def is_large(self) -> bool:
         return len(self.unknowns.names) >= FEWEST_FOR_SINGLE
 
@@ -81,9 +92,23 @@ class EstimationSetup:
 
     def as_pilot(self) -> Self:
         """The setup of the first solution of the noise estimation, which only has to leave the right residuals."""
-        gravity = self.unknowns.gravity
-        degree = max(thresholds.PILOT_DEGREE, gravity.min_degree, *(field.max_degree for field in self.knot_fields))
-        return replace(self.truncated(min(degree, gravity.max_degree)), node_degree=self.max_degree, keeps_days=False)
+        degree = min(max(thresholds.PILOT_DEGREE, self.low_degree), self.unknowns.gravity.max_degree)
+        return replace(self.truncated(degree).with_errors_as_noise(), node_degree=self.max_degree, keeps_days=False)
+
+    def with_errors_as_noise(self) -> Self:
+        """The setup without the knots of model errors. If the noise is estimated, their part then counts as noise."""
+        return replace(self, knot_fields=tuple(field for field in self.knot_fields if field.is_signal))
+
+    def under(self, estimates: NoiseEstimates) -> Self:
+        """The setup with what has been estimated of the errors that outlast an arc."""
+        fields = tuple(
+            replace(field, correlations=np.array([estimates.knot_correlations[field.name]]))
+            if field.name in estimates.knot_correlations
+            else field
+            for field in self.knot_fields
+        )
+        unknowns = replace(self.unknowns, constraint_factors=estimates.constraint_factors)
+        return replace(self, knot_fields=fields, unknowns=unknowns)
 
     def truncated(self, max_degree: int) -> Self:
         """The setup with the field to a lower degree."""

@@ -74,6 +74,10 @@ class TideCorrections(Parametrization):
 
     def constraints(self) -> list[Constraint]:
         """The tide covariance matrix enters here, as one constraint per wave (Hauk et al. 2023, eq. 10)."""
+        return list(self._constraints)
+
+    @cached_property
+    def _constraints(self) -> list[Constraint]:
         built_in = {} if self.covariance else tide_error_blocks(self.waves, self.max_degree)
         constraints = []
         for wave, weight in self.weights.items():

@@ -1,7 +1,7 @@
 """What the normal equations of a solution hold."""
 
 import datetime
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -19,13 +19,14 @@ from neq import Constraint, Parameter
 class Unknowns:
     """The gravity field's coefficients, the unknowns of `others` by the name of their product, and `shared` ones.
 
-    The `notes` constrain low degrees once they are `dated`.
+    The `notes` constrain low degrees once they are `dated`. `constraint_factors` scale the covariances of `others`.
     """
 
     gravity: GravityParameters
     others: dict[str, Parametrization] = field(default_factory=dict)
     notes: NoteConstraints = field(default_factory=NoteConstraints)
     shared: SharedParameters = field(default_factory=SharedParameters)
+    constraint_factors: Mapping[str, float] = field(default_factory=dict)
 
     def dated(self, days: Sequence[datetime.date], reference: Stokes) -> Self:
         """The unknowns of a solution of these days, which corrects this field."""
@@ -65,6 +66,14 @@ class Unknowns:
         return [path for part in self.parts for path in part.files] + self.notes.files
 
     def constraints(self) -> list[Constraint]:
-        of_parts = [constraint for part in self.parts for constraint in part.constraints()]
+        of_parts = [*self.gravity.constraints(), *self.shared.constraints()]
+        of_parts += [constraint for name in self.others for constraint in self.constraints_of(name)]
         of_notes = [constraint for constraint in self.notes.constraints if constraint.parameters[0] in self.names]
         return of_parts + of_notes
+
+    def constraints_of(self, name: str) -> list[Constraint]:
+        """The constraints of one of the `others`."""
+        factor = self.constraint_factors.get(name, 1.0)
+        return [
+            replace(constraint, weight=constraint.weight / factor) for constraint in self.others[name].constraints()
+        ]

@@ -48,6 +48,7 @@ class Result:
     leave_one_out: list[Round] | None = None
     products: dict[str, Any] = field(default_factory=dict)
     spectra: dict[str, tuple[Array, Array]] = field(default_factory=dict)
+    correlation_times: dict[str, float] = field(default_factory=dict)
     means: dict[str, Stokes] = field(default_factory=dict)
     slr: SlrResiduals | None = None
     records: Callable[[], Iterable[DayRecord]] = tuple
@@ -82,6 +83,8 @@ class Result:
             summary["variance_components"] = [weight.as_dict() for weight in self.weights]
         if self.solution and self.solution.parameters:
             summary["parameters"] = self.solution.parameters
+        if self.correlation_times:
+            summary["correlation_s"] = self.correlation_times
         if self.slr is not None:
             summary["slr"] = self.slr.summary()
         if self.leave_one_out is not None:

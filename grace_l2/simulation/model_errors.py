@@ -40,7 +40,7 @@ class TideErrors:
         self._settings = config.simulation.errors
         self.waves = [wave_label(wave) for wave in config.tide_parameters.waves]
         self._numbers = [DARWIN_NAMES.get(wave, wave) for wave in self.waves]
-        self._degree = max(self._settings.max_degree, config.tide_parameters.max_degree)
+        self._degree = max(self._settings.max_degree, config.tide_error_degree)
         if missing := set(self._numbers) - set(background.waves):
             raise InputError(f"The ocean tide model has no wave {min(missing)}. Take it out of tide_parameters.waves.")
         self._own = background.only(self._numbers)

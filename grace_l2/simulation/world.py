@@ -83,7 +83,8 @@ def _ocean_waves(config: Config) -> dict[str, float]:
 
 
 def _has_tide_errors(config: Config) -> bool:
-    return bool(config.simulation.errors.tides or config.tide_parameters.enabled)
+    needs_covariance = config.tide_parameters.enabled and not config.tide_errors.enabled
+    return bool(config.simulation.errors.tides or needs_covariance)
 
 
 def _write_covariances(config: Config, ocean_tides: Path | None, folder: Path) -> dict[str, Path]:
@@ -94,7 +95,7 @@ def _write_covariances(config: Config, ocean_tides: Path | None, folder: Path) -
         errors = TideErrors(config, tide_model(ocean_tides, config.forces.ocean_tides))
         errors.write_ensemble(folder)
         if not config.inputs.tide_covariance:
-            paths["tide_covariance"] = errors.write_covariance(folder, config.tide_parameters.max_degree)
+            paths["tide_covariance"] = errors.write_covariance(folder, config.tide_error_degree)
     if (config.simulation.errors.aod or config.aod_errors.enabled) and not config.inputs.aod_covariance:
         paths["aod_covariance"] = AodErrors(config).write_covariance(folder, config.aod_errors.max_degree)
     return paths

@@ -115,6 +115,12 @@ class DealiasingErrors(ModelError):
             noise.append(LayerNoise(of_high_degrees, shared.of_knots))
         return noise
 
+    def knots_as_noise(self) -> list[LayerNoise]:
+        if self.shared_interval_s is None:
+            return []
+        shared = SharedKnots(self.spline, self.shared_interval_s)
+        return [LayerNoise(self.covariance.of_degrees(2, self.shared_degree), shared.of_knots)]
+
     def as_knots(self) -> SubmonthlyField | None:
         if self.shared_interval_s is None:
             return None

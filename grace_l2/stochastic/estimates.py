@@ -14,7 +14,7 @@ from grace_l2.stochastic import thresholds
 from grace_l2.stochastic.spectra import Density
 from orbit.vectors import Array
 
-# Versions up to 3 have no `knot_factors`, and have the factors of the round before, which are not needed.
+# Versions up to 3 know no errors that outlast an arc, and have the factors of the round before, which are not needed.
 _VERSION = 4
 # An estimated spectrum is the assumed one times factors at these frequencies, linear in log f between them.
 FREQUENCY_NODES_HZ = np.geomspace(2e-5, 0.05, 35)
@@ -44,6 +44,10 @@ class NoiseEstimates:
     """For each estimated spectrum, further factors at the frequency nodes."""
     knot_factors: dict[str, float] = field(default_factory=dict)
     """The factor on the covariance of each field with knots."""
+    knot_correlations: dict[str, float] = field(default_factory=dict)
+    """The estimated correlation of two knots that follow each other."""
+    constraint_factors: dict[str, float] = field(default_factory=dict)
+    """The factor on the covariance of each model error that has unknowns in the solution."""
     disturbances: dict[str, list[Span]] = field(default_factory=dict)
     """The spans of each arc that get no weight."""
     redundancies: dict[str, float] = field(default_factory=dict)
@@ -72,7 +76,8 @@ class NoiseEstimates:
         if self.rounds and not self.settled:
             yield f"The noise had not settled after {self.rounds} round(s). Raise variance_components.rounds."
         for name in model_errors:
-            ratio = self.month.get(name, 1.0) ** 0.5
+            factors = (by_name.get(name, 0.0) for by_name in (self.month, self.knot_factors, self.constraint_factors))
+            ratio = max(factors) ** 0.5
             if self.spectra and ratio > thresholds.MOST_MODEL_ERROR:
                 yield (
                     f"The errors of the model '{name}' came out at {ratio:.0f} times their assumed size, so they "

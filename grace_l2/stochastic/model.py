@@ -30,6 +30,8 @@ from neq.noise import Source
 from orbit.vectors import Array
 
 _MOST_ROWS = 20_000
+# Among the model covariances, this follows the name of an error for the part of its knots.
+OF_KNOTS = " knots"
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,8 @@ class NoiseModel:
     accelerometer: AccelerometerNoise | None = None
     model_errors: Mapping[str, Sequence[RandomForce]] = field(default_factory=dict)
     """The random forces of each background model that has errors."""
+    knots_as_noise: Mapping[str, Sequence[RandomForce]] = field(default_factory=dict)
+    """The random forces that stand in for the knots of a model error while the noise is estimated."""
     estimated_spectra: Mapping[str, float] = field(default_factory=dict)
     """The spectra that are estimated, each with the least factor on its variance."""
     sizes: Literal["fixed", "month", "arc"] = "fixed"
@@ -141,11 +145,12 @@ class NoiseModel:
         Partials in single precision only change the errors a little, and their product stays positive definite.
         """
         slow_arc = arc.slow_part()
-        named_forces = [(name, force) for name, forces in self.model_errors.items() for force in forces]
+        by_name = {**self.model_errors, **{name + OF_KNOTS: forces for name, forces in self.knots_as_noise.items()}}
+        named_forces = [(name, force) for name, forces in by_name.items() for force in forces]
         columns = [force.partials(slow_arc) for _, force in named_forces]
         ends = np.cumsum([part.count for part in columns])
         all_partials = np.hsplit(force_partials(slow_arc, columns, constants, single=True), ends[:-1])
-        covariances = {name: TiledMatrix(len(slow_arc.residual)) for name in self.model_errors}
+        covariances = {name: TiledMatrix(len(slow_arc.residual)) for name in by_name}
         with stage("covariances"):
             for (name, force), partials in zip(named_forces, all_partials, strict=True):
                 for effects in force.independent_effects(slow_arc, partials):

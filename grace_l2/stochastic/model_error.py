@@ -42,6 +42,10 @@ class ModelError:
         """The part that neighbouring arcs share. Its unknowns form a band, which is eliminated before the solution."""
         return None
 
+    def knots_as_noise(self) -> Sequence[RandomForce]:
+        """The part of `as_knots` as one arc sees it. The noise is estimated so, because knots would absorb faults."""
+        return ()
+
     def as_unknowns(self) -> Parametrization | None:
         """The part that all arcs share. It is estimated with the solution, under its covariance."""
         return None

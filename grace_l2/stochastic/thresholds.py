@@ -46,6 +46,16 @@ LEAST_COVERAGE_OF_SAMPLE = 0.6
 # An arc of the sample is left out if the square sum of any source is, beyond chance, so many times the usual one.
 ODD_ARC = 2.0
 
+# ---- Errors that outlast an arc
+
+# Their sizes are estimated with the field up to this degree. Higher degrees are held at the solution before.
+DEGREE_OF_LASTING_ERRORS = 30
+MOST_STEPS_OF_LASTING_ERRORS = 5
+# With fewer degrees of freedom, which is near the error of their Monte Carlo estimate, a size keeps its value.
+LEAST_REDUNDANCY_OF_LASTING = 20
+# The most correlation between two knots. Errors that last still longer cannot be told from the field.
+MOST_CORRELATION = 0.9
+
 # ---- Two instruments on one link
 
 # The noisier instrument is thinned if the other has less than this share of its power density throughout the band.

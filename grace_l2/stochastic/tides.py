@@ -59,9 +59,7 @@ class TideErrors(ModelError):
         return [self._noise(waves, min_degree) for min_degree, waves in waves_by_min_degree.items()]
 
     def _noise(self, waves: Sequence[str], min_degree: int) -> RandomForce:
-        no_coefficients = Stokes(np.zeros((2 * len(waves), 1)), EARTH_GM, EARTH_RADIUS)
-        doodson_numbers = [DARWIN_NAMES.get(wave, wave) for wave in waves]
-        arguments = Tides.of_waves(no_coefficients, doodson_multipliers(doodson_numbers))
+        arguments = bare_waves(waves)
         if self.covariance_file is None:
             pattern = LayerCovariance(tide_error_pattern(self.noise_degree), np.zeros(0))
             sizes = self.noise_scale * np.array([tide_error_size(wave) for wave in waves])
@@ -73,6 +71,12 @@ class TideErrors(ModelError):
             factor = np.linalg.cholesky(covariance if covariance.ndim == 2 else np.diag(covariance))
             factors.append(np.asfortranarray(self.noise_scale * factor))
         return WaveNoise(TideCorrections(tuple(waves), self.noise_degree, model=arguments), factors)
+
+
+def bare_waves(waves: Sequence[str]) -> Tides:
+    """A tide model that has the arguments of these waves, and no coefficients."""
+    no_coefficients = Stokes(np.zeros((2 * len(waves), 1)), EARTH_GM, EARTH_RADIUS)
+    return Tides.of_waves(no_coefficients, doodson_multipliers([DARWIN_NAMES.get(wave, wave) for wave in waves]))
 
 
 def _shapes(arguments: Tides, sizes: Array, arc: CompressedArc) -> Array:

@@ -138,6 +138,8 @@ class MonthResult:
         self._add_means()
         origin = result.travelling_origin(self._month.config.evaluation)
         provenance = self._provenance.as_dict() | {"origin": origin.as_dict()}
+        # Whoever solves them again gets the estimated weight of the tide errors with their config.
+        provenance["config"]["tide_parameters"]["weight"] /= self._estimates.constraint_factors.get("tides", 1.0)
         provenance["shared_parameters"] = self._month.setup.unknowns.shared.as_records()
         write_normals(path, groups, NormalsHeader(self.reference(), tuple(result.days), provenance, means=result.means))
 
@@ -205,6 +207,9 @@ class MonthResult:
             Weight(f"{name} knots", "constraint", 1 / factor, None) for name, factor in estimates.knot_factors.items()
         ]
         result.weights = weights
+        for field in self._month.setup.knot_fields:
+            if correlation := estimates.knot_correlations.get(field.name):
+                result.correlation_times[field.name] = float(-field.interval / np.log(correlation))
         for name in estimates.spectra:
             density = self._month.setup.noise.density(name, estimates)
             result.spectra[name] = _SPECTRUM_FREQUENCIES_HZ, density(_SPECTRUM_FREQUENCIES_HZ)
