@@ -75,6 +75,7 @@ COMMANDS = {
     "forces": "forces simulation/run.toml --orbit run/orbits/GRACE-A_2008-07-01_000000.sp3",
     "mean-field": "mean-field ./day_1 ./day_2 --terms none --plain",
     "compare": "compare run/solution.gfc --reference simulation/truth.gfc",
+    "filter": "filter run/solution.gfc --reference simulation/truth.gfc",
     "orbit-test": "orbit-test simulation/truth.gfc --orbit run/orbits/GRACE-A_2008-07-01_000000.sp3",
     "dealias": "dealias aod.toml",
 }
