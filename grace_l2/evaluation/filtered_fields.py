@@ -44,7 +44,8 @@ def steps_taken(compared: ComparedFields, members: Sequence[Level2File]) -> list
     elif not members[0].is_anomaly:
         steps.append(f"the mean of all {len(members)} fields is subtracted")
     if options.gia:
-        steps.append(f"GIA is removed, by {options.gia.name}")
+        epoch = options.epoch or "the mean date of all fields"
+        steps.append(f"GIA is removed, by {options.gia.name}, and is zero at {epoch}")
     if compared.has_filter:
         steps.append(f"a {compared.filter_name} is applied")
     if options.gad:

@@ -17,7 +17,7 @@ _KINDS = {
     rb"\A[^\0]{0,500}\0": "is a binary file",
     rb"(?im)^[ \t]*(?:end_of_head|GRCOF2)": "holds Stokes coefficients",
     rb"(?m)^Product:": "is a Technical Note",
-    rb"(?m)^DATA SET\s+\d+:": "is a daily file of AOD1B",
+    rb"(?m)^FILE TYPE ipAOD1B|^DATA SET\s+\d+:": "is a daily file of AOD1B",
     rb"(?im)^(?:END OF HEADER|# End of YAML header)\s*\n\s*\d{9}\b": "holds Level-1B records",
     rb"(?m)(?:^[ \t]*\d{1,3}[ \t]+\d{1,3}(?:[ \t]+\S+[eEdD][-+]\d+){2,4}\s*\n){3}": (
         "is a table of coefficients without an ICGEM or SHM header"

@@ -174,6 +174,7 @@ def test_an_unsuitable_file_or_option_gets_its_cause(small_matrices, tmp_path):
             filter_fields(fields, **options)
     for content, message in [
         (b"\x89HDF\r\n\x1a\n\0\0", "netCDF or HDF5"),
+        (b"GRACE Technical Note 13\nGRCOF2 1 0 1e-10 0 0 0\n", "Technical Note of degree 1"),
         (b"%=SNX 2.02\n", "SINEX"),
         (b"2 0 1e-10 0e+00\n2 1 1e-10 1e-10\n2 2 1e-10 1e-10\n", "without an ICGEM or SHM header"),
         (b" META 2 0.0 0.0 0.0\n2 0 -4.8e-4 0\n2 1 0 0\n2 2 0 0\n", "states no GM"),
