@@ -20,7 +20,7 @@ from grace_l2.estimation.rounds import Round
 from grace_l2.estimation.store import PartialSum, Store
 from grace_l2.formats.normals.stored import Groups
 from grace_l2.formats.spectrum import REVOLUTION_S
-from grace_l2.normals.arc_noise import ArcNoise, median_sizes, pooled_sizes
+from grace_l2.normals.arc_noise import ArcNoise, pooled_sizes
 from grace_l2.normals.setup import EstimationSetup
 from grace_l2.normals.trial_solution import TrialSolution
 from grace_l2.orbit_fit.shared_terms import shared_parameters_of
@@ -133,25 +133,15 @@ class Estimator:
     def _with_lasting_errors(
         self, estimates: NoiseEstimates, total: PartialSum, setup: EstimationSetup, current: Round
     ) -> NoiseEstimates:
-        """Errors that outlast an arc start from the size that the arcs have found for them as noise."""
-        if current.solution is None:
-            return estimates
-        sizes = {name: size for name, size in median_sizes(total.arcs).items() if name in setup.lasting_errors}
-        of_knots = {field.name: sizes[field.name] for field in setup.knot_fields if field.name in sizes}
-        of_unknowns = {name: sizes[name] for name in setup.unknowns.others if name in sizes}
-        # From a size that is too small, the data would not determine the errors, and could not raise it.
-        of_knots, of_unknowns = (
-            {name: max(size, 1.0) for name, size in start.items()} for start in (of_knots, of_unknowns)
-        )
-        estimates = replace(
-            estimates,
-            knot_factors=of_knots | estimates.knot_factors,
-            constraint_factors=of_unknowns | estimates.constraint_factors,
-        )
-        if not (of_knots or of_unknowns):
-            return estimates
         knots = StoredKnots(setup, self.store)
-        return with_lasting_errors(estimates, total.groups, knots, sorted(total.stretches), current.solution)
+
+        def solution_before() -> TrialSolution:
+            """A pilot has none before it, and is solved once under the assumed sizes."""
+            return current.solution or _trial_solution(
+                total.groups, replace(knots, setup=replace(setup, knot_fields=())), is_pilot=True
+            )
+
+        return with_lasting_errors(estimates, total, knots, solution_before)
 
 
 @contextmanager

@@ -10,13 +10,14 @@ are two forms: their square sum gives the variance, and that of their difference
 """
 
 import datetime
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from grace_l2.estimation.knots import StoredKnots
-from grace_l2.formats.normals.stored import Groups
+from grace_l2.estimation.store import PartialSum
+from grace_l2.normals.arc_noise import median_sizes
 from grace_l2.normals.setup import EstimationSetup
 from grace_l2.normals.trial_solution import TrialSolution
 from grace_l2.parameters.submonthly import SubmonthlyField
@@ -34,15 +35,27 @@ Day = datetime.date
 
 
 def with_lasting_errors(
-    estimates: NoiseEstimates, groups: Groups, knots: StoredKnots, stretches: Sequence[Day], before: TrialSolution
+    estimates: NoiseEstimates, total: PartialSum, knots: StoredKnots, solution_before: Callable[[], TrialSolution]
 ) -> NoiseEstimates:
     """The estimates with the factors and correlations of the setup's `lasting_errors`.
 
-    The `groups` still have their knots. To save time, the high degrees are held at the solution `before`.
+    The groups of the `total` still have their knots. To save time, high degrees are held at an earlier solution.
     """
     setup = knots.setup
+    # They start from the size that the arcs have found for them as noise. But from a size that is too small, the data
+    # would not determine the errors, and could not raise it.
+    sizes = {name: max(size, 1.0) for name, size in median_sizes(total.arcs).items() if name in setup.lasting_errors}
+    knot_factors = {field.name: sizes[field.name] for field in setup.knot_fields if field.name in sizes}
+    constraint_factors = {name: sizes[name] for name in setup.unknowns.others if name in sizes}
+    if not (knot_factors or constraint_factors):
+        return estimates
+    estimates = replace(
+        estimates,
+        knot_factors=knot_factors | estimates.knot_factors,
+        constraint_factors=constraint_factors | estimates.constraint_factors,
+    )
     small = setup.truncated(min(setup.unknowns.gravity.max_degree, setup.low_degree))
-    normals, pieces, days = _low_degrees(groups, knots, stretches, before, small)
+    normals, pieces, days = _low_degrees(total, knots, solution_before, small)
     for _ in range(thresholds.MOST_STEPS_OF_LASTING_ERRORS):
         current = small.under(estimates)
         solution, of_knots = _solved(normals, pieces, days, current, estimates.knot_factors)
@@ -57,20 +70,22 @@ def with_lasting_errors(
             if field.name in setup.lasting_errors:
                 estimates, changes_of_field = _with_markov_process(estimates, field, of_knots)
                 changes += changes_of_field
-        if np.all(np.abs(np.log(changes)) < thresholds.LAST_STEP):
+        if np.all(np.abs(np.log(changes)) < thresholds.LAST_STEP_OF_LASTING_ERRORS):
             break
     return estimates
 
 
 def _low_degrees(
-    groups: Groups, knots: StoredKnots, stretches: Sequence[Day], before: TrialSolution, small: EstimationSetup
+    total: PartialSum, knots: StoredKnots, solution_before: Callable[[], TrialSolution], small: EstimationSetup
 ) -> tuple[NormalEquations, list[ListedPiece], list[Day]]:
-    """The normal equations and the pieces of the `small` setup, with all other unknowns at their values `before`."""
+    """The normal equations and the pieces of the `small` setup, with all other unknowns at their earlier values."""
     setup = knots.setup
-    whole = weighted_sum(list(groups.values()), [setup.weights.get(name, 1.0) for name in groups])
+    whole = weighted_sum(list(total.groups.values()), [setup.weights.get(name, 1.0) for name in total.groups])
     kept = whole.indices(small.unknowns.names)
-    held = before.of_unknowns(len(whole.parameters))[:, 0]
-    held[kept] = 0.0
+    held = np.zeros(len(whole.parameters))
+    if len(kept) < len(held):
+        held = solution_before().of_unknowns(len(held))[:, 0]
+        held[kept] = 0.0
     normals = replace(whole.selected(small.unknowns.names), rounding=None)
     normals.right_hand_side -= (whole.matrix @ held)[kept]
     if not setup.knot_fields:
@@ -82,7 +97,7 @@ def _low_degrees(
         smaller = Piece(piece.blocks, piece.matrix, piece.right_hand_side - piece.border @ held, piece.border[:, kept])
         return listed._replace(make=lambda: smaller)
 
-    by_group, days = knots.pieces(stretches, whole.parameters, setup.weights)
+    by_group, days = knots.pieces(sorted(total.stretches), whole.parameters, setup.weights)
     return normals, [in_memory(listed) for of_group in by_group.values() for listed in of_group], days
 
 

@@ -50,7 +50,9 @@ ODD_ARC = 2.0
 
 # Their sizes are estimated with the field up to this degree. Higher degrees are held at the solution before.
 DEGREE_OF_LASTING_ERRORS = 30
-MOST_STEPS_OF_LASTING_ERRORS = 5
+# Their steps are not coupled, and so need a finer limit.
+MOST_STEPS_OF_LASTING_ERRORS = 6
+LAST_STEP_OF_LASTING_ERRORS = 0.1
 # With fewer degrees of freedom, which is near the error of their Monte Carlo estimate, a size keeps its value.
 LEAST_REDUNDANCY_OF_LASTING = 20
 # The most correlation between two knots. Errors that last still longer cannot be told from the field.
