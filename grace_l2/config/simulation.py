@@ -26,6 +26,11 @@ def simulated_period(period: Period) -> Period:
     return period if period.is_given else changed(period, {"start": _DEFAULT_START})
 
 
+def seed_of_draw(seed: int, draw: int) -> int:
+    """The seed that takes the place of `seed` in a draw. The first draw keeps it, and no two draws share one."""
+    return seed + (draw - 1) * 2**64
+
+
 class SimulatedOrbitSettings(Section):
     """The nearly circular orbit of a satellite, which those linked to it share unless they have their own."""
 
@@ -209,6 +214,8 @@ class SimulationSettings(Section):
 
     seed: Annotated[int, Field(ge=0)] = 1
     """Seeds the noise, the accelerometer errors and the artefacts. The world is the same for every seed."""
+    draw: Annotated[int, Field(ge=1)] = 1
+    """Another number draws the noise and the model errors anew, and keeps the instruments' calibration."""
     mission: Literal["grace", "grace_fo"] = "grace"
     """Binary files at the rates of GRACE RL02, or text files at those of GRACE-FO."""
     altitude_km: Altitude = 464.0
@@ -244,3 +251,8 @@ class SimulationSettings(Section):
     gaps: dict[str, GapSettings] = {}
     events: dict[str, EventSettings] = {}
     series: dict[str, MassSeriesSettings] = {}
+
+    @property
+    def noise_seed(self) -> int:
+        """The seed of the instruments' noise in this draw. Their calibration comes from `seed` itself."""
+        return seed_of_draw(self.seed, self.draw)

@@ -50,7 +50,7 @@ def write_receiver_files(
 ) -> None:
     """Write a day's GPS1B and VGN1B, and the list of its slips and outliers."""
     satellite, settings, day = one.letter, config.simulation.gps, calendar(orbit.time[0]).date()
-    random = np.random.default_rng([config.simulation.seed, day.toordinal(), *satellite.encode()])
+    random = np.random.default_rng([config.simulation.noise_seed, day.toordinal(), *satellite.encode()])
     offset = np.array(config.gps.antenna_offset_m or one.antenna_offset_m)
     direction = unit(offset) if offset.any() else np.eye(3)[2]
     vectors = {"length": np.tile(norm(offset), (2, 1)), "direction": np.tile(direction, (2, 1))}

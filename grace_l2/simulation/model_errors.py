@@ -12,6 +12,7 @@ from force_models.stokes import Stokes, size
 from force_models.tides import Tides
 from grace_l2.background.error_models import TIDE_DIFFERENCES
 from grace_l2.config.schema import Config
+from grace_l2.config.simulation import seed_of_draw
 from grace_l2.errors import InputError
 from grace_l2.formats.covariance import write_covariance
 from grace_l2.formats.tides.iers import write_iers_tides
@@ -33,11 +34,13 @@ _AOD_POWER = _AOD_FREQUENCIES / (1 + (2 * np.pi * _AOD_FREQUENCIES * _AOD_MEMORY
 class TideErrors:
     """Models that each miss the real ocean in their own way. The first is the background, and the truth is one more.
 
-    The errors lie in polar and shelf seas, and every degree holds about as much of them as any other.
+    The errors lie in polar and shelf seas, and every degree holds about as much of them as any other. Each
+    draw has other models and another truth, so that the errors of two draws are independent.
     """
 
     def __init__(self, config: Config, background: Tides) -> None:
         self._settings = config.simulation.errors
+        self._draw = config.simulation.draw
         self.waves = [wave_label(wave) for wave in config.tide_parameters.waves]
         self._numbers = [DARWIN_NAMES.get(wave, wave) for wave in self.waves]
         self._degree = max(self._settings.max_degree, config.tide_error_degree)
@@ -53,7 +56,9 @@ class TideErrors:
 
         return Patterns(envelope, lambda n: (2 * n + 1) ** -0.5, self._degree)
 
-    def _own_error(self, *seed: int) -> Array:
+    def _own_error(self, family: int, member: int) -> Array:
+        """The error of one model. The family 0 is the ensemble, and the family 1 holds the truth of each seed."""
+        seed = [family, seed_of_draw(member, self._draw)]
         vectors = []
         for wave in self.waves:
             pair = self._patterns.draw(2, np.random.default_rng([*seed, *wave.encode()]))
@@ -94,6 +99,7 @@ class AodErrors:
             return 0.2 + sea * np.where(near_coast | (np.abs(latitude) > 40), 0.8, 0.2)
 
         self._settings = config.simulation.errors
+        self._seed = seed_of_draw(self._settings.seed, config.simulation.draw)
         self._degree = max(self._settings.max_degree, config.aod_errors.max_degree if config.aod_errors.enabled else 0)
         self._patterns = Patterns(envelope, lambda n: 1 / (n + 10), self._degree)
         rms = np.linalg.norm(self._patterns.draw(100, np.random.default_rng(0))) / 10
@@ -110,7 +116,7 @@ class AodErrors:
 
     @cached_property
     def _vectors(self) -> Array:
-        draws = self._patterns.draw(2 * len(_AOD_POWER), np.random.default_rng([1, self._settings.seed]))
+        draws = self._patterns.draw(2 * len(_AOD_POWER), np.random.default_rng([1, self._seed]))
         return np.tile(np.sqrt(_AOD_POWER / _AOD_POWER.sum()), 2)[:, None] * draws * self._scale
 
     def series(self, start: float) -> MassSeries:

@@ -5,6 +5,7 @@ import json
 from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -38,6 +39,9 @@ from grace_l2.simulation.users_files import portable_settings, simulation_finger
 from grace_l2.simulation.world import write_models
 from orbit.cowell import Cowell
 from orbit.time import DAY, gps_seconds
+
+# Between two months, a gap of more days than this is not flown through.
+_LONGEST_FLOWN_GAP = 7
 
 
 @watching_inputs()
@@ -95,9 +99,11 @@ def write_simulation(config: Config, out: Path, overwrite: bool, progress: Progr
         if writes_gps(config):
             constellation.write(days, truth.background.frames, paths)
         lasers = SimulatedSlr(config, truth) if config.simulates_slr else None
-        flown = _orbits(config, instruments, placement, truth, faults, replay, all_days)
-        progress.begin("Simulating", len(all_days))
-        for day, orbits in zip(all_days, flown, strict=True):
+        flights = _flights(config, all_days)
+        flown_days = [day for flight in flights for day in flight]
+        flown = (_orbits(config, instruments, placement, truth, faults, replay, flight) for flight in flights)
+        progress.begin("Simulating", len(flown_days))
+        for day, orbits in zip(flown_days, chain.from_iterable(flown), strict=True):
             if day in days:
                 for data in instruments.record(orbits):
                     if len(data.time):
@@ -125,6 +131,43 @@ def write_simulation(config: Config, out: Path, overwrite: bool, progress: Progr
             lasers.write_config()
         write_file(draft / "run.toml", tomli_w.dumps(settings))
     return out / "run.toml"
+
+
+def on_simulated_data(config: Config, simulated: Config) -> Config:
+    """A variant's config for the data of a simulation, whose `run.toml` is `simulated`.
+
+    The simulation supplies the files, and the start, that the variant does not name. It also settles what a recipe
+    leaves to the files: whether there are GPS data, and whether the second accelerometer is missing.
+    """
+    named_inputs = config.inputs.model_dump(exclude_none=True)
+    config = changed(config, {"inputs": changed(simulated.inputs, named_inputs)})
+    if not config.period.is_given:
+        config = changed(config, {"period.start": simulated.period.start})
+    if config.gps.enabled == "if_given":
+        config = changed(config, {"gps.enabled": config.uses_gps})
+    if "enabled" in config.gps.model_fields_set and not config.uses_gps and "gps_orbits" not in named_inputs:
+        config = changed(config, {"inputs.gps_orbits": None})
+    lacks_accelerometer = config.simulation.artefacts.second_accelerometer == "missing"
+    if lacks_accelerometer and config.uses("accelerometer") and config.accelerations.transplant_from is None:
+        config = changed(config, {"accelerations.transplant_from": "either"})
+    return config
+
+
+def _flights(config: Config, all_days: list[datetime.date]) -> list[list[datetime.date]]:
+    """The spans of days that are flown without a break. Each starts on the orbits that the config describes.
+
+    A long gap between two months is a break, so a few days of each of many months cost only those days.
+    """
+    if config.simulates_slr:  # the orbits of the spheres cannot start again
+        return [all_days]
+    months = sorted(days for days in config.period.solutions().values() if days)
+    spans = [[months[0][0], months[0][-1]]]
+    for days in months[1:]:
+        if (days[0] - spans[-1][1]).days - 1 > _LONGEST_FLOWN_GAP:
+            spans.append([days[0], days[-1]])
+        else:
+            spans[-1][1] = max(spans[-1][1], days[-1])
+    return [[day for day in all_days if first <= day <= last] for first, last in spans]
 
 
 def _orbits(

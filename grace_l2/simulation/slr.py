@@ -144,7 +144,7 @@ class SimulatedSlr:
 
     def _write(self, target: Target, day: datetime.date, track: Track, reflector: Callable[..., Array | float]) -> None:
         background, name = self._truth.background, target.name
-        random = np.random.default_rng([self._config.simulation.seed, day.toordinal(), target.ilrs_id])
+        random = np.random.default_rng([self._config.simulation.noise_seed, day.toordinal(), target.ilrs_id])
         passes = list(self._passes(target, track, random))
         for noise in (0.0, self._config.slr.simulation.noise_m):  # the second round mends the epoch of the bounce
             ranges, _ = usable_ranges({name: passes}, {name: target.sp3_code}, self._network, ())

@@ -25,7 +25,7 @@ class PointingJitter:
     """The roll, pitch and yaw that the attitude control leaves. `size` is twice the RMS of roll and yaw."""
 
     def __init__(self, streams: Streams, size: float) -> None:
-        random = streams.of("pointing")
+        random = streams.of_draw("pointing")
         self._rms = size * _RMS_SHARES
         self._swings = [Swings.draw(random, *periods, count=40) for periods in _PERIODS_S]
 

@@ -25,7 +25,7 @@ class SatelliteArtefacts:
 
     def __init__(self, settings: SimulationSettings, index: int, midnights: Array) -> None:
         sizes = settings.artefacts
-        streams = Streams(settings.seed, index)
+        streams = Streams(settings.seed, index, settings.draw)
         self.pointing = PointingJitter(streams, sizes.pointing_rad) if sizes.pointing_rad else None
         self.star_camera = StarCamera(streams, sizes.star_camera_rad) if sizes.star_camera_rad else None
         self.orbit_error = SmoothOrbitError(streams, sizes.orbit_error_m) if sizes.orbit_error_m else None

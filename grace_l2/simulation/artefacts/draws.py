@@ -5,6 +5,7 @@ from typing import Self
 
 import numpy as np
 
+from grace_l2.config.simulation import seed_of_draw
 from orbit.time import calendar
 from orbit.vectors import Array
 
@@ -15,18 +16,28 @@ class Streams:
 
     seed: int
     member: int
+    draw: int = 1
+
+    @property
+    def _seed_of_draw(self) -> int:
+        return seed_of_draw(self.seed, self.draw)
 
     def of(self, artefact: str) -> np.random.Generator:
-        """The stream of what holds for the whole simulation."""
+        """The stream of an instrument's lasting properties. It is the same in every draw."""
         return np.random.default_rng([self.seed, *artefact.encode(), self.member])
+
+    def of_draw(self, artefact: str) -> np.random.Generator:
+        """The stream of what holds for the whole simulation, but differs in the next draw."""
+        return np.random.default_rng([self._seed_of_draw, *artefact.encode(), self.member])
 
     def of_day(self, artefact: str, midnight: float) -> np.random.Generator:
         """The stream of what happens on one day. It does not depend on the other days of the simulation."""
-        return np.random.default_rng([self.seed, *artefact.encode(), self.member, calendar(midnight).toordinal()])
+        day = calendar(midnight).toordinal()
+        return np.random.default_rng([self._seed_of_draw, *artefact.encode(), self.member, day])
 
     def shared(self, artefact: str) -> np.random.Generator:
-        """The stream of what all satellites have in common."""
-        return np.random.default_rng([self.seed, *f"shared {artefact}".encode()])
+        """The stream of what all satellites have in common in this draw."""
+        return np.random.default_rng([self._seed_of_draw, *f"shared {artefact}".encode()])
 
 
 @dataclass(frozen=True)

@@ -54,7 +54,7 @@ class SurfaceForceErrors:
     """
 
     def __init__(self, streams: Streams, size: float) -> None:
-        random = streams.of("surface forces")
+        random = streams.of_draw("surface forces")
         common = streams.shared("surface forces").normal(0, size, len(SURFACE_FORCES))
         separate = random.normal(0, _SEPARATE_SHARE * size, len(SURFACE_FORCES))
         self._mass_factor = float(np.exp(random.normal(0, _SEPARATE_SHARE * size)))

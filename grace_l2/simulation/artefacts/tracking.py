@@ -41,7 +41,7 @@ class SmoothOrbitError:
     def __init__(self, streams: Streams, size: float) -> None:
         self._size = size
         self._common = _envelopes(streams.shared("orbit error"))
-        self._separate = _envelopes(streams.of("orbit error"))
+        self._separate = _envelopes(streams.of_draw("orbit error"))
 
     def positions_itrs(self, track: Track) -> Vectors:
         """The Earth-fixed error at the epochs of the track."""
