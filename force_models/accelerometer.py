@@ -1,9 +1,23 @@
 """Surface forces as the accelerometer measures them (Flechtner 2007, III.3)."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from orbit.track import Track
 from orbit.vectors import Array, Vectors, rotate
+
+
+@dataclass(frozen=True)
+class Transplant:
+    """How the accelerations of a satellite, the receiver, were made from the measurements of another."""
+
+    donor: str
+    delay_s: float
+    """The donor passes the receiver's place so much later, on average."""
+    turn: Array
+    """The mean rotation from the donor's frame there to the receiver's."""
+    corrections: Mapping[str, Vectors]
+    """What one unit of each parameter of the transplant adds, in the receiver's frame."""
 
 
 @dataclass(frozen=True)
@@ -16,12 +30,17 @@ class Accelerometer:
 
     measured: Vectors
     varying_bias: Vectors | float = 0.0
+    transplant: Transplant | None = None
 
     def acceleration(self, track: Track) -> Vectors:
         return rotate(track.satellite_frame, self.measured)
 
     def bias_partial(self, track: Track, axis: int) -> Vectors:
         return track.satellite_frame[:, :, axis]
+
+    def transplant_partial(self, track: Track, correction: str) -> Vectors:
+        assert self.transplant
+        return rotate(track.satellite_frame, self.transplant.corrections[correction])
 
     def scale_partial(self, track: Track, pattern: Array) -> Vectors:
         """The derivative by a parameter that adds the 3 x 3 `pattern` to the scale matrix."""

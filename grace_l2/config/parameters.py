@@ -19,6 +19,7 @@ Quantity = Literal[
     "thermal_bias",
     "thruster_response",
     "time_bias",
+    "transplant",
 ]
 Basis = Literal[
     "constant", "polynomial", "linear_spline", "cubic_spline", "piecewise_constant", "once_per_revolution", "series"
@@ -27,11 +28,17 @@ Basis = Literal[
 RANGING_QUANTITIES = ("antenna_offset", "range_rate_bias", "range_scale", "time_bias")
 # The artefacts of an accelerometer. Their functions of time come from the data.
 ARTEFACT_QUANTITIES = ("bias_jump", "thermal_bias", "thruster_response")
+_FLOW_ANGLES = ("attack", "donor_attack", "attack_squared", "sideslip", "sideslip_squared")
 COMPONENTS = {
     "accelerometer_bias": ("x", "y", "z"),
     "accelerometer_scale": tuple(row + column for row in "xyz" for column in "xyz"),
     "empirical_acceleration": ("radial", "along", "cross"),
     **dict.fromkeys(ARTEFACT_QUANTITIES, ("x", "y", "z")),
+    "transplant": (
+        *("area", "lift", *_FLOW_ANGLES),
+        *("mean_drag", *(f"mean_{angle}" for angle in _FLOW_ANGLES)),
+        *("sunlight", "earth_radiation", "own_sunlight"),
+    ),
     **dict.fromkeys(RANGING_QUANTITIES, ("laser", "range_rate")),
     "antenna_offset": ("y", "z"),
 }
@@ -57,7 +64,7 @@ class ParameterBlock(Section):
     """Whether each arc has its own parameters, or all arcs of a solution share them."""
     components: tuple[str, ...] = ()
     """x, y, z; xx, xy, ... zz, or shears alpha, beta, gamma and rotations zeta, epsilon, delta; radial, along,
-    cross; names of forces; or laser, range_rate. Without it, all axes, elements or instruments."""
+    cross; names of forces; laser, range_rate; or the corrections in `docs/transplant.md`. Without it, all."""
     satellites: tuple[str, ...] = ()
     """The satellites that get it: A, B, C, D, or from `mission.satellites`. Without it, all. Not for the ranging's
     quantities."""

@@ -18,7 +18,8 @@ from grace_l2.parameters.technical_notes import NoteConstraints
 from grace_l2.parameters.tides import TideCorrections
 from grace_l2.parameters.unknowns import Unknowns
 from grace_l2.preprocessing.stretches import days_per_stretch
-from grace_l2.stochastic.accelerometer import AXES, AccelerometerNoise
+from grace_l2.stochastic import thresholds
+from grace_l2.stochastic.accelerometer import AXES, TRANSPLANT_AXES, AccelerometerNoise
 from grace_l2.stochastic.dealiasing import DealiasingErrors, MarkovSpline
 from grace_l2.stochastic.layers import LayerCovariance
 from grace_l2.stochastic.model import NoiseModel
@@ -144,6 +145,8 @@ def _covariance_files(config: Config) -> dict[str, Path | None]:
 
 def _noise_model(config: Config, model_errors: Sequence[ModelError]) -> NoiseModel:
     estimated = {name: config.spectra[name].floor ** 2 for name in config.estimated_spectra}
+    if not estimated.keys().isdisjoint(AXES):
+        estimated |= dict.fromkeys(TRANSPLANT_AXES, thresholds.SMALLEST_FACTOR)
     densities = {}
     for name, group in config.groups.items():
         if group.spectrum.is_given:

@@ -62,6 +62,18 @@ def is_simple_transplant(path: Path) -> bool:
     return release_of(path) < _REPROCESSED_RELEASE
 
 
+def is_transplant(path: Path) -> bool:
+    """Whether the file holds accelerations that were made from those of the other satellite."""
+    key = identify_level1b(path)
+    if key is None:
+        return False
+    day, product, letter = key
+    if product == "ACH1B":
+        return True
+    is_of_grace_b = letter == "B" and (product == "ACT1B" or is_grace_b_accelerometer_off(day))
+    return (is_of_grace_b or is_older_transplant(path)) and _is_published(path)
+
+
 def has_wide_deadband(day: datetime.date) -> bool:
     """Whether GRACE-FO flew with a wide pointing deadband, so that the day needs the ACH1B of the bundle ACX2."""
     return any(first <= day <= last for first, last in _WIDE_DEADBAND)

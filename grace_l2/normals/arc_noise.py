@@ -13,8 +13,9 @@ from grace_l2.normals.trial_solution import TrialSolution
 from grace_l2.normals.variance_components import Components, Statistics, VarianceComponent
 from grace_l2.normals.weighted_residuals import FOUND, WeightedResiduals, WhitenedArc
 from grace_l2.stochastic import thresholds
+from grace_l2.stochastic.accelerometer import source_of
 from grace_l2.stochastic.estimates import NoiseEstimates, Span
-from grace_l2.stochastic.model import NoiseModel, source_of
+from grace_l2.stochastic.model import NoiseModel
 
 
 @dataclass(frozen=True)

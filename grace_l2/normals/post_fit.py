@@ -10,7 +10,6 @@ from force_models.stokes import size
 from grace_l2.normals.setup import EstimationSetup
 from grace_l2.orbit_fit.fit import OrbitFit
 from grace_l2.orbit_fit.linearisation import Linearisation
-from grace_l2.stochastic.accelerometer import ACCELEROMETER, fast_noise
 from grace_l2.stochastic.disturbances import push_parameters
 from grace_l2.stochastic.estimates import NoiseEstimates
 from grace_l2.stochastic.model import NoiseModel
@@ -124,8 +123,8 @@ def assumed_noise(
         of_instrument = factors.get(series.group, 1.0) * estimates.shaped(series.group, density)(frequency) ** 2
         with_accelerometers = np.full(len(frequency), np.nan)
         if noise.accelerometer and len(series.partials) == 2:
-            densities = noise.accelerometer.between(series.partials).shaped(estimates)
-            added = fast_noise(densities, fit.period, series.response.integrations)(frequency) ** 2
-            total = of_instrument + factors.get(ACCELEROMETER, 1.0) * added
+            total = of_instrument.copy()
+            for source, added in noise.accelerometer.in_ranging(fit, series, estimates).items():
+                total += factors.get(source, 1.0) * added(frequency) ** 2
             with_accelerometers = np.where(frequency * fit.period >= STATIONARY_CYCLES, total, np.nan)
         yield name, np.array([of_instrument, with_accelerometers]) / weights.get(series.group, 1.0)

@@ -1,6 +1,6 @@
 """Variance components whose scope is the month: spectra and sizes, from a sample of arcs that stay in memory."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -12,19 +12,31 @@ from grace_l2.normals.trial_solution import TrialSolution
 from grace_l2.normals.variance_components import Components, Statistics, Step, VarianceComponent
 from grace_l2.normals.weighted_residuals import EXPECTED, FOUND, WeightedResiduals, WhitenedArc, by_kind
 from grace_l2.stochastic import thresholds
-from grace_l2.stochastic.accelerometer import AXES, fast_noise, sharing_fast_noise, slow_frequencies
+from grace_l2.stochastic.accelerometer import (
+    AXES,
+    TRANSPLANT,
+    TRANSPLANT_AXES,
+    sharing_fast_noise,
+    slow_frequencies,
+    slow_spectra,
+    source_of,
+)
 from grace_l2.stochastic.estimates import FREQUENCY_NODES_HZ, NoiseEstimates, between_nodes
-from grace_l2.stochastic.model import NoiseModel, source_of
+from grace_l2.stochastic.model import NoiseModel
 from grace_l2.stochastic.spectra import Density
 from grace_l2.stochastic.stationary import rows_of_waves, sampled, transform
 from orbit.vectors import Array
 
 
-def month_components(model: NoiseModel, groups: Iterable[str]) -> Components:
-    """The estimated spectra, and then the sizes of all other sources, among them these groups of observations."""
+def month_components(model: NoiseModel, groups: Collection[str]) -> Components:
+    """The estimated spectra, and then the sizes of all other sources.
+
+    `groups` are the sources that only some arcs may have: groups of observations, and the transplant.
+    """
     spectra = [
         VarianceComponent(source_of(name), name, len(FREQUENCY_NODES_HZ), floor)
         for name, floor in model.estimated_spectra.items()
+        if name not in TRANSPLANT_AXES or TRANSPLANT in groups
     ]
     others = {*groups, *model.force_sources} - {spectrum.source for spectrum in spectra}
     sizes = [VarianceComponent(source) for source in sorted(others)] if model.sizes != "fixed" else []
@@ -110,7 +122,7 @@ class SampleArc:
     def __init__(
         self, equations: ArcEquations, solution: TrialSolution, model: NoiseModel, estimates: NoiseEstimates
     ) -> None:
-        self.groups = {series.group for series in equations.compressed.fit.series}
+        self.groups = {source.name for source in equations.instrument_sources}
         self._effects = equations.effects(solution)
         self._equations = equations.without_design()
         self._solution = solution
@@ -163,9 +175,10 @@ class SampleArc:
             if series.group in model.estimated_spectra:
                 yield series.group, model.densities[series.group], [number]
         if model.accelerometer and AXES[0] in model.estimated_spectra:
-            for integrations, members in sharing_fast_noise(arc):
-                pair = model.accelerometer.between(arc.fit.series[members[0]].partials)
-                yield AXES[0], fast_noise(pair.densities, arc.period, integrations), members
+            for _, members in sharing_fast_noise(arc):
+                assumed = model.accelerometer.in_ranging(arc.fit, arc.fit.series[members[0]], NoiseEstimates())
+                for source, density in assumed.items():
+                    yield TRANSPLANT_AXES[0] if source == TRANSPLANT else AXES[0], density, members
 
     def _of_stationary_noise(self, residuals: WeightedResiduals) -> Iterator[_NodeSums]:
         """u' C u = Σ P Δf |U|², where P is a node's share of the power density, and U the Fourier transform of u."""
@@ -192,7 +205,7 @@ class SampleArc:
         arc = residuals.arc
         rows = arc.observed_rows
         shares = np.tile(_node_shares(slow_frequencies(arc)), 2)  # for the cosines and the sines
-        spectra = AXES * len(arc.fit.orbits)
+        spectra = slow_spectra(arc)
         by_axis = np.hsplit(self._equations.slow_partials[rows], len(spectra))
         for spectrum, partials in zip(spectra, by_axis, strict=True):
             if spectrum in self._model.estimated_spectra:

@@ -60,6 +60,8 @@ def _quantity(
         return lambda track: track.orbit_frame[:, :, COMPONENTS[quantity].index(component)], 0.0
     if accelerometer is None:
         raise ValueError(f"{quantity} needs an accelerometer")
+    if quantity == "transplant":
+        return partial(accelerometer.transplant_partial, correction=component), 0.0
     if quantity == "accelerometer_bias":
         return partial(accelerometer.bias_partial, axis=COMPONENTS[quantity].index(component)), 0.0
     pattern = scale_pattern(component)

@@ -1,16 +1,25 @@
 """Accelerometer data at the integrator's epochs."""
 
+from functools import reduce
+
 import numpy as np
-from scipy.ndimage import convolve1d, median_filter
+from scipy.ndimage import convolve1d
 
 from grace_l2.formats.level1b.reader import Level1B
-from orbit import Track, Vectors, dot, norm
-from orbit.vectors import Array, rotate, rotate_back
+from orbit.vectors import Array, Vectors
 
-# Level-1B's filter spreads a thruster's spike over about half of this time.
-_SPIKE_WINDOW_S = 71
-# A spike is so many times further from the running median than the mean of all samples is.
-_SPIKE_SIZE = 5
+# Hz. The filter that makes Level-1B of an accelerometer's samples passes nothing above this.
+ACCELEROMETER_BANDWIDTH = 0.035
+# The window of JPL's CRN filter for accelerations is a boxcar convolved with itself, and is 141 s long.
+_BOXCAR_S, _CONVOLUTIONS = 21, 7
+
+
+def crn_filtered(accelerations: Vectors) -> Vectors:
+    """A series of one sample per second after Level-1B's low-pass filter. A spike keeps its impulse."""
+    window = reduce(np.convolve, [np.ones(_BOXCAR_S)] * _CONVOLUTIONS)
+    lags = np.arange(len(window)) - len(window) // 2
+    taps = window * np.sinc(2 * ACCELEROMETER_BANDWIDTH * lags)
+    return convolve1d(accelerations, taps / taps.sum(), axis=0, mode="reflect")
 
 
 def low_pass(values: Vectors, step: int) -> Vectors:
@@ -32,25 +41,6 @@ def resample(data: Level1B, time: Array, anti_alias: bool) -> Vectors:
         return _at(data.time, data.fields["linear"], time)
     each_second = _at(data.time, data.fields["linear"], np.arange(time[0], time[-1] + 1))
     return low_pass(each_second, step)[::step]
-
-
-def without_spikes(values: Vectors) -> Vectors:
-    """A series of one sample per second, with the running median in place of spikes. Steps remain."""
-    smooth = np.column_stack([median_filter(axis, _SPIKE_WINDOW_S, mode="nearest") for axis in values.T])
-    distance = np.abs(values - smooth)
-    return np.where(distance > _SPIKE_SIZE * distance.mean(axis=0), smooth, values)
-
-
-def transplant(measured: Vectors, donor: Track, receiver: Track) -> Vectors:
-    """What the donor felt when it passed the receiver's place, in the receiver's frame.
-
-    The donor's bias would turn with every wobble of the two attitudes, so the mean is taken out first and
-    left to the receiver's bias parameters.
-    """
-    velocity = donor.velocity_gcrs
-    passing = donor.time + (dot(receiver.position_gcrs - donor.position_gcrs, velocity) / norm(velocity) ** 2)[:, 0]
-    inertial = rotate(donor.satellite_frame, measured - measured.mean(axis=0))
-    return rotate_back(receiver.satellite_frame, _at(donor.time, inertial, passing))
 
 
 def _at(nodes: Array, values: Vectors, time: Array) -> Vectors:

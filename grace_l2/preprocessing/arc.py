@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
-from force_models.accelerometer import Accelerometer
+from force_models.accelerometer import Accelerometer, Transplant
 from grace_l2.background.custom_forces import CheckedForce
 from grace_l2.background.models import Background
 from grace_l2.config.schema import Config
@@ -18,7 +18,11 @@ from orbit.vectors import Array
 
 # The sources of noise that are no observations, and their spectra. An observation or a group with one of these names
 # would share the noise model and the variance factor of that source.
-NOISE_SOURCES = ("accelerometer", "accelerometer_xz", "accelerometer_y", "aod", "tides", "disturbances")
+NOISE_SOURCES = (
+    *("accelerometer", "accelerometer_xz", "accelerometer_y"),
+    *("transplant", "transplant_xz", "transplant_y"),
+    *("aod", "tides", "disturbances"),
+)
 
 
 @dataclass(frozen=True)
@@ -69,6 +73,15 @@ class Arc:
     def tracks(self) -> dict[str, Track]:
         """Each satellite's a priori orbit."""
         return {name: satellite.track for name, satellite in self.satellites.items()}
+
+    @property
+    def transplants(self) -> dict[str, Transplant]:
+        """The transplant of each satellite that has one."""
+        return {
+            name: satellite.accelerometer.transplant
+            for name, satellite in self.satellites.items()
+            if satellite.accelerometer and satellite.accelerometer.transplant
+        }
 
     @property
     def time(self) -> Array:

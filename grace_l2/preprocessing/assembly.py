@@ -7,6 +7,7 @@ import numpy as np
 from scipy.interpolate import CubicHermiteSpline
 
 from force_models.accelerometer import Accelerometer
+from force_models.plates import PlateModel
 from grace_l2.background.models import Background
 from grace_l2.config.forces import SURFACE_FORCES
 from grace_l2.config.gps import GpsSettings
@@ -17,7 +18,7 @@ from grace_l2.io.left_out import LeftOut
 from grace_l2.missions.mission import Mission, Satellite
 from grace_l2.parameters.forces import force_parameters
 from grace_l2.parameters.series_basis import SeriesBasis
-from grace_l2.preprocessing.accelerations import resample, transplant, without_spikes
+from grace_l2.preprocessing.accelerations import resample
 from grace_l2.preprocessing.arc import Arc, SatelliteArc
 from grace_l2.preprocessing.artefacts import Artefacts
 from grace_l2.preprocessing.day import Day
@@ -25,10 +26,12 @@ from grace_l2.preprocessing.observation_types.base import ArcDraft, ObservationT
 from grace_l2.preprocessing.observation_types.positions import positions_in_gcrs
 from grace_l2.preprocessing.smoothing import smoothed_track
 from grace_l2.preprocessing.splitting import Span
+from grace_l2.preprocessing.thrusters import on_times
+from grace_l2.preprocessing.transplant import Flight, describe_transplant, transplanted, without_thrust
 from orbit.attitude import attitude_at, pointing_at
 from orbit.environment import Environment, Frames
 from orbit.track import Force, Track
-from orbit.vectors import Array, Vectors
+from orbit.vectors import Array
 
 Tracks = Mapping[Satellite, Track]
 
@@ -47,18 +50,17 @@ def make_arc(
     environment = frames.at(step * np.arange(np.ceil(span[0] / step), np.floor(span[1] / step) + 1))
     tracks = {one: _first_orbit(day, one, environment, frames) for one in day.mission.satellites}
     tracks = {one: replace(track, attitude=_attitude(day, one, tracks, config.gps)) for one, track in tracks.items()}
-    accelerations = _accelerations(day, tracks, config) if config.uses("accelerometer") else {}
+    accelerometers = _accelerometers(day, tracks, config) if config.uses("accelerometer") else {}
     satellites = {}
     for one, track in tracks.items():
-        mass = one.mass_kg or day.masses_kg.get(one.letter, config.forces.satellite_mass_kg)
-        forces = background.forces_on(one.plates(mass))
-        accelerometer = None
+        forces = background.forces_on(_plates(day, one, config))
+        accelerometer = accelerometers.get(one)
         of_artefacts = []
-        if one in accelerations:
+        if accelerometer:
             forces = {name: force for name, force in forces.items() if name not in SURFACE_FORCES}
             blocks = {name: block for name, block in config.blocks.items() if _is_meant(block, one)}
-            artefacts = Artefacts(day, one.letter, track, accelerations[one], blocks)
-            accelerometer = artefacts.accelerometer()
+            artefacts = Artefacts(day, one.letter, track, accelerometer.measured, blocks)
+            accelerometer = replace(artefacts.accelerometer(), transplant=accelerometer.transplant)
             of_artefacts = artefacts.parameters()
         parameters = force_parameters(_blocks_of(one, accelerometer, forces, config), accelerometer, forces)
         parameters += of_artefacts
@@ -101,6 +103,8 @@ def _blocks_of(
     blocks = {}
     for name, block in config.blocks.items():
         is_meant = _is_meant(block, satellite)
+        if block.quantity == "transplant" and not (accelerometer and accelerometer.transplant):
+            continue
         if block.quantity == "force_scale":
             block = changed(block, {"components": tuple(force for force in block.components if force in forces)})
         if is_meant and (accelerometer or not block.quantity.startswith("accelerometer")):
@@ -134,22 +138,41 @@ def _attitude(day: Day, satellite: Satellite, tracks: Tracks, settings: GpsSetti
     return track.satellite_frame * ([-1, -1, 1] if settings.leading else 1)
 
 
-def _accelerations(day: Day, tracks: Tracks, config: Config) -> dict[Satellite, Vectors]:
+def _accelerometers(day: Day, tracks: Tracks, config: Config) -> dict[Satellite, Accelerometer]:
+    """The accelerations of each satellite that should have some: measured, or transplanted from its partner."""
     settings = config.accelerations
-    anti_alias = settings.resampling == "anti_alias"
-    measured = {
-        one: resample(day.series["accelerometer", one.letter], track.time, anti_alias)
-        for one, track in tracks.items()
-        if ("accelerometer", one.letter) in day.series
+    flights = {
+        satellite: Flight(satellite.name, track, _plates(day, satellite, config)) for satellite, track in tracks.items()
     }
-    for one, track in tracks.items():
-        if one not in measured and one.has_accelerometer and (donor := day.mission.partner(one)):
-            values = measured[donor]
-            if not settings.transplant_spikes:  # before the resampling, whose filter would spread them
-                data = day.series["accelerometer", donor.letter]
-                calm = replace(data, fields={"linear": without_spikes(data.fields["linear"])})
-                values = resample(calm, track.time, anti_alias)
-            measured[one] = transplant(values, tracks[donor], track)
+    anti_alias = settings.resampling == "anti_alias"
+    given = {
+        satellite: resample(day.series["accelerometer", satellite.letter], track.time, anti_alias)
+        for satellite, track in tracks.items()
+        if ("accelerometer", satellite.letter) in day.series
+    }
+    accelerometers = {satellite: Accelerometer(values) for satellite, values in given.items()}
+    for receiver in tracks:
+        donor = day.mission.partner(receiver)
+        if not receiver.has_accelerometer or donor not in given:
+            continue
+        pair = flights[donor], flights[receiver]
+        if receiver not in given:
+            measured = given[donor]
+            if not settings.transplant_spikes:
+                time = tracks[donor].time
+                firing = on_times(day, donor.letter, np.arange(time[0], time[-1] + 1))
+                measured = without_thrust(measured, flights[donor], firing)
+            accelerometers[receiver] = transplanted(measured, *pair)
+        elif receiver.letter in day.published_transplants:
+            transplant = describe_transplant(given[receiver], *pair)
+            accelerometers[receiver] = Accelerometer(given[receiver], transplant=transplant)
     if config.forces.accelerometer.remove_mean:
-        return {one: values - values.mean(axis=0) for one, values in measured.items()}
-    return measured
+        return {
+            satellite: replace(accelerometer, measured=accelerometer.measured - accelerometer.measured.mean(axis=0))
+            for satellite, accelerometer in accelerometers.items()
+        }
+    return accelerometers
+
+
+def _plates(day: Day, satellite: Satellite, config: Config) -> PlateModel:
+    return satellite.plates(satellite.mass_kg or day.masses_kg.get(satellite.letter, config.forces.satellite_mass_kg))

@@ -20,7 +20,7 @@ from grace_l2.io.input_watch import InputChangedError
 from grace_l2.io.left_out import LeftOut, spans_of
 from grace_l2.missions.archive import PRODUCTS, DayFiles
 from grace_l2.missions.mission import Mission
-from grace_l2.missions.releases import ACH1B_CURE, is_older_transplant
+from grace_l2.missions.releases import ACH1B_CURE, is_older_transplant, is_transplant
 from grace_l2.preprocessing.gps_day import read_gps_day
 from orbit.environment import Frames
 from orbit.time import DAY, gps_seconds
@@ -37,6 +37,7 @@ class Day:
 
     `left_out`, `notes` and `warnings` are from reading. `masses_kg` has the satellites whose MAS1B was used.
     `starts_from_kinematic` says whether the kinematic positions give the first orbits.
+    `published_transplants` has the letters of the satellites whose accelerometer files are a data centre's transplant.
     """
 
     date: datetime.date
@@ -49,6 +50,7 @@ class Day:
     masses_kg: dict[str, float] = field(default_factory=dict)
     count: int = 1
     starts_from_kinematic: bool = False
+    published_transplants: set[str] = field(default_factory=set)
 
     @property
     def span(self) -> tuple[float, float]:
@@ -154,6 +156,8 @@ def _add_series(day: Day, key: tuple[str, str], path: Path, data: Level1B, confi
     bad = np.any(list(rejected.values()), axis=0)
     if data_type == "kinematic" and bad.all():
         raise MissingDayError.because(f"{path} has no epoch with a possible position and covariance", "Replace it")
+    if data_type == "accelerometer" and is_transplant(path):
+        day.published_transplants.add(letter)
     day.series[key] = data[~bad] if bad.any() else data
 
 
@@ -211,11 +215,11 @@ def _has_stand_in(key: tuple[str, str], others: Set[tuple[str, str]], files: Day
 
 
 def _report_transplants(day: Day) -> None:
-    for one in day.mission.satellites:
-        if one.has_accelerometer and ("accelerometer", one.letter) not in day.series:
-            day.warnings.append(
-                f"{day.date}: satellite {one.letter} has no accelerometer data, so it gets a simple transplant. "
-                "JPL's is better, and `grace-l2 fetch` adds it where there is one."
+    for satellite in day.mission.satellites:
+        if satellite.has_accelerometer and ("accelerometer", satellite.letter) not in day.series:
+            day.notes.append(
+                f"{day.date}: satellite {satellite.letter} has no accelerometer data, so it gets a transplant of its "
+                "partner's."
             )
 
 

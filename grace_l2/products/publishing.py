@@ -45,7 +45,7 @@ from neq import Parameter
 from orbit.vectors import Array
 
 # By the first word of a noise source's name, which the name of a satellite or an axis may follow. Ranging is in m/s.
-_SPECTRUM_UNITS = {"positions": "m", "accelerometer": "m/s^2"}
+_SPECTRUM_UNITS = {"positions": "m", "accelerometer": "m/s^2", "transplant": "m/s^2"}
 
 
 def publish(folder: Path, result: Result, provenance: Provenance) -> Summary:

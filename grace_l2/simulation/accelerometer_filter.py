@@ -1,28 +1,15 @@
 """From true accelerations to the samples of Level-1B, one per second."""
 
-from functools import reduce
-
 import numpy as np
 from scipy.ndimage import convolve1d
 
 from grace_l2.preprocessing.accelerations import low_pass
-from grace_l2.stochastic.spectra import ACCELEROMETER_BANDWIDTH
 from orbit.vectors import Vectors
 
-# The window of JPL's CRN filter for accelerations is a boxcar convolved with itself, and is 141 s long.
-_BOXCAR_S, _CONVOLUTIONS = 21, 7
 # Each iteration leaves at most 0.6 of the error.
 _ITERATIONS = 20
 # The anti-alias filter of a straight line reaches so many steps to either side.
 _REACH_STEPS = 9
-
-
-def crn_filtered(accelerations: Vectors) -> Vectors:
-    """A series of one sample per second after Level-1B's low-pass filter. A spike keeps its impulse."""
-    window = reduce(np.convolve, [np.ones(_BOXCAR_S)] * _CONVOLUTIONS)
-    lags = np.arange(len(window)) - len(window) // 2
-    taps = window * np.sinc(2 * ACCELEROMETER_BANDWIDTH * lags)
-    return convolve1d(accelerations, taps / taps.sum(), axis=0, mode="reflect")
 
 
 def each_second(at_steps: Vectors, step: int, anti_alias: bool) -> Vectors:

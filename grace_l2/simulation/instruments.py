@@ -13,7 +13,8 @@ from grace_l2.errors import InputError
 from grace_l2.formats.level1b.reader import Level1B
 from grace_l2.missions.mission import GRACE, GRACE_FO, Link, Satellite, mission_of
 from grace_l2.parameters.forces import scale_pattern
-from grace_l2.simulation.accelerometer_filter import crn_filtered, each_second
+from grace_l2.preprocessing.accelerations import crn_filtered
+from grace_l2.simulation.accelerometer_filter import each_second
 from grace_l2.simulation.artefacts.drawn import Artefacts
 from grace_l2.simulation.artefacts.transplant import carried_over
 from grace_l2.simulation.faults import InjectedFaults

@@ -2,20 +2,26 @@
 
 Slow noise resonates with the orbit and reaches the positions, so it goes through the variational equations as
 a sum of waves. Fast noise reaches only the ranging, and there it is stationary.
+
+A satellite with a transplant has its donor's noise, as that was at the same place. It also has the transplant's own
+error, which is a further source.
 """
 
 from collections import defaultdict
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import combinations_with_replacement
 
 import numpy as np
 
+from force_models.accelerometer import Transplant
+from grace_l2.config.stochastic import FixedSpectrumSettings
 from grace_l2.design.compressed_arc import CompressedArc
 from grace_l2.observations.equations import ObservationEquations
+from grace_l2.orbit_fit.fit import OrbitFit
 from grace_l2.parameters.partials import TimeBlock
 from grace_l2.stochastic.estimates import NoiseEstimates
-from grace_l2.stochastic.spectra import Density, low_passed, whole_days
+from grace_l2.stochastic.spectra import Density, density_of, low_passed, whole_days
 from grace_l2.stochastic.stationary import covariance_between, sampled
 from neq import TiledMatrix
 from orbit.track import Track
@@ -29,6 +35,15 @@ _LEAST_SWING = 0.02
 AXES = ("accelerometer_xz", "accelerometer_y", "accelerometer_xz")
 # The name of the source of noise that they make up.
 ACCELEROMETER = "accelerometer"
+# The same for the error of a transplant.
+TRANSPLANT_AXES = ("transplant_xz", "transplant_y", "transplant_xz")
+TRANSPLANT = "transplant"
+# That error is assumed to be so many times GRACE's specified noise, until it is estimated.
+TRANSPLANT_DENSITIES = [
+    density_of(FixedSpectrumSettings(model="accelerometer_xz", scale=10)),
+    density_of(FixedSpectrumSettings(model="accelerometer_y", scale=3)),
+    density_of(FixedSpectrumSettings(model="accelerometer_xz", scale=10)),
+]
 
 
 @dataclass(frozen=True)
@@ -40,7 +55,11 @@ class AccelerometerNoise:
     own: Mapping[str, Sequence[Density]] = field(default_factory=dict)
 
     def partials(self, arc: CompressedArc) -> "SlowNoise":
-        return SlowNoise([self.own.get(name, self.densities) for name in arc.fit.orbits], arc)
+        receivers = arc.fit.arc.transplants
+        densities = [
+            TRANSPLANT_DENSITIES if name in receivers else self.own.get(name, self.densities) for name in arc.fit.orbits
+        ]
+        return SlowNoise(densities, arc)
 
     def between(self, satellites: Collection[str], swing: float = 0.0) -> "AccelerometerNoise":
         """The noise as the ranging between some satellites sees it: their mean power.
@@ -53,21 +72,54 @@ class AccelerometerNoise:
         x, y, z = map(_root_mean_square, axes)
         return AccelerometerNoise([x, y, lambda frequency: np.hypot(z(frequency), swing * y(frequency))])
 
-    def shaped(self, estimates: NoiseEstimates) -> list[Density]:
-        return [estimates.shaped(name, density) for name, density in zip(AXES, self.densities, strict=True)]
+    def in_ranging(
+        self, fit: OrbitFit, series: ObservationEquations, estimates: NoiseEstimates, swing: float = 0.0
+    ) -> dict[str, Density]:
+        """The fast noise of each source in a series between two satellites, with the estimated shapes."""
+        assert series.response
+        integrations = series.response.integrations
+        by_receiver = fit.arc.transplants
+        transplants = [by_receiver[name] for name in series.partials if name in by_receiver]
+        instruments = [by_receiver[name].donor if name in by_receiver else name for name in series.partials]
+        densities = _shaped(self.between(instruments, swing).densities, AXES, estimates)
+        if len(set(instruments)) == 1:
+            noises = {ACCELEROMETER: shared_fast_noise(densities, fit.period, transplants[0].delay_s, integrations)}
+        else:
+            noises = {ACCELEROMETER: fast_noise(densities, fit.period, integrations)}
+        if transplants:
+            errors = _shaped(TRANSPLANT_DENSITIES, TRANSPLANT_AXES, estimates)
+            noises[TRANSPLANT] = fast_noise(errors, fit.period, integrations, satellites=len(transplants))
+        return noises
 
-    def covariance(self, arc: CompressedArc, partials: Array, estimates: NoiseEstimates) -> TiledMatrix:
-        """The `partials` are left as they are."""
-        covariance, series = TiledMatrix(len(partials)), sampled(arc)
+    def covariances(self, arc: CompressedArc, partials: Array, estimates: NoiseEstimates) -> dict[str, TiledMatrix]:
+        """The covariance of the rows under each source. The `partials` by the slow noise are left as they are."""
+        spectra = slow_spectra(arc)
+        sources = np.array([source_of(spectrum) for spectrum in spectra])
+        covariances = {source: TiledMatrix(len(partials)) for source in dict.fromkeys(sources.tolist())}
+        samples = sampled(arc)
         for integrations, members in sharing_fast_noise(arc):
             first = arc.fit.series[members[0]]
-            pair = self.between(first.partials, 0.0 if integrations else swing_of(first, arc.fit.orbits))
-            density = fast_noise(pair.shaped(estimates), arc.period, integrations)
-            for j, i in combinations_with_replacement(members, 2):
-                covariance.add_lower(arc.rows[i], arc.rows[j], covariance_between(series[i], series[j], density))
-        shapes = np.array([np.tile(estimates.shape(name, slow_frequencies(arc)), 2) for name in AXES])
-        covariance.add_rows((partials * np.tile(shapes.ravel(), len(arc.fit.orbits))).T)
-        return covariance
+            swing = 0.0 if integrations else swing_of(first, arc.fit.orbits)
+            for source, density in self.in_ranging(arc.fit, first, estimates, swing).items():
+                for j, i in combinations_with_replacement(members, 2):
+                    block = covariance_between(samples[i], samples[j], density)
+                    covariances[source].add_lower(arc.rows[i], arc.rows[j], block)
+        shapes = np.array([np.tile(estimates.shape(spectrum, slow_frequencies(arc)), 2) for spectrum in spectra])
+        for source, covariance in covariances.items():
+            columns = np.repeat(sources == source, shapes.shape[1])
+            covariance.add_rows((partials.compress(columns, axis=1) * shapes.ravel()[columns]).T)
+        return covariances
+
+
+def source_of(spectrum: str) -> str:
+    """The source of noise that a spectrum belongs to."""
+    if spectrum in TRANSPLANT_AXES:
+        return TRANSPLANT
+    return ACCELEROMETER if spectrum in AXES else spectrum
+
+
+def _shaped(densities: Sequence[Density], spectra: Sequence[str], estimates: NoiseEstimates) -> list[Density]:
+    return [estimates.shaped(spectrum, density) for spectrum, density in zip(spectra, densities, strict=True)]
 
 
 def swing_of(series: ObservationEquations, orbits: Mapping[str, Track]) -> float:
@@ -98,6 +150,12 @@ def slow_frequencies(arc: CompressedArc) -> Array:
     return np.arange(spacing / 2, _CROSSOVER[1] / arc.period, spacing)
 
 
+def slow_spectra(arc: CompressedArc) -> list[str]:
+    """The spectrum of each axis of each satellite, in the order of the columns of `SlowNoise`."""
+    receivers = arc.fit.arc.transplants
+    return [spectrum for name in arc.fit.orbits for spectrum in (TRANSPLANT_AXES if name in receivers else AXES)]
+
+
 def _slow_share(frequency: Array, period: float) -> Array:
     return np.cos(np.interp(frequency * period, _CROSSOVER, (0, np.pi / 2))) ** 2
 
@@ -105,38 +163,90 @@ def _slow_share(frequency: Array, period: float) -> Array:
 class SlowNoise:
     """The `ForcePartials` of waves with independent amplitudes of unit variance.
 
-    The columns go by satellite, then by axis, then cosines and sines, and last by frequency.
+    The columns go by satellite, then by axis, then cosines and sines, and last by frequency. A donor's columns act on
+    the receiver of its transplant too, whose own columns are the transplant's error.
     """
 
     max_degree = 2
 
     def __init__(self, densities: Sequence[Sequence[Density]], arc: CompressedArc) -> None:
-        time, epochs, frequency = arc.nodes.time, arc.orbit.time, slow_frequencies(arc)
+        time = arc.nodes.time
+        frequency = slow_frequencies(arc)
         spacing = 2 * frequency[0]
-        phase = 2 * np.pi * np.outer(time - time[0], frequency)
-        self._waves = np.hstack([np.cos(phase), np.sin(phase)])
         width = _slow_share(frequency, arc.period) * spacing
         self._sizes = np.array([[np.tile(axis(frequency) * np.sqrt(width), 2) for axis in own] for own in densities])
-        nearest = np.minimum(np.searchsorted(epochs, time), len(epochs) - 1)
+        nearest = np.minimum(np.searchsorted(arc.orbit.time, time), len(arc.orbit.time) - 1)
         self._axes = {name: orbit.satellite_frame[nearest] for name, orbit in arc.fit.orbits.items()}
+        self._transplants: Mapping[str, Transplant] = arc.fit.arc.transplants
+        self._waves = _waves(time - time[0], frequency)
+        self._delayed_waves = {
+            name: _waves(time - time[0] + transplant.delay_s, frequency)
+            for name, transplant in self._transplants.items()
+        }
         self.count = self._sizes.size
 
     def fill(self, block: TimeBlock, out: Array) -> None:
-        by_axis = np.einsum("rna,nab->rbn", block.by_force, self._axes[block.satellite][block.nodes], optimize=True)
-        partials = (by_axis.reshape(3 * len(out), -1) @ self._waves[block.nodes]).reshape(len(out), -1)
-        out[:], index = 0.0, list(self._axes).index(block.satellite)
+        out[:] = 0.0
+        axes = self._axes[block.satellite][block.nodes]
+        self._fill_columns(block.satellite, block, axes, self._waves, out)
+        if transplant := self._transplants.get(block.satellite):
+            waves = self._delayed_waves[block.satellite]
+            self._fill_columns(transplant.donor, block, axes @ transplant.turn, waves, out)
+
+    def _fill_columns(self, satellite: str, block: TimeBlock, axes: Array, waves: Array, out: Array) -> None:
+        """Fill in the columns of one satellite's noise, which pushes the block's satellite along these axes."""
+        by_axis = np.einsum("rna,nab->rbn", block.by_force, axes, optimize=True)
+        partials = (by_axis.reshape(3 * len(out), -1) @ waves[block.nodes]).reshape(len(out), -1)
+        index = list(self._axes).index(satellite)
         np.hsplit(out, len(self._axes))[index][:] = partials * self._sizes[index].ravel()
 
 
-def fast_noise(densities: Sequence[Density], period: float, integrations: int = 0) -> Density:
-    """What two accelerometers add to the range-rate or an integral of it, by Hill's equations."""
+def _waves(seconds: Array, frequency: Array) -> Array:
+    phase = 2 * np.pi * np.outer(seconds, frequency)
+    return np.hstack([np.cos(phase), np.sin(phase)])
+
+
+def fast_noise(densities: Sequence[Density], period: float, integrations: int = 0, satellites: int = 2) -> Density:
+    """What independent noises on so many satellites add to the range-rate or an integral of it, by Hill's equations."""
+    mean_motion = 2 * np.pi / period
+
+    def gains(rate: Array) -> tuple[Array, Array | float]:
+        along = (rate**2 + 3 * mean_motion**2) / rate
+        return satellites**0.5 * along, satellites**0.5 * 2 * mean_motion
+
+    return _through_hill(densities, gains, period, integrations)
+
+
+def shared_fast_noise(densities: Sequence[Density], period: float, delay_s: float, integrations: int = 0) -> Density:
+    """The same for one noise that pushes both satellites at the same place, `delay_s` apart.
+
+    The ranging sees the difference of their motions along the track. Their radial motions enter as a sum, because the
+    line of sight is a chord of the orbit.
+    """
+    mean_motion = 2 * np.pi / period
+
+    def gains(rate: Array) -> tuple[Array, Array | float]:
+        of_difference = 2 * np.sin(rate * delay_s / 2)
+        of_sum = mean_motion * delay_s * np.cos(rate * delay_s / 2)
+        along = of_difference * (rate**2 + 3 * mean_motion**2) / rate - of_sum * 2 * mean_motion
+        return along, of_difference * 2 * mean_motion - of_sum * rate
+
+    return _through_hill(densities, gains, period, integrations)
+
+
+def _through_hill(
+    densities: Sequence[Density],
+    gains: Callable[[Array], tuple[Array, Array | float]],
+    period: float,
+    integrations: int,
+) -> Density:
+    """The fast noise in the ranging. At an angular frequency ω, x and z reach it by their `gains` over ω² − n²."""
     mean_motion = 2 * np.pi / period
 
     def density(frequency: Array) -> Array:
         rate = 2 * np.pi * np.maximum(frequency, _CROSSOVER[0] / period)
-        along = densities[0](frequency) * (rate**2 + 3 * mean_motion**2) / rate
-        radial = densities[2](frequency) * 2 * mean_motion
-        share = 1 - _slow_share(frequency, period)
-        return np.sqrt(2 * share * (along**2 + radial**2)) / (rate**2 - mean_motion**2) / rate**integrations
+        along, radial = gains(rate)
+        both = np.hypot(along * densities[0](frequency), radial * densities[2](frequency))
+        return np.sqrt(1 - _slow_share(frequency, period)) * both / (rate**2 - mean_motion**2) / rate**integrations
 
     return low_passed(density)

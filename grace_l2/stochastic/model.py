@@ -20,7 +20,14 @@ from grace_l2.errors import InputError
 from grace_l2.orbit_fit.fit import OrbitFit
 from grace_l2.runtime.stopwatch import stage
 from grace_l2.stochastic import thresholds
-from grace_l2.stochastic.accelerometer import ACCELEROMETER, AXES, AccelerometerNoise
+from grace_l2.stochastic.accelerometer import (
+    ACCELEROMETER,
+    AXES,
+    TRANSPLANT_AXES,
+    TRANSPLANT_DENSITIES,
+    AccelerometerNoise,
+    source_of,
+)
 from grace_l2.stochastic.estimates import NoiseEstimates
 from grace_l2.stochastic.model_error import RandomForce
 from grace_l2.stochastic.spectra import Density
@@ -75,10 +82,12 @@ class NoiseModel:
         return [*([ACCELEROMETER] if self.accelerometer else []), *self.model_errors]
 
     def density(self, name: str, estimates: NoiseEstimates) -> Density:
-        """The spectrum that was estimated for a key of `noise`, with the month's factor."""
+        """An estimated spectrum, with the month's factor."""
         factor = estimates.month.get(source_of(name), 1.0)
         if self.accelerometer and name in AXES:
             assumed = self.accelerometer.densities[AXES.index(name)]
+        elif name in TRANSPLANT_AXES:
+            assumed = TRANSPLANT_DENSITIES[TRANSPLANT_AXES.index(name)]
         else:
             assumed = self.densities[name]
         return lambda frequency: factor**0.5 * assumed(frequency) * estimates.shape(name, frequency)
@@ -113,7 +122,7 @@ class NoiseModel:
 
     @stage("covariances")
     def instrument_sources(self, arc: CompressedArc, slow_partials: Array, estimates: NoiseEstimates) -> list[Source]:
-        """The noise of each series' own instrument, and of the accelerometers.
+        """The noise of each series' own instrument, of the accelerometers, and of any transplant.
 
         `slow_partials` are the partials of the rows by the accelerometers' slow noise.
         """
@@ -135,8 +144,8 @@ class NoiseModel:
                 covariance = made[key]
             sources.append(Source(series.group, rows, covariance))
         if self.accelerometer:
-            covariance = self.accelerometer.covariance(arc, slow_partials[arc.observed_rows], estimates)
-            sources.append(Source(ACCELEROMETER, arc.observed_rows, covariance))
+            covariances = self.accelerometer.covariances(arc, slow_partials[arc.observed_rows], estimates)
+            sources += [Source(name, arc.observed_rows, covariance) for name, covariance in covariances.items()]
         return sources
 
     def model_covariances(self, arc: CompressedArc, constants: Stokes) -> dict[str, TiledMatrix]:
@@ -156,8 +165,3 @@ class NoiseModel:
                 for effects in force.independent_effects(slow_arc, partials):
                     covariances[name].add_rows(effects.T)
         return covariances
-
-
-def source_of(spectrum: str) -> str:
-    """The source of noise that a key of `noise` belongs to."""
-    return ACCELEROMETER if spectrum in AXES else spectrum

@@ -7,6 +7,7 @@ from scipy import fft
 
 from grace_l2.config.stochastic import FixedSpectrumSettings
 from grace_l2.formats.spectrum import read_spectrum
+from grace_l2.preprocessing.accelerations import ACCELEROMETER_BANDWIDTH
 from orbit.time import DAY
 from orbit.vectors import Array
 
@@ -14,8 +15,6 @@ Density = Callable[[Array], Array]
 
 # Hz. Most models grow without bound towards zero. Slower noise is a bias within an arc, so they level off here.
 LOWEST_FREQUENCY = 1e-5
-# Hz. The filter that makes Level-1B of an accelerometer's samples passes nothing above this.
-ACCELEROMETER_BANDWIDTH = 0.035
 # Noise is taken to repeat after this many times an arc's length in whole days, which the arc cannot tell.
 _REPEAT = 4
 

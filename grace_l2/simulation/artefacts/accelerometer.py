@@ -5,7 +5,7 @@ from typing import Any, Protocol
 import numpy as np
 from scipy.ndimage import convolve1d
 
-from grace_l2.simulation.accelerometer_filter import crn_filtered
+from grace_l2.preprocessing.accelerations import crn_filtered
 from grace_l2.simulation.artefacts.draws import Streams, Swings, about_one
 from orbit.time import DAY, calendar
 from orbit.track import Track

@@ -3,17 +3,17 @@ import json
 
 import numpy as np
 import pytest
-from conftest import PLAIN, SMALL, first_hours
+from conftest import PLAIN, SMALL
 from scipy.spatial.transform import Rotation
 
-from grace_l2 import InputError, load_config, read_arcs, run, simulate
+from grace_l2 import InputError, load_config, run, simulate
 from grace_l2.formats.level1b.reader import Level1B, read_level1b
 from grace_l2.formats.level1b.writer import write_level1b
 from grace_l2.formats.orbits.kinematic import read_kinematic
 from grace_l2.formats.orbits.names import PRODUCT, identify_product
 from grace_l2.formats.orbits.sp3 import write_sp3
-from grace_l2.preprocessing.accelerations import low_pass, resample, transplant
-from grace_l2.simulation.accelerometer_filter import crn_filtered, each_second
+from grace_l2.preprocessing.accelerations import crn_filtered, low_pass, resample
+from grace_l2.simulation.accelerometer_filter import each_second
 from orbit.attitude import attitude_at
 from orbit.time import DAY, gps_seconds
 
@@ -139,13 +139,7 @@ def test_samples_that_cannot_alias_are_not_filtered():
     np.testing.assert_array_equal(resample(data, time, anti_alias=True), values)
 
 
-def test_a_transplant_gives_what_the_other_accelerometer_measures(small_simulation, tmp_path):
-    (arc,) = read_arcs(load_config(small_simulation, ["period.days=1", *first_hours(6)]))
-    donor, real = (one.accelerometer.measured for one in arc.satellites.values())
-    made = transplant(donor, *arc.tracks.values())
-    # What is left are the two scale errors, and light on the front of one satellite and the back of the other.
-    assert np.all(np.std(real - made, axis=0) < 0.2 * np.std(real, axis=0))
-
+def test_a_transplant_needs_no_file_of_the_other_accelerometer(small_simulation, tmp_path):
     config = load_config(small_simulation, ["accelerations.transplant_from=first", "period.days=1"])
     (summary,) = run(config, tmp_path, until="orbits")
     assert not any("ACC1B_2008-07-01_B" in path for path in summary["provenance"]["sha256"])

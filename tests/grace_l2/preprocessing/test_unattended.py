@@ -72,11 +72,14 @@ def test_a_missing_accelerometer_gets_a_transplant_without_the_donors_spikes(cha
 
     settings = "accelerations={resampling='anti_alias', transplant_from='either'}"
     for keeps, (least, most) in {"true": (3e-7, 1e-6), "false": (0, 3e-8)}.items():
-        with pytest.warns(UserWarning, match="satellite B has no accelerometer data"):
-            (arc,) = read_arcs(changed(change, settings, f"accelerations.transplant_spikes={keeps}"))
+        config = changed(change, settings, f"accelerations.transplant_spikes={keeps}")
+        (arc,) = read_arcs(config)
         donor, other = (np.abs(np.diff(one.accelerometer.measured[:, 1])).max() for one in arc.satellites.values())
         assert donor > 3e-7
         assert least <= other < most
+    day = first_day(config)
+    assert not day.warnings
+    assert "satellite B has no accelerometer data, so it gets a transplant" in day.notes[0]
     both, own = (
         read_arcs(load_config(small_simulation, [*SHORT, one])) for one in (settings, settings.split(",")[0] + "}")
     )

@@ -14,7 +14,7 @@ from grace_l2.config.simulation import ArtefactSettings, SimulationSettings
 from grace_l2.formats.level1b.reader import Level1B, read_level1b
 from grace_l2.formats.level1b.writer import write_level1b
 from grace_l2.missions.mission import GRACE
-from grace_l2.simulation.accelerometer_filter import crn_filtered
+from grace_l2.preprocessing.accelerations import crn_filtered
 from grace_l2.simulation.artefacts.drawn import Artefacts
 from grace_l2.simulation.artefacts.thrusters import Firings
 from grace_l2.simulation.artefacts.transplant import carried_over

@@ -8,7 +8,7 @@ from conftest import PLAIN
 
 from grace_l2 import InputError, fit_orbit, load_config, read_arcs, simulate
 from grace_l2.formats.level1b.reader import read_level1b
-from grace_l2.simulation.accelerometer_filter import crn_filtered
+from grace_l2.preprocessing.accelerations import crn_filtered
 from grace_l2.simulation.replay import Replay
 
 
