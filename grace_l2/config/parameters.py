@@ -28,15 +28,15 @@ Basis = Literal[
 RANGING_QUANTITIES = ("antenna_offset", "range_rate_bias", "range_scale", "time_bias")
 # The artefacts of an accelerometer. Their functions of time come from the data.
 ARTEFACT_QUANTITIES = ("bias_jump", "thermal_bias", "thruster_response")
-_FLOW_ANGLES = ("attack", "donor_attack", "attack_squared", "sideslip", "sideslip_squared")
+_DRAG_TERMS = ("area", "attack", "donor_attack", "attack_squared", "sideslip", "sideslip_squared")
 COMPONENTS = {
     "accelerometer_bias": ("x", "y", "z"),
     "accelerometer_scale": tuple(row + column for row in "xyz" for column in "xyz"),
     "empirical_acceleration": ("radial", "along", "cross"),
     **dict.fromkeys(ARTEFACT_QUANTITIES, ("x", "y", "z")),
     "transplant": (
-        *("area", "lift", *_FLOW_ANGLES),
-        *("mean_drag", *(f"mean_{angle}" for angle in _FLOW_ANGLES)),
+        *("lift", *_DRAG_TERMS),
+        *("mean_drag", *(f"mean_{term}" for term in _DRAG_TERMS)),
         *("sunlight", "earth_radiation", "own_sunlight"),
     ),
     **dict.fromkeys(RANGING_QUANTITIES, ("laser", "range_rate")),

@@ -174,6 +174,9 @@ def _once_each_epoch(day: Day, path: Path, data: Level1B) -> tuple[Level1B, Mask
     if not isinstance(data, KinematicOrbit):
         for values in data.fields.values():
             differs |= (values[repeats] != values[repeats - 1]).any(axis=1)
+    if data.product == "THR1B":  # different thrusters may fire at one epoch
+        repeats = repeats[~differs]
+        differs = differs[~differs]
     contradicted = np.unique(data.time[repeats[differs]])
     if len(contradicted):
         day.warnings.append(f"{path.name} has unequal records of {len(contradicted):,} epoch(s). They are left out.")

@@ -191,7 +191,8 @@ def _description(passage: _Passage, drag: Vectors, donor: Flight, receiver: Flig
     excess = _drag_excess(passage, donor, receiver)
     # A drag that was taken for bias has neither been turned nor changed with the area.
     along_donor = (1 + excess) * passage.turn[:, :, 0]
-    angles = {
+    terms = {
+        "area": excess,
         "attack": attack,
         "donor_attack": donor_attack,
         "attack_squared": attack**2 - donor_attack**2,
@@ -200,10 +201,9 @@ def _description(passage: _Passage, drag: Vectors, donor: Flight, receiver: Flig
     }
     mean_drag = norm(receiver.drag).mean()
     corrections = {
-        "area": excess * drag,
         "lift": (attack - donor_attack) * norm(drag) * [0, 0, _THERMAL_ANGLE_RAD],
-        **{name: angle * drag for name, angle in angles.items()},
-        **{f"mean_{name}": angle * mean_drag * receiver.flow for name, angle in angles.items()},
+        **{name: term * drag for name, term in terms.items()},
+        **{f"mean_{name}": term * mean_drag * receiver.flow for name, term in terms.items()},
         "mean_drag": mean_drag * (along_donor - along_donor.mean(axis=0)),
         "sunlight": receiver.sunlight - passage.turned(donor.sunlight),
         "earth_radiation": receiver.earth_radiation - passage.turned(donor.earth_radiation),

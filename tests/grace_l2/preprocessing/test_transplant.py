@@ -16,6 +16,8 @@ from grace_l2.formats.level1b.reader import read_level1b
 from grace_l2.formats.level1b.writer import write_level1b
 from grace_l2.missions.releases import is_transplant
 from grace_l2.preprocessing.accelerations import crn_filtered
+from grace_l2.preprocessing.day import read_day
+from grace_l2.preprocessing.sources import daily_archive
 from grace_l2.preprocessing.transplant import Flight, transplanted, without_thrust
 from grace_l2.stochastic.accelerometer import AccelerometerNoise, shared_fast_noise, slow_frequencies
 from grace_l2.stochastic.estimates import NoiseEstimates
@@ -112,6 +114,20 @@ def test_a_centres_transplant_is_used_as_it_is_with_the_same_noise(small_simulat
     assert not own.transplants
     assert {name: transplant.donor for name, transplant in made.transplants.items()} == {"B": "A"}
     np.testing.assert_allclose(*(arc.satellites["B"].accelerometer.measured for arc in (own, made)), atol=1e-14)
+
+
+def test_different_thrusters_may_fire_at_one_epoch(small_simulation, shared, tmp_path):
+    for path in small_simulation.parent.glob("level1b/*07-01*"):
+        (tmp_path / path.name).symlink_to(path)
+    real = read_level1b(next(shared.glob("data/level1b/grace_2016-02-14/THR1B*_A_*")))[:3]
+    time = read_level1b(path).time[0] + np.array([100.0, 100.0, 200.0])
+    real.fields["on_time_ms"][:, 0] = [30, 40, 50]
+    write_level1b(tmp_path, replace(real, time=time))
+    block = "parameters.thrusters.quantity=thruster_response"
+    config = load_config(small_simulation, [*SHORT, f"inputs.level1b={tmp_path}", block])
+    day = read_day(daily_archive(config).files(config.period.start), config)
+    assert day.series["thrusters", "A"].fields["on_time_ms"][:, 0].tolist() == [30, 40, 50]
+    assert not day.warnings
 
 
 def test_only_the_receiver_has_the_parameters_of_a_transplant(fit):
