@@ -202,7 +202,11 @@ def test_a_far_field_is_iterated_away_from_tu_graz_files(world, tmp_path, measur
     wrong = np.where((np.arange(len(field.coefficients)) >= 9) & (np.arange(len(field.coefficients)) < 25), 0, 1)
     write_field(tmp_path / "far.gfc", replace(field, coefficients=field.coefficients * wrong))
     settings = ["mission=null", f"inputs.static_field={tmp_path / 'far.gfc'}", "observations.positions.sampling_s=60"]
+    (plan,) = run(load_config(world, settings), tmp_path / "out", threads=1, dry_run=True)
+    assert plan["folder"] == tmp_path / "out/iterations/1" and not (tmp_path / "out").exists()
     (summary,) = run(load_config(world, settings), tmp_path / "out", threads=1)
+    (plan,) = run(load_config(world, settings), tmp_path / "out", threads=1, dry_run=True)
+    assert (plan["folder"], plan["up_to_date"]) == (tmp_path / "out", True)
     ratio = summary["closed_loop"]["error_over_sigma_rms"]
     measured("errors over formal errors, rms", (ratio, summary["arcs"][0]["position_rms_m"]))
     assert ["was far off" in text for text in summary["warnings"]] == [True]
