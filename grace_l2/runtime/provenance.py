@@ -94,7 +94,7 @@ class Provenance:
         """For each day that has data, a key that changes with anything that reaches the orbit fits of its stretch."""
         of_days = {path for stretch in self.stretches for path in stretch.paths}
         of_all_stretches = [path for path in self._files_of_orbits if path not in of_days]
-        keys = {}
+        keys: dict[str, str] = {}
         for stretch in self.stretches:
             paths = [*of_all_stretches, *stretch.paths]
             key = self._fingerprint_of(Stage.ORBITS, stretch.days, paths, stretch.used_rows).key
