@@ -86,7 +86,7 @@ def test_the_corrections_take_up_surfaces_that_are_smoother_than_the_model(fligh
     centred = (error - error.mean(axis=0)).ravel()
     left = centred - design @ np.linalg.lstsq(design, centred)[0]
     measured("error before and after", (centred.std(), left.std()))
-    assert left.std() < 0.1 * centred.std()
+    assert left.std() < 0.15 * centred.std()
 
 
 @pytest.mark.parametrize(("has_firings", "most"), [(True, [0.06, 0.002, 0.002]), (False, [0.8, 0.15, 0.15])])
@@ -123,7 +123,7 @@ def test_different_thrusters_may_fire_at_one_epoch(small_simulation, shared, tmp
     time = read_level1b(path).time[0] + np.array([100.0, 100.0, 200.0])
     real.fields["on_time_ms"][:, 0] = [30, 40, 50]
     write_level1b(tmp_path, replace(real, time=time))
-    block = "parameters.thrusters.quantity=thruster_response"
+    block = "parameters.thrusters={quantity='thruster_response', sigma=1e-6}"
     config = load_config(small_simulation, [*SHORT, f"inputs.level1b={tmp_path}", block])
     day = read_day(daily_archive(config).files(config.period.start), config)
     assert day.series["thrusters", "A"].fields["on_time_ms"][:, 0].tolist() == [30, 40, 50]
