@@ -247,15 +247,32 @@ def simulate(config: ConfigName, out: Out, overrides: Overrides = None, overwrit
 
 @app.command()
 def sweep(config: ConfigName, out: Out, overrides: Overrides = None, overwrite: Overwrite = False) -> None:
-    """Run the variants in the config's sweep section, and compare them in results.csv and report.html."""
+    """Run the variants in the config's sweep section, and compare them in tables, figures and report.html."""
+    from grace_l2.evaluation.sweep_statistics import solution_label, variant_means
+
     with display() as progress:
         rows = grace_l2.sweep(config, home(out), overrides or (), overwrite=overwrite, progress=progress)
-    width = max(len(row["variant"]) for row in rows)
-    for row in rows:
-        bad_days = f", bad days {row['bad_days']}" if row["bad_days"] else ""
-        announce(f"{row['variant']:<{width}}  ocean RMS {100 * row['ocean_wrms_m']:.3f} cm, {row['verdict']}{bad_days}")
+    means = variant_means(rows)
+    width = max(len(mean["variant"]) for mean in means)
+    for mean in means:
+        announce(f"{mean['variant']:<{width}}  {_sweep_line(mean, is_first=mean is means[0])}")
     announce(f"Results are in {out}")
-    _fail_for([f"the variant {row['variant']}" for row in rows if row["verdict"] == "bad"])
+    has_repeats = means[0]["repeats"] > 1
+    _fail_for([f"the variant {solution_label(row, has_repeats)}" for row in rows if row["verdict"] == "bad"])
+
+
+def _sweep_line(mean: dict[str, Any], is_first: bool) -> str:
+    """A row of means.csv as text."""
+    parts = [f"ocean RMS {100 * mean['ocean_wrms_m']:.3f} cm"]
+    if mean["ocean_wrms_m_sd"] is not None:
+        parts.append(f"standard deviation {100 * mean['ocean_wrms_m_sd']:.3f} cm")
+    if mean["ocean_wrms_m_diff_se"] is not None and not is_first:
+        difference = 100 * mean["ocean_wrms_m_diff"]
+        parts.append(f"minus the first {difference:+.3f} +- {100 * mean['ocean_wrms_m_diff_se']:.3f} cm")
+    parts.append(mean["verdict"])
+    if mean["bad_days"]:
+        parts.append(f"bad days {mean['bad_days']}")
+    return ", ".join(parts)
 
 
 @app.command()

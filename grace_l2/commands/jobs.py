@@ -148,17 +148,18 @@ def sweep(
     overwrite: bool = False,
     progress: Progress | None = None,
 ) -> list[dict[str, Any]]:
-    """Run each variant of the config `source`. Returns the rows of `results.csv`.
+    """Run each variant of the config `source`. Returns the rows of `results.csv`, one for each solution.
 
     Without `inputs.level1b` the data are simulated first. Under `mpiexec`, every rank must make this call.
     """
     with _ranks_for("grace_l2.commands.sweep") as ranks:
-        from grace_l2.commands.sweep import run_sweep
-        from grace_l2.config.loading import load_variants
+        from grace_l2.commands.sweep import Sweep
+        from grace_l2.config.loading import load_config, load_variants
 
         variants = ranks.on_root(lambda: load_variants(source, overrides))
+        base = ranks.on_root(lambda: load_config(source, overrides))
         with threadpool_limits(ranks.threads):
-            return run_sweep(variants, Path(out), overwrite, ranks, progress or Progress())
+            return Sweep(base, variants, Path(out), overwrite, ranks, progress or Progress()).run()
 
 
 def _paths(given: str | Path | Sequence[str | Path]) -> list[Path]:

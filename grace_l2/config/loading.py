@@ -17,6 +17,7 @@ from grace_l2.config.keys import is_path, type_at
 from grace_l2.config.schema import Config
 from grace_l2.config.section import S
 from grace_l2.config.stored import is_stored, migrated
+from grace_l2.config.studies import SweepSettings
 from grace_l2.config.toml import parse_toml, read_toml
 from grace_l2.errors import InputError
 from grace_l2.io.limits import DEEPEST_NESTING
@@ -68,14 +69,18 @@ def load_variants(source: str | Path, overrides: Sequence[str] = ()) -> dict[str
     base = _layers(source, overrides)
     sweep = _validated(base, str(source)).sweep
     grid = flattened(sweep.grid)
-    if not (sweep.variants or grid) or not all(isinstance(values, list) and values for values in grid.values()):
-        raise InputError(f"{source}: a sweep needs [sweep.variants.NAME] tables, or a list for each key of sweep.grid.")
-    if max(len(sweep.variants), 1) * math.prod(map(len, grid.values())) > _MOST_VARIANTS:
-        raise InputError(f"{source}: the sweep has more than {_MOST_VARIANTS:,} variants, the limit. Split it.")
-    variants, trees = {}, sweep.variants or {"": {}}
-    for (name, tree), point in itertools.product(trees.items(), itertools.product(*grid.values())):
-        chosen = dict(zip(grid, point, strict=True))
-        label = " ".join([name, *(f"{key}={value}" for key, value in chosen.items())]).strip()
+    is_empty = not (sweep.variants or grid or sweep.repeats > 1)
+    if is_empty or not all(isinstance(values, list) and values for values in grid.values()):
+        raise InputError(
+            f"{source}: a sweep needs [sweep.variants.NAME] tables, a list for each key of sweep.grid, or repeats."
+        )
+    if max(len(sweep.variants), 1) * math.prod(map(len, grid.values())) * sweep.repeats > _MOST_VARIANTS:
+        raise InputError(
+            f"{source}: the sweep has more than {_MOST_VARIANTS:,} variants with their repeats, the limit. Split it."
+        )
+    variants = {}
+    for label, (name, chosen) in variant_choices(sweep).items():
+        tree = sweep.variants.get(name, {})
         changes = [(f"{source}, variant {name}", _nested(key, value)) for key, value in tree.items()]
         changes += [(f"{source}, sweep.grid", _nested(key, value)) for key, value in chosen.items()]
         layers = _with_chosen_recipe(base, changes, Path(source).parent)
@@ -85,6 +90,17 @@ def load_variants(source: str | Path, overrides: Sequence[str] = ()) -> dict[str
             _validated([*base, *simulated], str(source), len(simulated)),
         )
     return variants
+
+
+def variant_choices(sweep: SweepSettings) -> dict[str, tuple[str, dict[str, Any]]]:
+    """By the label of each variant: the name of its table in `sweep.variants`, and its value of each grid key."""
+    grid = flattened(sweep.grid)
+    choices = {}
+    for name, point in itertools.product(sweep.variants or [""], itertools.product(*grid.values())):
+        chosen = dict(zip(grid, point, strict=True))
+        label = " ".join([name, *(f"{key}={value}" for key, value in chosen.items())]).strip()
+        choices[label or "base"] = (name, chosen)
+    return choices
 
 
 def _layers(source: str | Path, overrides: Sequence[str]) -> list[Layer]:

@@ -77,3 +77,5 @@ class SweepSettings(Section):
     """For `grace-l2 sweep`: by name, the keys that each variant changes. `extends` swaps the recipe."""
     grid: dict[str, Any] = {}
     """Keys, each with a list of values. Every combination is run, for every variant."""
+    repeats: Annotated[int, Field(ge=1, le=1000)] = 1
+    """How many draws of the noise and the model errors to simulate. All variants share each draw."""

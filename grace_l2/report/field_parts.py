@@ -59,9 +59,14 @@ def degree_amplitude_plot(fields: Mapping[str, Array], radius: float, title: str
 
 def triangle_plot(fields: Mapping[str, Array], radius: float) -> bytes:
     """A PNG of the coefficient triangle of each field, all on one scale."""
+    return figures.triangles(triangle_images(fields, radius))
+
+
+def triangle_images(fields: Mapping[str, Array], radius: float) -> list[Image]:
+    """The coefficients of each field as geoid heights, all on one scale."""
     heights = {title: 1e3 * radius * field for title, field in fields.items()}
     limits = figures.log_limits(*heights.values())
-    return figures.triangles([Image(title, one, "Geoid height (mm)", limits=limits) for title, one in heights.items()])
+    return [Image(title, height, "Geoid height (mm)", limits=limits) for title, height in heights.items()]
 
 
 def draw_closed_loop(run_folder: Path, truth: Path, picture: Path) -> None:

@@ -1,4 +1,4 @@
-"""Maps, triangles, curves and bars, as PNG bytes.
+"""Maps, triangles, curves and bars, as PNG bytes or as a `Figure` that `as_pdf` can also save.
 
 Panels are placed by fixed margins in inches, because Matplotlib's own layout would double the time of a report.
 """
@@ -12,7 +12,7 @@ from typing import Any, Literal, Self
 
 import numpy as np
 from contourpy import contour_generator
-from matplotlib import ticker
+from matplotlib import rc_context, ticker
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
@@ -52,7 +52,10 @@ class Curve:
 
 @dataclass(frozen=True)
 class Chart:
-    """A panel of curves. With the `x_label` "time", x is GPS seconds. `mark` is the x of a dotted line."""
+    """A panel of curves. With the `x_label` "time", x is GPS seconds. `mark` is the x of a dotted line.
+
+    `x_ticks` replaces the numbers along x by texts. A chart of `differences` has a line at zero.
+    """
 
     title: str
     x_label: str
@@ -61,6 +64,19 @@ class Chart:
     log: Literal["", "y", "xy"] = ""
     from_zero: bool = False
     mark: float | None = None
+    x_ticks: Mapping[float, str] | None = None
+    differences: bool = False
+
+
+@dataclass(frozen=True)
+class Means:
+    """A panel with one row for each name: a mean, its error bar, and the `samples` that it was taken from."""
+
+    title: str
+    label: str
+    means: Array
+    errors: Array
+    samples: Sequence[Sequence[float]]
 
 
 @dataclass(frozen=True)
@@ -90,6 +106,11 @@ def log_limits(*vectors: Array) -> tuple[float, float]:
 
 def maps(images: Sequence[Image], columns: int = 1) -> bytes:
     """World maps with coastlines."""
+    return as_png(draw_maps(images, columns))
+
+
+def draw_maps(images: Sequence[Image], columns: int = 1) -> Figure:
+    """The figure of `maps`."""
     width = _WIDTH / columns - 1.65
     figure, panels = _panels(len(images), columns, width / 2, left=0.65, right=1.0)
     for axes, image in zip(panels, images, strict=True):
@@ -101,11 +122,16 @@ def maps(images: Sequence[Image], columns: int = 1) -> bytes:
         axes.set(xticks=range(-180, 181, 30 * columns + 30), yticks=range(-90, 91, 15 * columns + 15))
         _label(axes, image.title, "Longitude (°)", "Latitude (°)")
         _colour_bar(axes, drawn, image.label, "both" if image.signed else "max")
-    return as_png(figure)
+    return figure
 
 
 def triangles(images: Sequence[Image]) -> bytes:
     """Sizes of coefficients on a logarithmic scale: S to the left, C to the right."""
+    return as_png(draw_triangles(images))
+
+
+def draw_triangles(images: Sequence[Image]) -> Figure:
+    """The figure of `triangles`."""
     figure, panels = _panels(len(images), 2, 2.0, left=0.65, right=1.05)
     for axes, image in zip(panels, images, strict=True):
         top = degree_of(image.values)
@@ -120,11 +146,16 @@ def triangles(images: Sequence[Image]) -> bytes:
             axis.set_major_formatter(lambda value, _: f"{abs(value):.0f}")
         _label(axes, image.title, "Order (S left, C right)", "Degree")
         _logarithmic(_colour_bar(axes, drawn, image.label, "both").yaxis, norm.vmax / norm.vmin)  # type: ignore[operator]
-    return as_png(figure)
+    return figure
 
 
 def charts(shown: Sequence[Chart], columns: int = 1, height: float = 2.6) -> bytes:
     """Charts in a grid, each `height` inches high. Those of time share their span."""
+    return as_png(draw_charts(shown, columns, height))
+
+
+def draw_charts(shown: Sequence[Chart], columns: int = 1, height: float = 2.6) -> Figure:
+    """The figure of `charts`."""
     figure, panels = _panels(len(shown), min(columns, len(shown)), height, left=0.85, right=0.25)
     times = [curve.x for chart in shown if chart.x_label == "time" for curve in chart.curves]
     for axes, chart in zip(panels, shown, strict=True):
@@ -132,16 +163,42 @@ def charts(shown: Sequence[Chart], columns: int = 1, height: float = 2.6) -> byt
         handles = [_plot(axes, curve, is_time, bool(chart.log)) for curve in chart.curves]
         if is_time:
             set_time_axis(axes, np.concatenate(times), ticks=(9, 6, 4)[min(columns, len(shown)) - 1])
+        elif chart.x_ticks:
+            axes.set_xticks(list(chart.x_ticks), list(chart.x_ticks.values()))
         elif "x" not in chart.log:
             axes.xaxis.set_major_locator(ticker.MaxNLocator(8, integer=True, steps=[1, 2, 5, 10]))
         _scale(axes, chart)
+        if chart.differences:
+            axes.axhline(0, color="0.3", linewidth=0.8)
         if chart.mark:
             axes.axvline(chart.mark, color="0.3", linewidth=1, linestyle=":")
         _label(axes, chart.title, TIME_LABEL if is_time else chart.x_label, chart.y_label)
         axes.grid(alpha=0.25)
         if named := [(line, _text(one.label)) for line, one in zip(handles, chart.curves, strict=True) if one.label]:
             _legend(axes, named, room=axes.bbox.width / _DPI - 0.085 * len(chart.title))
-    return as_png(figure)
+    return figure
+
+
+def draw_means(names: Sequence[str], shown: Sequence[Means]) -> Figure:
+    """Panels side by side, which share their rows. Each shows zero, so that sizes and signs can be compared."""
+    texts = [_text(name, 45) for name in names]
+    figure, panels = _panels(len(shown), len(shown), 0.4 * len(names) + 0.4, left=0.2, right=0.2)
+    margin = (0.3 + 0.08 * max(map(len, texts))) / _WIDTH
+    cell = (1 - margin) / len(shown)
+    for column, (axes, panel) in enumerate(zip(panels, shown, strict=True)):
+        box = axes.get_position()
+        axes.set_position((margin + column * cell, box.y0, cell - 0.3 / _WIDTH, box.height))
+        axes.axvline(0, color="0.3", linewidth=0.8)
+        for row, samples in enumerate(panel.samples):
+            colour = _COLOURS[row % len(_COLOURS)]
+            marker = _MARKERS[row % len(_MARKERS)]
+            axes.errorbar(panel.means[row], row, xerr=panel.errors[row], color=colour, marker=marker, capsize=3)
+            if len(samples) > 1:
+                axes.plot(samples, np.full(len(samples), row + 0.28), ".", color=colour, markersize=4, alpha=0.6)
+        axes.set(yticks=range(len(names)), yticklabels=[] if column else texts, ylim=(len(names) - 0.4, -0.6))
+        axes.grid(axis="x", alpha=0.25)
+        _label(axes, panel.title, panel.label, "")
+    return figure
 
 
 def bars(values: Mapping[str, float], label: str) -> bytes:
@@ -248,7 +305,12 @@ def _scale(axes: Axes, chart: Chart) -> None:
     if np.abs(axes.get_ylim()).max() >= 1e5:
         axes.yaxis.set_major_formatter("{x:.2g}")
     if chart.from_zero:
-        axes.set_ylim(0, 1.25 * max(np.nanmax(curve.y) for curve in chart.curves) or 1)
+        axes.set_ylim(0, 1.25 * max(map(_highest, chart.curves)) or 1)
+
+
+def _highest(curve: Curve) -> float:
+    """The top of a curve with its error bars."""
+    return float(np.nanmax(curve.y + np.nan_to_num(0.0 if curve.errors is None else curve.errors)))
 
 
 def _logarithmic(axis: Any, ratio: float) -> None:
@@ -269,8 +331,18 @@ def _coastlines() -> Array:
 
 def as_png(figure: Figure) -> bytes:
     """The figure as PNG bytes."""
+    return _saved(figure, format="png", dpi="figure", pil_kwargs={"compress_level": 3})
+
+
+def as_pdf(figure: Figure) -> bytes:
+    """The figure as a vector graphic, with the TrueType fonts that journals ask for."""
+    with rc_context({"pdf.fonttype": 42}):
+        return _saved(figure, format="pdf", dpi=300, metadata={"CreationDate": None})
+
+
+def _saved(figure: Figure, **options: Any) -> bytes:
     buffer = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph|AutoDateLocator")  # neither spoils a figure
-        figure.savefig(buffer, format="png", dpi="figure", pil_kwargs={"compress_level": 3})
+        figure.savefig(buffer, **options)
     return buffer.getvalue()

@@ -84,8 +84,9 @@ class Instruments:
         return Calibration(scale, settings.bias_m_s2 * bias, settings.bias_drift_m_s2_per_day * drift)
 
     def _random(self, orbits: TrueOrbits, *stream: int) -> np.random.Generator:
-        """A day's noise depends on the seed and the date alone."""
-        return np.random.default_rng([self._settings.seed, calendar(orbits.tracks[0].time[0]).toordinal(), *stream])
+        """A day's noise depends on the seed, the draw and the date alone."""
+        day = calendar(orbits.tracks[0].time[0]).toordinal()
+        return np.random.default_rng([self._settings.noise_seed, day, *stream])
 
     def record(self, orbits: TrueOrbits) -> Iterator[Level1B]:
         """The day's Level-1B."""

@@ -10,6 +10,7 @@ from matplotlib.image import imread
 import grace_l2
 from grace_l2.config.studies import EvaluationSettings
 from grace_l2.evaluation.simulated import TrueCalibration
+from grace_l2.evaluation.sweep_statistics import MEASURES, variant_means
 from grace_l2.io.csv_tables import write_csv
 from grace_l2.missions.mission import GRACE, GRACE_FO
 from grace_l2.products.result import satellites_by_mission
@@ -18,7 +19,8 @@ from grace_l2.report import run_report as report
 from grace_l2.report.page import Picture, Table
 from grace_l2.report.residuals import Residuals
 from grace_l2.report.setting import setting
-from grace_l2.report.sweep_report import Variant, sweep_page
+from grace_l2.report.sweep_figures import Variant
+from grace_l2.report.sweep_report import sweep_page
 
 MARKUP = '<script>alert("$x^$")</script>'
 
@@ -116,10 +118,11 @@ def test_screening_noise_factors_and_tides_are_shown_when_present(summary):
 
 
 def test_markup_in_a_variant_s_name_stays_text(summary):
-    keys = ("ocean_wrms_m", "error_rms_m", "error_over_sigma_rms", "sigma0", "range_rate_rms_m_s", "days")
-    row = dict.fromkeys(keys, 1.0) | {"variant": MARKUP, "folder": MARKUP, "verdict": "good"}
-    variant = Variant(row, summary | {"warnings": [MARKUP]}, EvaluationSettings(), np.full(25, 1e-11))
-    page = Parsed(sweep_page({MARKUP: variant}, 6378136.3, "Errors").html())
+    row = dict.fromkeys(MEASURES, 1.0) | {"variant": MARKUP, "folder": MARKUP, "verdict": "good"}
+    row |= {"repeat": 1, "bad_days": ""}
+    fields = np.full((1, 25), 1e-11)
+    variant = Variant([row], [summary | {"warnings": [MARKUP]}], EvaluationSettings(), fields, fields, 6378136.3)
+    page = Parsed(sweep_page({MARKUP: variant}, variant_means([row]), {}).html())
     assert "script" not in page.tags and page.text.count(MARKUP) >= 4
 
 
