@@ -18,8 +18,6 @@ from orbit.track import Track
 from orbit.vectors import Vectors
 
 _AXES = COMPONENTS["accelerometer_bias"]
-# The axes that show the temperature.
-_THERMOMETERS = ("y", "z")
 # A spike counts as a firing of thrusters that push with this acceleration, m/s², so that one sigma suits both.
 _NOMINAL_PUSH = 1e-6
 
@@ -40,8 +38,8 @@ class Artefacts:
             return Accelerometer(self.measured)
         biases = self._steps.copy()
         if self._asks_for("thermal_bias"):
-            columns = [_AXES.index(axis) for axis in _THERMOMETERS]
-            biases[:, columns] += self._wander[:, columns]
+            slow, _ = self._wander
+            biases[:, 1:] += slow[:, 1:]  # along x, the slow part is also drag
         return Accelerometer(self.measured, biases)
 
     def parameters(self) -> list[ForceParameter]:
@@ -70,7 +68,9 @@ class Artefacts:
             return self._jump_functions()
         if quantity == "thruster_response":
             return self._thruster_functions()
-        return {f"{self._source}wander_{axis}": self._wander[:, _AXES.index(axis)] for axis in _THERMOMETERS}
+        slow, fast = self._wander
+        thermometers = {"slow_y": slow[:, 1], "slow_z": slow[:, 2], "fast_y": fast[:, 1]}
+        return {self._source + name: values for name, values in thermometers.items()}
 
     @property
     def _source(self) -> str:
@@ -118,7 +118,7 @@ class Artefacts:
         return without_firings(self.measured - self._steps, self._step_s)
 
     @cached_property
-    def _wander(self) -> Vectors:
+    def _wander(self) -> tuple[Vectors, Vectors]:
         return wander(self.track.time, self._calm, self.track.period)
 
 

@@ -4,13 +4,11 @@ The surface forces nearly repeat with each revolution, the steps at the edges of
 data are compared with those of two other revolutions. A jump is a step that shows in both differences, and that lasts.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.ndimage import median_filter
 
-from grace_l2.preprocessing.thrusters import without_firings
 from orbit.vectors import Array, Mask, Vectors
 
 # The levels before and after an epoch are medians over a short time and over a long one, s. The short time shows that
@@ -19,6 +17,7 @@ _SHORT_S = 200.0
 _LONG_S = 1000.0
 # The revolutions to compare with: the one before and the one after, each with its stand-ins for the ends of an arc.
 _SHIFTS = ((-1, 2, 1), (1, -2, -1))
+_ALL_SHIFTS = (-2, -1, 1, 2)
 # A step is a jump at this many times the usual scatter of the steps of its axis.
 _LEAST_SCATTERS = 7.0
 # No scatter counts as smaller than this, m/s². It is about the noise of the sensitive axes.
@@ -40,27 +39,27 @@ class Jump:
 def find_jumps(time: Array, measured: Vectors, period: float) -> list[Jump]:
     """The jumps in accelerations at evenly spaced epochs, in order of time. `period` is that of a revolution, s."""
     step = time[1] - time[0]
-    calm = without_firings(measured, step)
-    # Bursts of firings deceive short medians of the data, and can bend the calm curve for a long time.
-    sudden = _steps_of_both_sides(time, calm, period, _SHORT_S)
+    sudden = _steps_of_both_sides(time, measured, period, _SHORT_S)
     lasting = _steps_of_both_sides(time, measured, period, _LONG_S)
     is_judged = sudden.any(axis=(0, 2))
     if not is_judged.any():
         return []
     scatter = _SIGMA_PER_MEDIAN * np.median(np.abs(sudden[:, is_judged]), axis=(0, 1))
     sizes = _common_part(np.concatenate([sudden, lasting]))
-    is_lasting = np.abs(sizes) > 0.5 * np.abs(sudden).min(axis=0)
-    clarity = (is_lasting * np.abs(sizes) / np.maximum(scatter, _LEAST_SCATTER)).max(axis=1)
+    # Both times show the same step of a jump. A slope, as after a switch-on, gives a step in proportion to the time.
+    sudden_size = np.abs(sudden).min(axis=0)
+    lasting_size = np.abs(lasting).min(axis=0)
+    is_jump = (lasting_size > 0.5 * sudden_size) & (lasting_size < 2 * sudden_size)
+    clarity = (is_jump * np.abs(sizes) / np.maximum(scatter, _LEAST_SCATTER)).max(axis=1)
 
     jumps: list[Jump] = []
     reach = round(2 * _SHORT_S / step)
     while len(jumps) < _MOST_PER_HOUR * np.ptp(time) / 3600 and clarity.max() > _LEAST_SCATTERS:
         near = int(clarity.argmax())
         around = slice(max(near - reach, 0), near + reach)
-        shifts = [_usable_shift(time, near, side, period) for side in _SHIFTS]
-        # The median keeps the edges of the shadow, which both revolutions have, but not the firings of one.
-        others = [_shifted(time, measured, shift * period)[around] for shift in shifts]
-        others.append(np.mean([_shifted(time, calm, shift * period)[around] for shift in shifts], axis=0))
+        # The median keeps the edges of the shadow, which all revolutions have, but not the firings of one.
+        delays = [shift * period for shift in _ALL_SHIFTS if _is_within(time, shift * period)[near]]
+        others = [_shifted(time, measured, delay)[around] for delay in delays]
         index = around.start + _place_of_step(measured[around] - np.median(others, axis=0), near - around.start)
         jumps.append(Jump(index, lasting[:, near].mean(axis=0)))
         clarity[around] = 0.0
@@ -77,16 +76,11 @@ def _is_within(time: Array, seconds: float) -> Mask:
     return (time + seconds > time[0] + _LONG_S) & (time + seconds < time[-1] - _LONG_S)
 
 
-def _usable_shift(time: Array, index: int, shifts: Sequence[int], period: float) -> int:
-    return next(shift for shift in shifts if _is_within(time, shift * period)[index])
-
-
 def _steps_of_both_sides(time: Array, values: Vectors, period: float, level_s: float) -> Array:
     """For each side of `_SHIFTS`, the steps of the difference with its first usable shift, or zero without one."""
     count = round(level_s / (time[1] - time[0]))
-    shifts = {shift for side in _SHIFTS for shift in side}
-    steps = {shift: _steps(values - _shifted(time, values, shift * period), count) for shift in shifts}
-    is_usable = {shift: _is_within(time, shift * period)[:, None] for shift in shifts}
+    steps = {shift: _steps(values - _shifted(time, values, shift * period), count) for shift in _ALL_SHIFTS}
+    is_usable = {shift: _is_within(time, shift * period)[:, None] for shift in _ALL_SHIFTS}
     return np.array(
         [np.select([is_usable[shift] for shift in side], [steps[shift] for shift in side]) for side in _SHIFTS]
     )

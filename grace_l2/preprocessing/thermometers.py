@@ -13,16 +13,19 @@ from orbit.vectors import Array, Vectors
 _BIN_S = 60.0
 # The part that repeats has this many harmonics of the revolution. Higher ones do not pass the spline.
 _HARMONICS = 6
-# Knots per revolution of the spline beside the harmonics, which cannot follow the first of them, and of the wander's.
-_COARSE_KNOTS = 1.0
-_FINE_KNOTS = 5.0
+# Knots per revolution of the spline that is fitted beside the harmonics. It cannot follow the first of them.
+_SLOW_KNOTS = 0.7
+# Knots per revolution of the spline through what that fit leaves.
+_FAST_KNOTS = 5.0
 # In fewer revolutions than this, the amplitudes of the harmonics are constant. Otherwise they may change linearly.
 _FEWEST_REVOLUTIONS_FOR_TREND = 6
 
 
-def wander(time: Array, measured: Vectors, period: float) -> Vectors:
-    """The slow part of each axis that does not repeat with the revolution of this `period`, less its mean.
+def wander(time: Array, measured: Vectors, period: float) -> tuple[Vectors, Vectors]:
+    """The part of each axis that does not repeat with the revolution of this `period`: slow, and fast.
 
+    The slow part takes hours, and has a mean of zero. The fast part reaches to two cycles per revolution. It holds more
+    true forces, such as winds, so it is a worse thermometer.
     The accelerations are at evenly spaced epochs, and should hold no jumps and no spikes.
     """
     revolutions = (time - time[0]) / period
@@ -34,12 +37,13 @@ def wander(time: Array, measured: Vectors, period: float) -> Vectors:
     harmonics = np.hstack([np.cos(phases), np.sin(phases)])
     if revolutions[-1] >= _FEWEST_REVOLUTIONS_FOR_TREND:
         harmonics = np.hstack([harmonics, harmonics * (places / revolutions[-1] - 0.5)[:, None]])
-    coarse = _spline(places, revolutions[-1], _COARSE_KNOTS)
-    amplitudes = np.linalg.lstsq(np.hstack([harmonics, coarse]), values)[0][: harmonics.shape[1]]
+    length = revolutions[-1]
+    design = np.hstack([harmonics, _spline(places, length, _SLOW_KNOTS)])
+    coefficients = np.linalg.lstsq(design, values)[0]
+    slow = _spline(revolutions, length, _SLOW_KNOTS) @ coefficients[harmonics.shape[1] :]
 
-    knots = np.linalg.lstsq(_spline(places, revolutions[-1], _FINE_KNOTS), values - harmonics @ amplitudes)[0]
-    slow = _spline(revolutions, revolutions[-1], _FINE_KNOTS) @ knots
-    return slow - slow.mean(axis=0)
+    fast_knots = np.linalg.lstsq(_spline(places, length, _FAST_KNOTS), values - design @ coefficients)[0]
+    return slow - slow.mean(axis=0), _spline(revolutions, length, _FAST_KNOTS) @ fast_knots
 
 
 def _binned(values: Array, count: int) -> Array:

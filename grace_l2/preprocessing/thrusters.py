@@ -15,7 +15,7 @@ PAIRS = 6
 _ROUGHNESS_WIDTH_S = 15.0
 _LEAST_ROUGHNESS = 1e-11
 # No epoch counts as rougher than this many times the quiet ones, or the curve would overshoot in long bursts.
-_MOST_ROUGHNESS = 100.0
+_MOST_ROUGHNESS = 1000.0
 # At least this share of the time is taken to be free of firings.
 _QUIET_SHARE = 0.3
 # The curve through quiet epochs is smooth over this time.

@@ -26,6 +26,8 @@ from orbit.track import Track
 from orbit.vectors import norm
 
 _KIND, _VERSION = "day record", 2
+_OPTIONAL_KEYS = {"calibration", "noise_factors", "post_fit", "weighted_s", "bias_jumps"}
+_OPTIONAL_KEYS |= {"slr_rms_m", "slr", "formation", "links"}
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,7 @@ class ArcSummary:
     links: dict[str, dict[str, float]] | None = None
     observed: dict[str, list[Span]] = field(default_factory=dict)
     weighted_s: float | None = None
+    bias_jumps: list[dict[str, Any]] | None = None
 
     @classmethod
     def of(cls, fit: OrbitFit) -> "ArcSummary":
@@ -72,6 +75,7 @@ class ArcSummary:
         if lasers := [link["laser_rms_m_s"] for link in links.values() if "laser_rms_m_s" in link]:
             figures["laser_rms_m_s"] = max(lasers)
         figures["links"] = links if len(links) > 1 else None
+        figures["bias_jumps"] = _bias_jumps(fit) or None
         figures["observed"] = observed_spans(fit.arc)
         start, end = (calendar(time).isoformat() for time in fit.arc.time[[0, -1]])
         attitude = {name: satellite.attitude_from for name, satellite in fit.arc.satellites.items()}
@@ -105,9 +109,8 @@ class ArcSummary:
         return {key: value for key, value in vars(self).items() if "_rms_" in key and value is not None}
 
     def as_dict(self) -> dict[str, Any]:
-        """Without the keys that only a solution, laser ranges, several links or formations fill, unless they have."""
-        optional = ("calibration", "noise_factors", "post_fit", "slr_rms_m", "slr", "formation", "links", "weighted_s")
-        entry = {key: value for key, value in asdict(self).items() if value is not None or key not in optional}
+        """Without the empty keys that only a solution, laser ranges, jumps, several links or formations fill."""
+        entry = {key: value for key, value in asdict(self).items() if value is not None or key not in _OPTIONAL_KEYS}
         del entry["observed"]
         return entry
 
@@ -191,6 +194,18 @@ class DayRecord:
             if values := [value for arc in self.arcs if (value := getattr(arc, key)) is not None]:
                 parts.append(f"{name} {100 * max(values):.2f} cm")
         return ", ".join(parts)
+
+
+def _bias_jumps(fit: OrbitFit) -> list[dict[str, Any]]:
+    """The time and the satellite of each jump, and the name of its step along each axis."""
+    blocks = {name for name, block in fit.arc.config.blocks.items() if block.quantity == "bias_jump"}
+    steps: dict[tuple[str, str], dict[str, str]] = {}
+    for term in fit.linearisation.terms:
+        for name, function in zip(term.names, term.functions, strict=True):
+            if name.quantity in blocks and name.basis.startswith("step"):
+                time = calendar(term.time[function.argmax()]).isoformat()
+                steps.setdefault((time, name.owner), {})[name.component] = str(name)
+    return [{"time": time, "satellite": owner, "parameters": names} for (time, owner), names in sorted(steps.items())]
 
 
 def _shape(orbit: Track) -> dict[str, float]:

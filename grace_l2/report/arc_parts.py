@@ -16,6 +16,7 @@ from grace_l2.normals.post_fit import MODEL_FREQUENCIES, STATIONARY_CYCLES
 from grace_l2.report import figures
 from grace_l2.report.figures import Chart, Curve, Image
 from grace_l2.report.page import Column, Part, Picture, Table, counted
+from grace_l2.report.parameter_parts import UNITS
 from grace_l2.report.residuals import Residuals, residual_columns
 from grace_l2.report.verdict import ARC_RMS, Summary, ends_of
 from neq import Parameter
@@ -23,9 +24,8 @@ from orbit.vectors import Array
 
 Tables = Mapping[str, Mapping[str, Array]]
 
-# By SI unit and by estimated quantity: the unit in a report, and that unit per SI unit.
+# By SI unit: the unit in a report, and that unit per SI unit.
 _UNITS = {"m_s": ("µm/s", 1e6), "m": ("cm", 100.0)}
-_QUANTITIES = {"accelerometer_bias": ("nm/s²", 1e9), "range_scale": ("ppm", 1e6), "time_bias": ("µs", 1e6)}
 _NAMES = {"range_rate": "K-band range-rate", "laser": "Laser range-rate", "code": "GPS code", "phase": "GPS phase"}
 _OFF_DIAGONAL = re.compile(r"(?!(.)\1)[xyz]{2}|alpha|beta|gamma|zeta|epsilon|delta")
 _MOST_ROWS = 300
@@ -153,7 +153,7 @@ def calibration_parts(
                 series[name.quantity, name.component][name.owner].append(row)
     shown, medians = [], list[dict[str, Any]]()
     for (block, component), satellites in series.items():
-        unit, factor = _QUANTITIES.get(blocks[block].quantity if block in blocks else "", ("", 1.0))
+        unit, factor = UNITS.get(blocks[block].quantity if block in blocks else "", ("", 1.0))
         curves, title = [], (block if component in block.split("_") else f"{block} {component}").replace("_", " ")
         for i, (satellite, rows) in enumerate(satellites.items()):
             time, values, sigmas, trues = (np.array(rows) * [1, factor, factor, factor]).T

@@ -10,7 +10,7 @@ from grace_l2.evaluation.closed_loop import closed_loop_maps
 from grace_l2.evaluation.filters import describe_smoothing, smoothed
 from grace_l2.evaluation.simulated import TrueCalibration
 from grace_l2.evaluation.water_height import difference
-from grace_l2.report import arc_parts, figures, verdict
+from grace_l2.report import arc_parts, figures, parameter_parts, verdict
 from grace_l2.report.field_parts import degree_amplitude_plot, triangle_plot, water_map
 from grace_l2.report.mission_parts import mission_parts
 from grace_l2.report.page import Listing, Page, Part, Picture, Table, counted, digits
@@ -54,6 +54,8 @@ def run_page(
     page.add("Satellite laser ranging", slr_parts(slr) if slr else ())
     truth_of_arcs = TrueCalibration.read(config) if summary["arcs"] else None
     page.add("Calibration", arc_parts.calibration_parts(summary, config.blocks, truth_of_arcs))
+    page.add("Shared parameters", parameter_parts.shared_parameter_parts(summary, config.blocks))
+    page.add("Bias jumps", parameter_parts.jump_parts(summary))
     page.add("Screening", arc_parts.screening_parts(summary))
     page.add("Variance components", variance_parts(summary))
     page.add("Tides", tide_parts(summary))
