@@ -83,7 +83,7 @@ def _stencils(time: Array, step: float) -> tuple[Array, Array]:
 @lru_cache(maxsize=16)
 def _shares(time_bytes: bytes, step: float, count: int) -> Array:
     """How much of the force at each of `count` nodes has acted by each epoch. Most blocks have the same epochs."""
-    first, fraction = _stencils(np.frombuffer(time_bytes), step)
+    first, fraction = _stencils(np.frombuffer(time_bytes, float), step)
     fractions, which = np.unique(fraction, return_inverse=True)
     stencils = np.column_stack([np.ones(len(fractions)), _stencil(fractions), np.zeros(len(fractions))])
     tap = np.clip(np.arange(count) - first[:, None] + 1, 0, TAPS + 1)

@@ -27,8 +27,8 @@ _ALWAYS_CYCLES, _ALWAYS_CYCLES_TIMES_DEGREE = (7, 10), 450
 # A series keeps the frequencies at which it tells at least this share of what the best series does.
 _SMALLEST_SHARE = 2e-4
 # If the noise model has the accelerometers, these take the place of both. The white sigma of the ranging is then only
-# that of the orbit fit, and far above its noise. They move a solution by 0.02 of its formal errors at most.
-_ALWAYS_CYCLES_BESIDE_FORCES, _SMALLEST_SHARE_BESIDE_FORCES = 4, 2e-3
+# that of the orbit fit, and far above its noise. With 4 cycles, formal errors would grow by up to 2 %.
+_ALWAYS_CYCLES_BESIDE_FORCES, _SMALLEST_SHARE_BESIDE_FORCES = 5, 2e-3
 # Their covariance is dense, so each row costs more.
 _LEAST_TOP_CYCLES_BESIDE_FORCES = 33
 # A thinned series keeps one in so many of the blocks that a better series covers. That still determines its noise, and

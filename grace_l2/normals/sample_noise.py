@@ -216,7 +216,7 @@ class SampleArc:
 
 @lru_cache(maxsize=4)
 def _stationary_node_shares(count: int, spacing: float) -> Array:
-    return _node_shares(spacing * np.arange(count))
+    return _node_shares(np.arange(count, dtype=float) * spacing)
 
 
 def _node_shares(frequency: Array) -> Array:

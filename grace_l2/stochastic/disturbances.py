@@ -111,7 +111,7 @@ def _push_partials(arc: CompressedArc, spans: Sequence[Span]) -> tuple[list[Para
     linear = arc.fit.linearisation
     functions = _push_functions(spans, arc.orbit)
     values = np.array(list(functions.values()))
-    names = []
+    names: list[Parameter] = []
     ends = np.cumsum([len(series.time) for series in arc.fit.series])
     parameters = push_parameters(spans)
     by_observation = np.zeros((len(linear.observed) * len(parameters) * len(values), ends[-1]))
