@@ -11,6 +11,8 @@ from orbit.vectors import Array, Vectors
 
 # THR1B lists six attitude thrusters of the first branch, and then the six of the second that fire with them.
 PAIRS = 6
+# A Gaussian filter of this width removes the noise above Level-1B's bandwidth, where firings do not show.
+_BAND_WIDTH_S = 7.5
 # Roughness is averaged with a Gaussian filter of this width. It counts as at least this size, m/s².
 _ROUGHNESS_WIDTH_S = 15.0
 _LEAST_ROUGHNESS = 1e-11
@@ -57,7 +59,8 @@ def without_firings(measured: Vectors, step: float) -> Vectors:
     a smoothing spline (Whittaker 1923) in which rough epochs have little weight.
     """
     fourth_differences = np.pad(np.diff(measured[:, 1:], 4, axis=0), ((2, 2), (0, 0)), mode="edge")
-    power = gaussian_filter1d(fourth_differences**2, _ROUGHNESS_WIDTH_S / step, axis=0) + _LEAST_ROUGHNESS**2
+    fast = gaussian_filter1d(fourth_differences, _BAND_WIDTH_S / step, axis=0)
+    power = gaussian_filter1d(fast**2, _ROUGHNESS_WIDTH_S / step, axis=0) + _LEAST_ROUGHNESS**2
     roughness = (power / np.quantile(power, _QUIET_SHARE, axis=0)).max(axis=1)
     weights = np.clip(roughness, 1.0, _MOST_ROUGHNESS) ** -2
 
