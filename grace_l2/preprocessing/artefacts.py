@@ -1,4 +1,7 @@
-"""The parameters for an accelerometer's artefacts. Their functions of time come from the satellite's own data."""
+"""The parameters for an accelerometer's artefacts. Their functions of time come from the satellite's own data.
+
+An arc gets no parameters for an artefact that its data do not show. Free parameters would only weaken the field.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -12,8 +15,8 @@ from grace_l2.parameters.arc import ForceParameter
 from grace_l2.parameters.bases import Functions, clock_time
 from grace_l2.preprocessing.bias_jumps import Jump, find_jumps
 from grace_l2.preprocessing.day import Day
-from grace_l2.preprocessing.thermometers import wander
-from grace_l2.preprocessing.thrusters import on_times, spike_series, without_firings
+from grace_l2.preprocessing.thermometers import is_thermal, wander
+from grace_l2.preprocessing.thrusters import on_times, shows_firings, spike_series, without_firings
 from orbit.track import Track
 from orbit.vectors import Vectors
 
@@ -37,7 +40,7 @@ class Artefacts:
         if not (self._asks_for("bias_jump") or self._asks_for("thermal_bias")):
             return Accelerometer(self.measured)
         biases = self._steps.copy()
-        if self._asks_for("thermal_bias"):
+        if self._follows_temperature:
             slow, _ = self._wander
             biases[:, 1:] += slow[:, 1:]  # along x, the slow part is also drag
         return Accelerometer(self.measured, biases)
@@ -68,6 +71,8 @@ class Artefacts:
             return self._jump_functions()
         if quantity == "thruster_response":
             return self._thruster_functions()
+        if not self._follows_temperature:
+            return {}
         slow, fast = self._wander
         thermometers = {"slow_y": slow[:, 1], "slow_z": slow[:, 2], "fast_y": fast[:, 1]}
         return {self._source + name: values for name, values in thermometers.items()}
@@ -93,12 +98,18 @@ class Artefacts:
             return {f"{self._source}pair_{number}": column for number, column in enumerate(firing.T, start=1)}
         if self._source:
             return {}  # a transplant shows nothing of this satellite's thrusters
+        if not shows_firings(self.measured, self._step_s):
+            return {}
         series = spike_series(self.measured - self._steps - self._calm, self._step_s)
         return {f"spikes_{name}": values / _NOMINAL_PUSH for name, values in series.items()}
 
     @property
     def _step_s(self) -> float:
         return float(self.track.time[1] - self.track.time[0])
+
+    @cached_property
+    def _follows_temperature(self) -> bool:
+        return self._asks_for("thermal_bias") and is_thermal(self._wander[0])
 
     @cached_property
     def _jumps(self) -> list[Jump]:

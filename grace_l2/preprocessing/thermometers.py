@@ -17,6 +17,8 @@ _HARMONICS = 6
 _SLOW_KNOTS = 0.7
 # Knots per revolution of the spline through what that fit leaves.
 _FAST_KNOTS = 5.0
+# The RMS, m/s², from which a wander counts as thermal. The specified noise of y gives a tenth of it.
+_LEAST_THERMAL_WANDER = 3e-9
 # In fewer revolutions than this, the amplitudes of the harmonics are constant. Otherwise they may change linearly.
 _FEWEST_REVOLUTIONS_FOR_TREND = 6
 
@@ -44,6 +46,14 @@ def wander(time: Array, measured: Vectors, period: float) -> tuple[Vectors, Vect
 
     fast_knots = np.linalg.lstsq(_spline(places, length, _FAST_KNOTS), values - design @ coefficients)[0]
     return slow - slow.mean(axis=0), _spline(revolutions, length, _FAST_KNOTS) @ fast_knots
+
+
+def is_thermal(slow: Vectors) -> bool:
+    """Whether the slow wander of y or z departs further from a cubic than noise and surface forces make it."""
+    places = np.linspace(-1, 1, len(slow))
+    cubics = np.polynomial.legendre.legvander(places, 3)
+    departures = slow[:, 1:] - cubics @ np.linalg.lstsq(cubics, slow[:, 1:])[0]
+    return bool(departures.std(axis=0).max() > _LEAST_THERMAL_WANDER)
 
 
 def _binned(values: Array, count: int) -> Array:

@@ -18,6 +18,9 @@ _ROUGHNESS_WIDTH_S = 15.0
 _LEAST_ROUGHNESS = 1e-11
 # No epoch counts as rougher than this many times the quiet ones, or the curve would overshoot in long bursts.
 _MOST_ROUGHNESS = 1000.0
+# Above this roughness there is a firing or an edge of the Earth's shadow. Those edges take at most this share of time.
+_ROUGH = 20.0
+_MOST_SHARE_OF_SHADOW_EDGES = 0.08
 # At least this share of the time is taken to be free of firings.
 _QUIET_SHARE = 0.3
 # The curve through quiet epochs is smooth over this time.
@@ -52,17 +55,26 @@ def _days_of(time: Array) -> Array:
     return np.unique((time + DAY / 2) // DAY)  # GPS seconds count from noon
 
 
+def shows_firings(measured: Vectors, step: float) -> bool:
+    """Whether accelerations that are `step` seconds apart are rough more often than the edges of the shadow explain."""
+    return bool(np.mean(_roughness(measured, step) > _ROUGH) > _MOST_SHARE_OF_SHADOW_EDGES)
+
+
+def _roughness(measured: Vectors, step: float) -> Array:
+    """At each epoch, the power of the fast changes of y or z over that of the quiet epochs."""
+    fourth_differences = np.pad(np.diff(measured[:, 1:], 4, axis=0), ((2, 2), (0, 0)), mode="edge")
+    fast = gaussian_filter1d(fourth_differences, _BAND_WIDTH_S / step, axis=0)
+    power = gaussian_filter1d(fast**2, _ROUGHNESS_WIDTH_S / step, axis=0) + _LEAST_ROUGHNESS**2
+    return (power / np.quantile(power, _QUIET_SHARE, axis=0)).max(axis=1)
+
+
 def without_firings(measured: Vectors, step: float) -> Vectors:
     """A smooth curve through the quiet epochs of accelerations that are `step` seconds apart.
 
     Firings come in bursts of minutes, which a running median would follow. But they make y and z rough. So the curve is
     a smoothing spline (Whittaker 1923) in which rough epochs have little weight.
     """
-    fourth_differences = np.pad(np.diff(measured[:, 1:], 4, axis=0), ((2, 2), (0, 0)), mode="edge")
-    fast = gaussian_filter1d(fourth_differences, _BAND_WIDTH_S / step, axis=0)
-    power = gaussian_filter1d(fast**2, _ROUGHNESS_WIDTH_S / step, axis=0) + _LEAST_ROUGHNESS**2
-    roughness = (power / np.quantile(power, _QUIET_SHARE, axis=0)).max(axis=1)
-    weights = np.clip(roughness, 1.0, _MOST_ROUGHNESS) ** -2
+    weights = np.clip(_roughness(measured, step), 1.0, _MOST_ROUGHNESS) ** -2
 
     count = len(measured)
     curvature = sparse.diags_array([1.0, -2.0, 1.0], offsets=[0, 1, 2], shape=(count - 2, count))

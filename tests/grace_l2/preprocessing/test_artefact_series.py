@@ -12,8 +12,8 @@ from grace_l2.missions.mission import GRACE
 from grace_l2.preprocessing.accelerations import crn_filtered, low_pass
 from grace_l2.preprocessing.bias_jumps import find_jumps
 from grace_l2.preprocessing.day import Day
-from grace_l2.preprocessing.thermometers import wander
-from grace_l2.preprocessing.thrusters import on_times, without_firings
+from grace_l2.preprocessing.thermometers import is_thermal, wander
+from grace_l2.preprocessing.thrusters import on_times, shows_firings, without_firings
 from orbit.time import gps_seconds
 
 DATE = datetime.date(2016, 2, 14)
@@ -97,3 +97,13 @@ def test_the_wander_is_the_bias_without_the_surface_forces(measured):
     error = detrend(error, axis=0)
     measured("error", error.std(axis=0))
     assert error.std(axis=0).max() < 5e-10
+
+
+def test_data_show_an_artefact_only_if_they_have_it(thrust):
+    """Without these tests, the parameters raise the formal errors of a clean world by a quarter."""
+    clean = surface_forces(TIME)
+    assert not shows_firings(clean, 5.0)
+    assert shows_firings(clean + thrust, 5.0)
+    days = (TIME - TIME[0])[:, None] / 86400
+    assert not is_thermal(wander(TIME, clean + 1e-6 * days**2, PERIOD)[0])
+    assert is_thermal(wander(TIME, clean + 1e-8 * np.sin(15 * days), PERIOD)[0])
