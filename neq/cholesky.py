@@ -39,12 +39,16 @@ class InverseFactor:
 
     def propagate(self, functionals: Array) -> Array:
         """The variance of each row of `functionals` times the solution."""
+        whitened = self.whitened(functionals)
+        return np.einsum("ij,ij->j", whitened, whitened)
+
+    def whitened(self, functionals: Array) -> Array:
+        """W F' for the rows F of `functionals`. Its product with itself is the covariance of F times the solution."""
         columns, whitened = np.zeros((2, self._storage.order, len(functionals)))
         columns[self._places] = functionals.T
         for down, across, tile in self._storage.blocks():
             add_product(whitened[down], tile, columns[across])
-        whitened = whitened[: len(self._places)]
-        return np.einsum("ij,ij->j", whitened, whitened)
+        return whitened[: len(self._places)]
 
     def covariance(self, count: int | None = None) -> TiledMatrix:
         """The covariance matrix of the first `count` parameters, or of all."""

@@ -11,6 +11,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from grace_l2.estimation.arcs import Arcs, days_between
+from grace_l2.estimation.halves import Halves, signs_of
 from grace_l2.estimation.rounds import Round
 from grace_l2.estimation.store import Checkpoint, PartialSum, Store
 from grace_l2.formats.normals.stored import Groups
@@ -57,7 +58,7 @@ class Pass:
         if done and team.rank == 0:
             days_done = sum(len(stretches[stretch]) for stretch in done)
             self.progress.say(f"Resuming: {days_done} of {sum(map(len, stretches.values()))} days are done.")
-        of_rank = PartialSum()
+        of_rank = PartialSum(halves=Halves() if self.is_pilot else Halves.of(self.setup))
 
         def work() -> list[str]:
             for checkpoint in checkpoints[team.rank :: team.size]:
@@ -67,13 +68,17 @@ class Pass:
 
         with stage("arcs"):
             names = sorted({name for share in team.on_all(work) for name in share}, reverse=True)
-        team.on_all(lambda: len([_group(of_rank.groups, name, self.setup) for name in names]))  # may run out of memory
+        team.on_all(lambda: _begin_groups(of_rank, names, self.setup))  # may run out of memory
         arcs = sorted((arc for share in team.on_all(lambda: of_rank.arcs) for arc in share), key=lambda arc: arc.label)
         with stage("reduction"):
             for name in names:
                 sum_over_ranks(of_rank.groups[name], team)
-        groups = {name: of_rank.groups[name] for name in names} if team.rank == 0 else {}
-        return PartialSum(groups, set(stretches), arcs)
+                team.sum(of_rank.halves.groups[name].arrays.values())
+        for signs in team.on_all(lambda: dict(of_rank.halves.signs)):
+            of_rank.halves.signs |= signs
+        if team.rank:
+            return PartialSum({}, set(stretches), arcs)
+        return PartialSum({name: of_rank.groups[name] for name in names}, set(stretches), arcs, of_rank.halves)
 
     def _checkpoints(self) -> list[Checkpoint]:
         usable = {stretch for stretch in self.arcs.stretches if self.is_pilot or self.arcs.is_recorded(stretch)}
@@ -93,7 +98,8 @@ class Pass:
                 self.progress.step(line)
 
     def _add(self, of_rank: PartialSum, stretch: Day, formed: Sequence[ArcRows]) -> None:
-        with threadpool_limits(self.team.threads):
+        sign = signs_of(self.arcs.stretches)[stretch]
+        with threadpool_limits(self.team.threads), of_rank.halves.adding(stretch, sign, of_rank.groups):
             _add_stretch(of_rank.groups, stretch, formed, self.setup, self.store)
         of_rank.stretches.add(stretch)
         of_rank.arcs += [rows.noise for rows in formed]
@@ -132,6 +138,13 @@ def _group(groups: Groups, name: str, setup: EstimationSetup) -> NormalEquations
     return groups[name]
 
 
+def _begin_groups(of_rank: PartialSum, names: Sequence[str], setup: EstimationSetup) -> None:
+    """Give a rank's sum the groups that only other ranks have met."""
+    for name in names:
+        _group(of_rank.groups, name, setup)
+        of_rank.halves.group(name, len(setup.unknowns.names))
+
+
 def _adopt(of_rank: PartialSum, stored: PartialSum) -> None:
     """Take over a partial sum, whichever rank of whichever earlier run wrote it."""
     for name, normals in stored.groups.items():
@@ -139,6 +152,7 @@ def _adopt(of_rank: PartialSum, stored: PartialSum) -> None:
             of_rank.groups[name].add(normals)
     of_rank.stretches |= stored.stretches
     of_rank.arcs += stored.arcs
+    of_rank.halves.add(stored.halves)
 
 
 def _add_stretch(groups: Groups, stretch: Day, formed: Sequence[ArcRows], setup: EstimationSetup, store: Store) -> None:

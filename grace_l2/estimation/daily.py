@@ -4,6 +4,7 @@ import datetime
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
+from grace_l2.estimation.halves import Halves, signs_of
 from grace_l2.estimation.knots import StoredKnots
 from grace_l2.estimation.store import Store
 from grace_l2.formats.normals.stored import ALL_GROUPS, Groups
@@ -30,6 +31,13 @@ class DailyNormals:
             for name, normals in self.store.read_daily(stretch).items():
                 groups[name].add(normals)
         return groups
+
+    def halves(self, stretches: Sequence[Day]) -> Halves:
+        """The halves that go with the `sum` of these stretches."""
+        halves = Halves.of(self.setup)
+        for stretch, sign in signs_of(stretches).items():
+            halves.add_stretch(stretch, sign, self.store.read_daily(stretch))
+        return halves
 
     def of(self, stretches: Sequence[Day], parameters: tuple[Parameter, ...]) -> NormalEquations:
         """The weighted normal equations of these stretches. Unknowns that are not among the `parameters` stay zero."""

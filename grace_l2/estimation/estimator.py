@@ -67,7 +67,7 @@ class Estimator:
     def normal_equations(self) -> tuple[Groups, NoiseEstimates]:
         """The final normal equations, with any knots eliminated, and the noise that they were formed under.
 
-        Only rank 0 gets the normal equations. There are none if no arc can be used.
+        Only rank 0 gets the normal equations. There are none if no arc can be used. Their halves are in the store.
         """
         current = self.team.on_root(self.store.read_round)
         while True:
@@ -81,8 +81,10 @@ class Estimator:
                 continue
             estimates = outcome.estimates
             if outcome.solution is None or estimates.settled or current.number >= setup.variance_components.rounds:
+                self.team.on_root(lambda: self.store.write_halves(total.halves))  # noqa: B023
                 return total.groups, estimates
             total.groups.clear()
+            total.halves.groups.clear()
             with stage("noise"), stopwatch():  # what is inside counts as this stage alone
                 noise = MonthNoise(
                     self.setup, outcome.solution, estimates, self.arcs, self.store, self.team, self.progress
@@ -118,7 +120,9 @@ class Estimator:
                 estimates = self._with_lasting_errors(estimates, total, setup, current)
                 knots = StoredKnots(setup.under(estimates), self.store)
                 if setup.knot_fields:
-                    factors = knots.eliminate_with_estimated_weights(total.groups, stretches, estimates.knot_factors)
+                    factors = knots.eliminate_with_estimated_weights(
+                        total.groups, stretches, estimates.knot_factors, total.halves
+                    )
                     estimates = replace(estimates, knot_factors=factors)
                 if not setup.noise.is_estimated:
                     return _Outcome(estimates)

@@ -9,9 +9,10 @@ from functools import partial
 from pathlib import Path
 
 from force_models.stokes import Stokes
+from grace_l2.estimation.halves import Halves
 from grace_l2.estimation.rounds import Round
 from grace_l2.estimation.store import Checkpoint, PartialSum, Store
-from grace_l2.formats.normals import banded
+from grace_l2.formats.normals import banded, stored
 from grace_l2.formats.normals.stored import Groups, NormalsHeader, read_groups, read_normals_header, write_normals
 from grace_l2.io import hdf5
 from grace_l2.io.receipts import WorkingFiles
@@ -24,6 +25,8 @@ from orbit.vectors import Array
 
 Day = datetime.date
 
+HALVES = "normals_halves.h5"
+_HALVES_KIND, _HALVES_VERSION = "halves of normal equations", 1
 _ROUND = "normals_solution.h5"
 _COVARIANCES_KIND, _COVARIANCES_VERSION = "covariances of an arc", 1
 # A sum of more bytes than this waits for its checkpoint until the work since the last is so many times the writing.
@@ -79,11 +82,21 @@ class FolderStore(Store):
         first, *later = sorted(partial_sum.stretches)
         record = {"round": current.key, "noise": list(map(asdict, partial_sum.arcs))}
         header = NormalsHeader(self._reference, (first, *later), record)
-        write_normals(self._work.file(f"sum_{first}.h5"), partial_sum.groups, header)
+        with stored.writing_normals(self._work.file(f"sum_{first}.h5"), partial_sum.groups, header) as file:
+            partial_sum.halves.write(file.create_group("halves"))
         for stretch in later:  # a sum is named for its first stretch, so these are contained in the new one
             self._work.remove(f"sum_{stretch}.h5")
         self._last_checkpoint = time.monotonic()
         self._writing_seconds = self._last_checkpoint - start
+
+    @stage("checkpoints")
+    def write_halves(self, halves: Halves) -> None:
+        with hdf5.create(self._work.file(HALVES), _HALVES_KIND, _HALVES_VERSION) as file:
+            halves.write(file)
+
+    def read_halves(self) -> Halves:
+        with hdf5.opened(self._work.file(HALVES), _HALVES_KIND, _HALVES_VERSION) as file:
+            return Halves.read(file)
 
     @stage("checkpoints")
     def write_daily(self, stretch: Day, groups: Groups) -> None:
@@ -149,4 +162,7 @@ class FolderStore(Store):
 @stage("checkpoints")
 def _read_sum(path: Path) -> PartialSum:
     header = read_normals_header(path)
-    return PartialSum(read_groups(path), set(header.days), [ArcNoise(**arc) for arc in header.provenance["noise"]])
+    with hdf5.opened(path, stored.KIND, stored.VERSION) as file:
+        halves = Halves.read(file["halves"])
+    arcs = [ArcNoise(**arc) for arc in header.provenance["noise"]]
+    return PartialSum(read_groups(path), set(header.days), arcs, halves)

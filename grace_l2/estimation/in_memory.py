@@ -12,6 +12,7 @@ from grace_l2.errors import InputError
 from grace_l2.estimation.arcs import ArcsInMemory, UsedArc, days_between, into_stretches
 from grace_l2.estimation.estimator import Estimator
 from grace_l2.estimation.from_config import model_errors_of, setup_of, unknowns_of
+from grace_l2.estimation.halves import Halves
 from grace_l2.estimation.knots import StoredKnots
 from grace_l2.estimation.solving import Estimate, Solver, period_around
 from grace_l2.estimation.store import Store
@@ -52,6 +53,8 @@ def estimate_arcs(items: Sequence[Arc | OrbitFit], team: Communicator) -> Estima
         estimate = _solved(solver, groups)
         warnings += noise.warnings(estimator.setup.noise.model_errors)
         notes = [*estimator.setup.notes, *noise.notes(), *estimate.notes]
+        if check := estimate.error_check:
+            warnings += check.doubts()
         return replace(estimate, warnings=warnings + estimate.warnings, notes=notes)
 
     try:
@@ -142,7 +145,7 @@ def solve_normals(total: FieldNormals, config: Config, extra: Sequence[Constrain
     noise = NoiseEstimates()
     if has_knots:
         with enough_precision():
-            factors = StoredKnots(setup, store).eliminate_with_estimated_weights(groups, list(used), {})
+            factors = StoredKnots(setup, store).eliminate_with_estimated_weights(groups, list(used), {}, Halves())
         noise = NoiseEstimates(knot_factors=factors)
     else:
         config = config.model_copy(update={"products": config.products.model_copy(update={"submonthly": False})})

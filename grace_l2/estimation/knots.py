@@ -8,6 +8,7 @@ from functools import partial
 
 import numpy as np
 
+from grace_l2.estimation.halves import Halves
 from grace_l2.estimation.store import Store
 from grace_l2.formats.normals.stored import Groups
 from grace_l2.normals.setup import EstimationSetup
@@ -16,6 +17,7 @@ from grace_l2.solution.submonthly import Knots, ListedPiece, WantedRecovery
 from grace_l2.solution.weighting import weigh
 from neq import Parameter, Solution
 from neq.band import Piece, Step
+from neq.contrast import with_contrast
 from neq.parameters import Block
 from neq.solution import estimate_with_errors
 from orbit.time import gps_seconds
@@ -39,26 +41,33 @@ class StoredKnots:
 
     @stage("submonthly")
     def eliminate(
-        self, groups: Groups, stretches: Iterable[Day], weights: Mapping[str, float], factors: Mapping[str, float]
+        self,
+        groups: Groups,
+        stretches: Iterable[Day],
+        weights: Mapping[str, float],
+        factors: Mapping[str, float],
+        halves: Halves,
     ) -> None:
         """Eliminate the knots from the `groups`, which are the sums of these stretches and may lack some unknowns.
 
         The groups get these `weights` later, and `factors` scale the covariances of the knots. Each group is left with
         what it adds to the groups before it. So the groups stay independent, and their weighted sum is exact.
+        The same is done to their `halves`.
         """
         names = list(groups)
-        pieces, days = self.pieces(stretches, groups[names[0]].parameters, weights)
+        pieces, days = self.pieces(stretches, groups[names[0]].parameters, weights, halves)
         knots = Knots(self.setup.knot_fields, days)
         groups[names[0]].observations += knots.constraint_rows
         for number, name in enumerate(names):
             so_far = [piece for earlier in names[: number + 1] for piece in pieces.get(earlier, ())]
-            steps = knots.steps(so_far, len(groups[name].parameters), factors)
-            steps = _reducing(steps, groups, name, 1 / weights.get(name, 1.0))
+            count = len(groups[name].parameters)
+            steps = knots.steps(so_far, count + halves.size, factors)
+            steps = _reducing(steps, groups, halves, name, 1 / weights.get(name, 1.0))
             if name == names[-1]:
-                self.store.write_steps(self.name, steps, days)
+                self.store.write_steps(self.name, (_of_unknowns(step, count) for step in steps), days)
             else:
                 following = names[number + 1]
-                deque(_reducing(steps, groups, following, -1 / weights.get(following, 1.0)), maxlen=0)
+                deque(_reducing(steps, groups, halves, following, -1 / weights.get(following, 1.0)), maxlen=0)
 
     def eliminate_from_sum(
         self, groups: Groups, stretches: Iterable[Day], weights: Mapping[str, float], factors: Mapping[str, float]
@@ -71,19 +80,27 @@ class StoredKnots:
         steps = knots.steps(
             [piece for of_group in pieces.values() for piece in of_group], len(normals.parameters), factors
         )
-        deque(_reducing(steps, groups, name, 1.0), maxlen=0)
+        deque(_reducing(steps, groups, Halves(), name, 1.0), maxlen=0)
 
     def pieces(
-        self, stretches: Iterable[Day], parameters: Sequence[Parameter], weights: Mapping[str, float]
+        self,
+        stretches: Iterable[Day],
+        parameters: Sequence[Parameter],
+        weights: Mapping[str, float],
+        halves: Halves | None = None,
     ) -> tuple[dict[str, list[ListedPiece]], list[Day]]:
-        """The weighted pieces of each group with the columns of these unknowns, and the days of their arcs."""
+        """The weighted pieces of each group with the columns of these unknowns, and the days of their arcs.
+
+        The columns of the contrast of any `halves` follow those of the unknowns.
+        """
         place = {name: column for column, name in enumerate(self.setup.unknowns.names)}
         columns = slice(None) if len(parameters) == len(place) else [place[name] for name in parameters]
 
         def read(stretch: Day, group: str) -> Piece:
             piece = self.store.read_piece(stretch, group)
             assert piece.border is not None
-            return replace(piece, border=piece.border[:, columns]).times(weights.get(group, 1.0))
+            piece = replace(piece, border=piece.border[:, columns]).times(weights.get(group, 1.0))
+            return with_contrast(piece, halves.places, halves.signs[stretch]) if halves and halves.size else piece
 
         pieces: dict[str, list[ListedPiece]] = {}
         days = set()
@@ -97,7 +114,7 @@ class StoredKnots:
         return pieces, sorted(days)
 
     def eliminate_with_estimated_weights(
-        self, groups: Groups, stretches: Sequence[Day], factors: Mapping[str, float]
+        self, groups: Groups, stretches: Sequence[Day], factors: Mapping[str, float], halves: Halves
     ) -> dict[str, float]:
         """Eliminate the knots under the weights that the setup gives or estimates. Returns the final `factors`.
 
@@ -108,12 +125,13 @@ class StoredKnots:
         weights = dict(setup.weights)
         factors = dict(factors)
         if not (settings.groups or settings.constraints):
-            self.eliminate(groups, stretches, weights, factors)
+            self.eliminate(groups, stretches, weights, factors, halves)
             return factors
         constraints = setup.unknowns.constraints()
         for iteration in range(_MOST_ITERATIONS):
             reduced = {name: normals.copy() for name, normals in groups.items()}
-            self.eliminate(reduced, stretches, weights, factors)
+            reduced_halves = halves.copy()
+            self.eliminate(reduced, stretches, weights, factors, reduced_halves)
             weighted = weigh(reduced, weights, constraints, settings, ())
             constraints = weighted.constraints
             of_groups = [weight for weight in weighted.weights if weight.kind == "group" and weight.redundancy]
@@ -136,6 +154,7 @@ class StoredKnots:
             weights |= {weight.name: weight.weight for weight in of_groups}
             factors |= {name: factors.get(name, 1.0) * change for name, (change, _) in of_knots.items()}
         groups.update(reduced)
+        halves.groups = reduced_halves.groups
         return factors
 
     def _kept(self) -> tuple[Knots, Iterator[Step]]:
@@ -173,11 +192,19 @@ class StoredKnots:
         return total
 
 
-def _reducing(steps: Iterable[Step], groups: Groups, name: str, factor: float) -> Iterator[Step]:
-    """The same steps, each after it has reduced a group."""
+def _reducing(steps: Iterable[Step], groups: Groups, halves: Halves, name: str, factor: float) -> Iterator[Step]:
+    """The same steps, each after it has reduced a group and its halves."""
+    count = len(groups[name].parameters)
     for step in steps:
-        step.reduce(groups[name], factor)
+        _of_unknowns(step, count).reduce(groups[name], factor)
+        if halves.size:
+            halves.group(name, count).reduce(step, factor)
         yield step
+
+
+def _of_unknowns(step: Step, count: int) -> Step:
+    """The step with the columns of the `count` unknowns, and without those of the halves."""
+    return replace(step, border=step.border[:, :count])
 
 
 def _is_small(change: float, redundancy: float) -> bool:

@@ -11,6 +11,7 @@ from force_models.stokes import Stokes
 from grace_l2.config.schema import Config
 from grace_l2.estimation.arcs import UsedArc, days_of
 from grace_l2.estimation.daily import DailyNormals
+from grace_l2.estimation.halves import Halves
 from grace_l2.estimation.knots import StoredKnots
 from grace_l2.estimation.parts import interval_means, solve_spans
 from grace_l2.estimation.store import Store
@@ -18,6 +19,7 @@ from grace_l2.evaluation.leave_one_out import Round, find_bad_days
 from grace_l2.formats.normals.stored import Groups
 from grace_l2.normals.post_fit import Corrections
 from grace_l2.normals.setup import EstimationSetup
+from grace_l2.solution.error_check import NOT_CHECKED, ErrorCheck
 from grace_l2.solution.solver import GravitySolution, Part
 from grace_l2.solution.submonthly import WantedRecovery
 from grace_l2.solution.system import NormalSystem
@@ -39,6 +41,8 @@ class Estimate(GravitySolution):
     corrections: Corrections
     calibration: dict[str, Calibration]
     """The reported parameters of each arc, by its label."""
+    error_check: ErrorCheck | None
+    """The check of the formal errors against two halves of the days. It is None if it could not be made."""
     submonthly: list[Part]
     spans: dict[str, list[Part]]
     warnings: list[str]
@@ -60,6 +64,7 @@ class Solver:
     reference_of: Callable[[Sequence[Day], int], Stokes]
     extra: Sequence[Constraint] = ()
     _elimination: str = field(default="normals", init=False)
+    _halves_without_bad_days: Halves | None = field(default=None, init=False)
 
     def __post_init__(self) -> None:
         self.setup = self.setup.under(self.noise)
@@ -106,10 +111,13 @@ class Solver:
             del self.used[stretch]
             for name, normals in self.store.read_daily(stretch).items():
                 whole[name].add(normals, -1)
-        if bad_stretches and self.setup.knot_fields:
+        if not bad_stretches:
+            return rounds
+        halves = self._halves_without_bad_days = daily.halves(list(self.used))
+        if self.setup.knot_fields:
             self._elimination = "solution"
             knots = StoredKnots(self.setup, self.store, self._elimination)
-            factors = knots.eliminate_with_estimated_weights(whole, list(self.used), self.noise.knot_factors)
+            factors = knots.eliminate_with_estimated_weights(whole, list(self.used), self.noise.knot_factors, halves)
             self.noise = replace(self.noise, knot_factors=factors)
             groups.update(whole)
         return rounds
@@ -134,15 +142,18 @@ class Solver:
         wants_submonthly = config.submonthly.enabled and config.products.submonthly
         daily = DailyNormals(self.setup, self.store, weights, self.noise.knot_factors)
         spans = solve_spans(config.spans, self.used, daily, solution, self.reference_of, self._first_and_last_day(days))
+        halves = self._halves_without_bad_days or self.store.read_halves()
+        error_check = halves.check(solution.solution, self.used, weights)
         return Estimate(
             **vars(solution),
             noise=self.noise,
             corrections=Corrections(values, of_knots),
             calibration=self._calibration(solution, knots, weights),
+            error_check=error_check,
             submonthly=interval_means(self.arcs, knots, solution, self.reference_of) if wants_submonthly else [],
             spans=spans.parts,
             warnings=warnings + spans.warnings,
-            notes=spans.notes,
+            notes=spans.notes if error_check else [*spans.notes, NOT_CHECKED],
         )
 
     def _first_and_last_day(self, days: Sequence[Day]) -> tuple[Day, Day]:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from grace_l2.design.compressed_arc import CompressedArc
+from grace_l2.estimation.halves import Halves
 from grace_l2.estimation.rounds import Round
 from grace_l2.formats.normals.stored import Groups
 from grace_l2.normals.arc_equations import ModelCovariances
@@ -19,11 +20,12 @@ Day = datetime.date
 
 @dataclass
 class PartialSum:
-    """The normal equations of some `stretches`, and the noise of their `arcs`."""
+    """The normal equations of some `stretches`, the noise of their `arcs`, and their two `halves`."""
 
     groups: Groups = field(default_factory=dict)
     stretches: set[Day] = field(default_factory=set)
     arcs: list[ArcNoise] = field(default_factory=list)
+    halves: Halves = field(default_factory=Halves)
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,7 @@ class Store:
 
     def __init__(self) -> None:
         self._round = Round()
+        self._halves = Halves()
         self._daily: dict[Day, Groups] = {}
         self._pieces: dict[Day, tuple[Mapping[str, Piece], list[Day]]] = {}
         self._steps: dict[str, tuple[list[Step], list[Day]]] = {}
@@ -57,6 +60,13 @@ class Store:
 
     def write_checkpoint(self, current: Round, partial_sum: PartialSum) -> None:
         """Keep a rank's sum, in place of the checkpoints that it contains."""
+
+    def write_halves(self, halves: Halves) -> None:
+        """Keep the halves of the final normal equations."""
+        self._halves = halves
+
+    def read_halves(self) -> Halves:
+        return self._halves
 
     def write_daily(self, stretch: Day, groups: Groups) -> None:
         """Keep the normal equations of one stretch."""

@@ -83,6 +83,8 @@ class Result:
             summary["variance_components"] = [weight.as_dict() for weight in self.weights]
         if self.solution and self.solution.parameters:
             summary["parameters"] = self.solution.parameters
+        if self.solution and self.origin.error_check:
+            summary["error_check"] = asdict(self.origin.error_check)
         if self.correlation_times:
             summary["correlation_s"] = self.correlation_times
         if self.slr is not None:

@@ -10,6 +10,7 @@ from grace_l2.config.studies import EvaluationSettings, FilterSettings
 from grace_l2.evaluation.filters import describe_smoothing
 from grace_l2.preprocessing.arc import arc_label
 from grace_l2.report.page import Fact, counted, digits
+from grace_l2.solution.error_check import ErrorCheck
 from orbit.time import DAY, gps_seconds
 
 Summary = Mapping[str, Any]
@@ -100,9 +101,19 @@ def facts(summary: Summary, asked: Sequence[datetime.date], settings: Evaluation
     note = f"RMS of water against {against} without C20 and C30, {describe_smoothing(judging_filter(settings))}"
     yield Fact("Ocean noise", f"{digits(100 * ocean_noise(summary))} cm", note)
     yield Fact("σ₀", digits(summary["sigma0"]), "1 if the noise is as the weights assume")
+    yield _error_check_fact(summary)
     if loop:
         note = f"RMS of water, unfiltered; {loop['error_over_sigma_rms']:.2f} times the formal errors"
         yield Fact("Error against the truth", f"{digits(100 * loop['error_rms_m'])} cm", note)
+
+
+def _error_check_fact(summary: Summary) -> Fact:
+    title = "Real / formal errors"
+    if "error_check" not in summary:
+        return Fact(title, "not checked", "the check needs the days of one run, in two halves")
+    check = ErrorCheck(**summary["error_check"])
+    degrees = f"degrees {check.min_degree} to {check.max_degree}"
+    return Fact(title, f"{check.ratio:.2f}", f"from two halves of the days, {degrees}; the limit is {check.limit:.2f}")
 
 
 def judge(summary: Summary, settings: EvaluationSettings) -> dict[str, Any]:
@@ -160,6 +171,8 @@ def data_doubts(summary: Summary) -> Iterator[str]:
     """The doubts about the arcs, which hold for every solution of their normal equations."""
     if summary["arcs"] and (share := cover(summary)) < _LEAST_COVER:
         yield f"Data with weight cover only {share:.0%} of the days used. See what was left out."
+    if summary["arcs"] and "error_check" in summary:  # without arcs, the doubt has come as a warning of the run
+        yield from ErrorCheck(**summary["error_check"]).doubts()
     for formation, arcs in by_formation(summary).items():
         for key, (name, _, _) in ARC_RMS.items():
             for link, rms_by_start in _rms_by_link(arcs, key).items():

@@ -6,6 +6,7 @@ from typing import Any, Self
 
 from grace_l2.missions.overlap import may_share_satellites
 from grace_l2.solution.background_record import BackgroundRecord
+from grace_l2.solution.error_check import ErrorCheck
 
 _VERSION = 1
 
@@ -18,6 +19,7 @@ class Origin:
     geodetic spheres, and `has_others` for any other data. `warnings` are about the data and models, and so hold for
     every solution of the equations. `field_doubts` and `is_bad` are the verdict on the run's own solution.
     `dropped_days` are in the equations although leave-one-out found them bad. It is None while that is not known.
+    `error_check` is that of the run's solution. A sum has none.
     """
 
     background: BackgroundRecord | None = None
@@ -30,6 +32,7 @@ class Origin:
     field_doubts: list[str] = field(default_factory=list)
     is_bad: bool = False
     dropped_days: list[str] | None = field(default_factory=list)
+    error_check: ErrorCheck | None = None
 
     @classmethod
     def of_sum(cls, parts: Sequence[Self]) -> Self:
@@ -47,12 +50,16 @@ class Origin:
             is_simulated=all(part.is_simulated for part in parts),
             has_spheres=any(part.has_spheres for part in parts),
             has_others=bool(others),
+            error_check=parts[0].error_check if len(parts) == 1 else None,
         )
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> Self:
         """The reverse of `as_dict`."""
-        return cls(**{key.name: stored[key.name] for key in fields(cls) if key.name in stored})
+        values = {key.name: stored[key.name] for key in fields(cls) if key.name in stored}
+        if values.get("error_check"):
+            values["error_check"] = ErrorCheck(**values["error_check"])
+        return cls(**values)
 
     def as_dict(self) -> dict[str, Any]:
         """The form that is stored as JSON."""

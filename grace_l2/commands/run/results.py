@@ -167,6 +167,7 @@ class MonthResult:
         result.arcs = [replace(arc, calibration=estimate.calibration[arc.label]) for arc in result.arcs]
         result.submonthly = estimate.submonthly
         result.spans = estimate.spans
+        result.origin = replace(result.origin, error_check=estimate.error_check)
         result.warnings += [*estimate.warnings, *scale_warnings(result.arcs, config.blocks, estimate.parameters)]
         result.notes += estimate.notes
         self._add_noise(estimate.noise)

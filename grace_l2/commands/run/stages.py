@@ -12,7 +12,7 @@ from grace_l2.commands.run.results import MonthResult
 from grace_l2.errors import InputError
 from grace_l2.estimation.accumulation import side_by_side
 from grace_l2.estimation.estimator import Estimator
-from grace_l2.estimation.folder_store import FolderStore, steps_name
+from grace_l2.estimation.folder_store import HALVES, FolderStore, steps_name
 from grace_l2.formats.normals.stored import Groups, read_groups, read_normals_header
 from grace_l2.parameters.shared import SharedParameters
 from grace_l2.products.publishing import publish
@@ -32,7 +32,7 @@ _IN_DOUBLE = "The system is too weak for single precision, so its normal equatio
 
 def normals_work(month: Month) -> list[str]:
     """The names of the working files that a solution needs beside the normal equations."""
-    names = [NOISE, *map(day_record_name, month.stretches)]
+    names = [NOISE, HALVES, *map(day_record_name, month.stretches)]
     return [*names, steps_name("normals")] if month.setup.knot_fields else names
 
 

@@ -4,6 +4,7 @@ import datetime
 import json
 from collections import Counter
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -134,6 +135,13 @@ def _field_models(header: NormalsHeader) -> list[Any]:
 
 def write_normals(path: Path, groups: Mapping[str, NormalEquations], header: NormalsHeader) -> None:
     """Store groups on the same parameters. Their numbers carry checksums, so a damaged file does not solve."""
+    with writing_normals(path, groups, header):
+        pass
+
+
+@contextmanager
+def writing_normals(path: Path, groups: Mapping[str, NormalEquations], header: NormalsHeader) -> Iterator[h5py.File]:
+    """As `write_normals`, with the file still open, so that the caller can add to it."""
     is_rounded = any(normals.rounding for normals in groups.values())
     with hdf5.create(path, KIND, VERSION if is_rounded else 1) as file:
         file.attrs["precision"] = "single" if is_rounded else "double"
@@ -155,6 +163,7 @@ def write_normals(path: Path, groups: Mapping[str, NormalEquations], header: Nor
             _write_field(file, f"means/{component}", mean)
         file["days"] = np.array([day.isoformat() for day in header.days], "S10")
         file["provenance"] = json.dumps(header.provenance)
+        yield file
 
 
 def _write_field(file: h5py.File, name: str, stokes: Stokes) -> None:

@@ -110,6 +110,10 @@ def assert_same_field(one, other, limit=1e-6):
     assert sigmas == pytest.approx(of_expected, rel=limit, abs=0)
 
 
+def assert_same_check(folder, other):
+    assert summary_of(folder)["error_check"] == pytest.approx(summary_of(other)["error_check"], rel=1e-5)
+
+
 def b_splines(time, order, first, last):
     """On daily knots, for days `first` to `last`, as columns among those of all days."""
     knots = START + DAY * np.arange(first - order, last + 2 + order)
@@ -117,9 +121,10 @@ def b_splines(time, order, first, last):
     return np.pad(own, ((0, 0), (first, DAYS - 1 - last)))
 
 
-def dense_solution(config, folder, order, in_time):
+def dense_solution(config, folder, order, in_time, halves=slice(0, 0)):
     """All rows and all parameters in one matrix: the field, the splines, any errors at every knot, and each arc's own.
 
+    The field's columns in `halves` come once more before the arcs' own, with the sign of each day's half.
     Returns the estimates, their covariance, and each arc's parameters by name with their column and fitted value.
     """
     month = Plan(config, folder, ALONE).month("", ALONE)
@@ -138,7 +143,8 @@ def dense_solution(config, folder, order, in_time):
                 )
             else:
                 dropped += np.sum(arc.dropped, axis=0)
-            parts.append(force_partials(arc, forces, month.setup.field))
+            partials = force_partials(arc, forces, month.setup.field)
+            parts.append(np.hstack([partials, (1, -1, -1)[number] * partials[:, halves]]))
             locals_.append(arc.local)
             residuals.append(arc.residual)
             names += [
@@ -201,6 +207,21 @@ def test_a_run_equals_the_dense_solution_with_nothing_eliminated(case, world, so
     assert np.all(worst < 1e-6)
 
 
+def test_the_error_check_equals_a_dense_solution_with_the_difference_of_the_halves(world, solved):
+    settings, order, in_time = CASES["spline"]
+    folder = solved(*settings)
+    check = summary_of(folder)["error_check"]
+    assert check["min_degree"] == 4  # above the sub-monthly field
+    halves = slice(LOW, (check["max_degree"] + 1) ** 2 - 4)
+    values, root, columns = dense_solution(load_config(world, settings), folder, order, in_time, halves)
+    rows = slice(-len(columns) - (halves.stop - halves.start), -len(columns))
+    sigmas = np.linalg.norm(root[rows], axis=1)
+    correlations = root[rows] @ root[rows].T / np.outer(sigmas, sigmas)
+    assert check["independent_coefficients"] == pytest.approx(len(sigmas) ** 2 / np.sum(correlations**2), rel=1e-6)
+    # The dense solution has a slightly different sigma0.
+    assert check["ratio"] == pytest.approx(np.sqrt(np.mean((values[rows] / sigmas) ** 2)), rel=2e-3)
+
+
 @pytest.mark.parametrize(
     ("basis", "limit"), [("piecewise_constant", 3e-3), ("linear_spline", 3e-4), ("cubic_spline", 2e-5)]
 )
@@ -247,6 +268,7 @@ def test_ranks_and_a_restart_give_the_same_fields(world, solved, plain, cli, mon
     assert done.returncode == 0 and "Resuming: 2 of 3 days" in done.stdout + done.stderr, done.stderr
     for name in ("solution.gfc", "submonthly/2008-07-03.gfc"):
         assert_same_field(out / name, whole / name)
+    assert_same_check(out, whole)
 
 
 def test_stored_normals_solve_to_the_same_field_and_keep_their_constraint(solved, tmp_path):
@@ -316,6 +338,7 @@ def test_groups_that_are_kept_apart_add_up_to_the_same_field(solved):
     apart = solved(*CASES["errors"][0], "solution.keep_groups=true")
     for name in ("solution.gfc", "submonthly/2008-07-02.gfc"):
         assert_same_field(apart / name, solved(*CASES["errors"][0]) / name, 1e-5)
+    assert_same_check(apart, solved(*CASES["errors"][0]))
 
 
 def test_the_weights_of_the_groups_and_of_the_knots_are_estimated_together(fits, measured):
@@ -340,13 +363,14 @@ def test_a_bad_day_is_left_out_beside_knots(world, solved, fits):
         return replace(fit.arc, observations={**fit.arc.observations, "range_rate": ranging})
 
     constraint = "constraints.kaula={sigma=1e-10, weight=3}"
-    first, second, third = fits(*SPLINE, *ACROSS, constraint, "leave_one_out={enabled=true, max_days=1}")
+    search = ["leave_one_out={enabled=true, max_days=1}", "arcs.max_position_rms_m=100"]
+    first, second, third = fits(*SPLINE, *ACROSS, constraint, *search)
     with pytest.warns(UserWarning) as warned:
         solution = grace_l2.estimate([first, second, spoilt(third)])
     assert any("2008-07-03 is left out" in str(warning.message) for warning in warned)
-    assert_same_solution(
-        solution, solved(*SPLINE, *ACROSS, constraint, "period.exclude=[2008-07-03]") / "solution.gfc", 1e-4
-    )
+    two_days = solved(*SPLINE, *ACROSS, constraint, "period.exclude=[2008-07-03]")
+    assert_same_solution(solution, two_days / "solution.gfc", 1e-4)
+    assert vars(solution.error_check) == pytest.approx(summary_of(two_days)["error_check"], rel=1e-4)
     assert len(solution.submonthly) == 2
 
 

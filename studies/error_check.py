@@ -1,0 +1,26 @@
+"""The check of the formal errors beside the truth, which the runs are not given. It takes about a minute."""
+
+import tempfile
+from itertools import product
+from pathlib import Path
+
+from tests.cases.hidden_truth import run_without_truth
+
+WORLDS = ("white noise", "accelerometer noise", "de-aliasing errors")
+# The days and the seed of each draw.
+DRAWS = ((3, 11), (3, 12), (6, 14))
+
+
+def main() -> None:
+    print("| World | Days | sigma0 | True / formal | Check | Limit | Independent coefficients | Verdict |")
+    for (days, seed), world in product(DRAWS, WORLDS):
+        with tempfile.TemporaryDirectory() as folder:
+            summary, true_ratio = run_without_truth(world, days, seed, Path(folder))
+        check = summary["error_check"]
+        figures = [summary["sigma0"], true_ratio, check["ratio"], check["limit"], check["independent_coefficients"]]
+        cells = [world, str(days), *(f"{figure:.2f}" for figure in figures), summary["verdict"]["status"]]
+        print(f"| {' | '.join(cells)} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
