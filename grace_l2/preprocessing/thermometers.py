@@ -19,8 +19,6 @@ _SLOW_KNOTS = 0.7
 _FAST_KNOTS = 5.0
 # The RMS, m/s², from which a wander counts as thermal. The specified noise of y gives a tenth of it.
 _LEAST_THERMAL_WANDER = 3e-9
-# In fewer revolutions than this, the amplitudes of the harmonics are constant. Otherwise they may change linearly.
-_FEWEST_REVOLUTIONS_FOR_TREND = 6
 
 
 def wander(time: Array, measured: Vectors, period: float) -> tuple[Vectors, Vectors]:
@@ -37,8 +35,6 @@ def wander(time: Array, measured: Vectors, period: float) -> tuple[Vectors, Vect
 
     phases = 2 * np.pi * np.outer(places, np.arange(1, _HARMONICS + 1))
     harmonics = np.hstack([np.cos(phases), np.sin(phases)])
-    if revolutions[-1] >= _FEWEST_REVOLUTIONS_FOR_TREND:
-        harmonics = np.hstack([harmonics, harmonics * (places / revolutions[-1] - 0.5)[:, None]])
     length = revolutions[-1]
     design = np.hstack([harmonics, _spline(places, length, _SLOW_KNOTS)])
     coefficients = np.linalg.lstsq(design, values)[0]
