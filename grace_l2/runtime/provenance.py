@@ -18,6 +18,8 @@ from grace_l2.runtime.fingerprint import CONTENT, Fingerprint
 VERSION = version("grace-l2")
 # Raise this when a release changes what the same config and inputs give. Until then, stored work stays valid.
 _RESULTS_VERSION = 2
+# The same for the configs that may make a transplant.
+_TRANSPLANT_VERSION = "transplant 2"
 # A run reads these inputs even if the config does not name them.
 _INSTALLED_INPUTS = ("eop", "ephemeris")
 _STORED_STAGES = (Stage.ORBITS, Stage.NORMALS, Stage.SOLUTION)
@@ -112,6 +114,8 @@ class Provenance:
         spans = _spans_outside(config, days)
         idle = [key for key in settings if key.rpartition(".")[0] in spans]
         derived: list[Any] = [*_unusually_weighted_positions(config)]
+        if config.accelerations.transplant_from:
+            derived.append(_TRANSPLANT_VERSION)
         if stage > Stage.ORBITS:
             derived += [config.keeps_days, config.keeps_groups]
         checksums = {path: self.checksums[path] for path in paths}

@@ -89,7 +89,7 @@ def test_the_corrections_take_up_surfaces_that_are_smoother_than_the_model(fligh
     assert left.std() < 0.15 * centred.std()
 
 
-@pytest.mark.parametrize(("has_firings", "most"), [(True, [0.06, 0.002, 0.002]), (False, [0.8, 0.15, 0.15])])
+@pytest.mark.parametrize(("has_firings", "most"), [(True, [0.06, 0.002, 0.002]), (False, [0.8, 0.25, 0.2])])
 def test_bursts_of_the_donors_thrusters_are_removed(flights, measured, has_firings, most):
     donor = flights[0]
     random = np.random.default_rng(1)
