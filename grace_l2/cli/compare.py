@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from grace_l2.cli.display import Lines, announce, announce_verdict, complain, display
-from grace_l2.cli.options import Independent, Out, Overrides, Overwrite, load
+from grace_l2.cli.options import Independent, Out, Overrides, Overwrite, home, load
 from grace_l2.errors import InputError
 from grace_l2.runtime.mpi import world
 
@@ -145,6 +145,36 @@ def mean_field(
     announce_verdict(summary)
     line = f"{len(summary['months'])} months, epoch {summary['epoch']}, sigma0 {summary['sigma0']:.3f}"
     _close({summary["model"]: line}, summary["warnings"], out)
+
+
+@app.command()
+def mascons(
+    runs: Annotated[
+        list[Path], typer.Argument(metavar="RUN...", help="Folders of runs or of months, normals.h5 or SINEX files.")
+    ],
+    out: Out,
+    reference: Annotated[Path | None, _file("Subtract this field. Default: the runs' mean a priori field.")] = None,
+    c20: Annotated[Path | None, _file("Replace C20 from Technical Note 11 or 14.")] = None,
+    degree1: Annotated[Path | None, _file("Add degree 1 from Technical Note 13.")] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Solve stored normal equations for water heights on cells that respect the coasts, and write netCDF."""
+    from grace_l2.commands.mascons import mascons as solve
+
+    files = {"reference": reference, "c20": c20, "degree1": degree1}
+    options: dict[str, Any] = {name: path and home(path) for name, path in files.items()}
+    folders = [home(run) for run in runs]
+    with display() as progress:
+        summary = world().on_root(lambda: solve(folders, home(out), **options, overwrite=overwrite, progress=progress))
+    for note in summary["notes"]:
+        announce(f"note: {note}")
+    lines = {
+        f"{row['days'][0]} to {row['days'][-1]}": (
+            f"RMS {100 * row['land_rms_m']:.1f} cm on land, {100 * row['sea_rms_m']:.1f} cm at sea"
+        )
+        for row in summary["runs"]
+    }
+    _close(lines, summary["warnings"], out)
 
 
 @app.command()

@@ -13,6 +13,7 @@ from grace_l2.evaluation.comparison_options import files_of_options, validated
 from grace_l2.evaluation.grids import span_of, write_one_degree_grids
 from grace_l2.evaluation.level2_file import Sources, read_series
 from grace_l2.evaluation.region_errors import add_region_sigmas, covariance_files
+from grace_l2.evaluation.region_masses import RegionMasses
 from grace_l2.evaluation.series import FieldSeries
 from grace_l2.evaluation.stations import station_scores
 from grace_l2.formats.gravity.stations import read_stations
@@ -48,8 +49,9 @@ def compare(
     notes: list[str] = []
     compared = ComparedFields(read_series(fields, settings.max_degree, notes), settings, notes, reference)
     compared.refuse_idle_options()
+    masses = RegionMasses(compared)
     if covariances := covariance_files(settings.covariance):
-        add_region_sigmas(compared, covariances, read_system)
+        add_region_sigmas(compared, masses.kernels, covariances, read_system)
     scores = station_scores(compared, stations)
     inputs = [*compared.files, *files_of_options(settings, reference), *covariances]
     checksums = {str(path): checksum(path) for path in inputs}
@@ -58,10 +60,10 @@ def compare(
         "filter": compared.filter_name,
         "series": [*tables.series_rows(compared)],
         "files": [*tables.file_rows(compared)],
-        "regions": [*tables.region_fit_rows(compared)],
-        "region_means": [*tables.region_rows(compared)],
+        "regions": [*masses.fit_rows()],
+        "region_means": [*masses.field_rows()],
         "stations": scores,
-        "notes": compared.notes,
+        "notes": [*compared.notes, *masses.notes()],
         "warnings": compared.warnings,
         "provenance": {"version": VERSION, "config": settings.model_dump(mode="json"), "sha256": checksums},
     }

@@ -70,7 +70,7 @@ class ComparedFields:
         members = self._on_one_release(members, inputs)
         self.regions = regions_of(options, self.max_degree)
         self.series = [self._series(name, group) for name, group in members.items()]
-        self._is_cut = self._cut_orders()
+        self.is_cut = self._cut_orders()
         self._subtract_reference()
         if not only_signal:
             self._find_residuals()
@@ -230,8 +230,8 @@ class ComparedFields:
             series.anomalies = series.values - (
                 self._reference_at(series.time) if self._reference else means[series.name]
             )
-            series.anomalies[:, self._is_cut] = 0
-            series.sigmas[:, self._is_cut] = 0
+            series.anomalies[:, self.is_cut] = 0
+            series.sigmas[:, self.is_cut] = 0
             if not self.options.degree1:
                 series.anomalies[:, DEGREE_ONE] = 0
             if series.is_dated and Climatology.is_determined(series.time, count):
@@ -302,7 +302,7 @@ class ComparedFields:
             if not any(series.is_dated for series in self.series):
                 raise InputError("--gia needs fields with dates, and none of these has one.")
             rates = resize(read_gia(options.gia).rescaled(EARTH_GM, EARTH_RADIUS).truncated(2, None).coefficients, top)
-            rates[self._is_cut] = 0
+            rates[self.is_cut] = 0
         for series in self.series:
             series.anomalies = series.anomalies - np.outer((series.time - (self._epoch or 0)) / YEAR, rates)
             restored = np.array([gad_of(member, self.gad, top) for member in series.members]) if self.gad else 0.0

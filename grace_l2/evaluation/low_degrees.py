@@ -46,7 +46,7 @@ def low_degrees(
                 entry["truth"] = _usual(truth, i)
             if note:
                 is_comparable = name in series and days and solved.field.tide_system != "unknown"
-                entry["technical_note"] = _of_days(series[name], days) if is_comparable else None
+                entry["technical_note"] = value_of_days(series[name], days) if is_comparable else None
             entries[name] = entry
     return entries
 
@@ -57,7 +57,8 @@ def _usual(field: Stokes, index: int) -> float:
     return float(coefficients[index]) if index < len(coefficients) else 0.0
 
 
-def _of_days(series: Replacements, days: Sequence[datetime.date]) -> dict[str, float] | None:
+def value_of_days(series: Replacements, days: Sequence[datetime.date]) -> dict[str, float] | None:
+    """The value and the sigma of the span that holds most of these days. None if no span holds half of them."""
     noons = np.array([[gps_seconds(day) + DAY / 2] for day in days])
     shares = np.mean((noons >= series.start) & (noons < series.stop), axis=0)
     if shares[row := int(shares.argmax())] < _LEAST_SHARE:

@@ -63,11 +63,16 @@ def covariance_files(sources: Sequence[Path]) -> list[Path]:
     return files
 
 
-def add_region_sigmas(compared: ComparedFields, files: Sequence[Path], read_system: SystemReader) -> None:
-    """Give each series its `region_sigmas`. A replaced coefficient brings the error that its Technical Note gives."""
+def add_region_sigmas(
+    compared: ComparedFields, kernels: Array, files: Sequence[Path], read_system: SystemReader
+) -> None:
+    """Give each series its `region_sigmas`. `kernels` has a row for each region, and acts on filtered fields.
+
+    A replaced coefficient brings the error that its Technical Note gives.
+    """
     if not compared.regions:
         raise InputError("--covariance would do nothing, because there is no region. Leave it out.")
-    kernels = _through_filter(compared, np.array([region.kernel for region in compared.regions]))
+    kernels = _through_filter(compared, kernels)
     replaced = np.unique(np.vstack([series.replaced for series in compared.series]), axis=0)
     functionals = kernels * ~replaced[:, None, :]
     functionals[..., :BELOW_DEGREE_2] = 0

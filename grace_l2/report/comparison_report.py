@@ -1,5 +1,6 @@
 """The report of a comparison."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -19,19 +20,19 @@ from grace_l2.report.field_parts import AMPLITUDES, WATER, amplitude_chart, ampl
 from grace_l2.report.figures import Chart, Curve, Image
 from grace_l2.report.page import Column, Fact, Page, Part, Picture, Table, counted, digits
 from grace_l2.report.run_report import provenance_parts
+from orbit.vectors import Array
 
 _MOST_MAPS, _MOST_REGIONS = 8, 24
 _GIGATONNE = 1e12
 _NOISE: dict[str, Column] = {"Ocean noise (cm)": ("ocean_wrms_m", 100)}
 _REGION_FITS: dict[str, Column] = {
     "Trend (cm/year)": ("trend_m_per_year", 100),
+    "σ (cm/year)": ("trend_sigma_m_per_year", 100),
     "Trend (Gt/year)": ("trend_kg_per_year", 1 / _GIGATONNE),
+    "σ (Gt/year)": ("trend_sigma_kg_per_year", 1 / _GIGATONNE),
     "Annual amplitude (cm)": ("annual_amplitude_m", 100),
+    "σ (cm)": ("annual_amplitude_sigma_m", 100),
     "Peak (day of year)": "annual_peak_day",
-}
-_REGION_SIGMAS: dict[str, Column] = {
-    "σ of trend (cm/year)": ("trend_sigma_m_per_year", 100),
-    "σ of amplitude (cm)": ("annual_amplitude_sigma_m", 100),
 }
 
 
@@ -53,7 +54,7 @@ def comparison_page(compared: ComparedFields, summary: Mapping[str, Any]) -> Pag
     page.add("Noise", _noise_parts(compared, summary))
     if compared.has_anomalies:
         page.add("Signal", [_corrections(compared), *_signal_parts(compared)])
-        page.add("Regions", _region_parts(compared, summary["regions"]))
+        page.add("Regions", _region_parts(compared, summary))
     page.add("Amplitudes and errors", _error_parts(compared))
     page.add("Low degrees", _low_degree_parts(compared))
     page.add("Stations", _station_parts(summary["stations"]))
@@ -131,25 +132,34 @@ def _signal_parts(compared: ComparedFields) -> Iterator[Part]:
     yield from _maps(geoid, f"The same as geoid height.{more}")
 
 
-def _region_parts(compared: ComparedFields, fits: Sequence[Row]) -> Iterator[Part]:
+def _region_parts(compared: ComparedFields, summary: Mapping[str, Any]) -> Iterator[Part]:
     charts = []
-    for column, region in enumerate(compared.regions[:_MOST_REGIONS] if _has_time_axis(compared) else ()):
-        curves = _in_time(compared, {one.name: 100 * one.filtered @ region.kernel for one in compared.series})
+    for region in compared.regions[:_MOST_REGIONS] if _has_time_axis(compared) else ():
+        rows_by_series = defaultdict[str, list[Row]](list)
+        for row in summary["region_means"]:
+            if row["region"] == region.name:
+                rows_by_series[row["series"]].append(row)
+        heights = {name: _centimetres(rows, "water_height_m") for name, rows in rows_by_series.items()}
+        curves = _in_time(compared, heights)
         for i, curve in enumerate(curves):
-            if (sigmas := compared.series[curve.group].region_sigmas) is not None:
-                curves[i] = replace(curve, errors=100 * np.nan_to_num(sigmas[:, column]))
+            series = compared.series[curve.group]
+            if series.region_sigmas is not None:
+                curves[i] = replace(curve, errors=_centimetres(rows_by_series[series.name], "water_height_sigma_m"))
         charts.append(Chart(f"{region.name}: {region.description}", "time", WATER, curves))
     if charts:
-        caption = "Means of the filtered anomalies. Leakage is not corrected."
+        caption = "Mean water height, corrected for leakage unless a note says otherwise."
         if compared.options.covariance:
             caption += " Error bars are one standard deviation, from each field's full covariance."
         if len(compared.regions) > _MOST_REGIONS:
             caption += f" The first {_MOST_REGIONS} regions; regions.csv has all."
         yield Picture(figures.charts(charts, height=1.9), caption)
-    if fits:
-        sigmas_shown = _REGION_SIGMAS if any("trend_sigma_m_per_year" in row for row in fits) else {}
-        rows = [dict.fromkeys(column[0] for column in sigmas_shown.values()) | row for row in fits]
-        yield Table.of(rows, {"Region": "region", "Series": "series", **_REGION_FITS, **sigmas_shown})
+    if summary["regions"]:
+        yield Table.of(summary["regions"], {"Region": "region", "Series": "series", **_REGION_FITS})
+
+
+def _centimetres(rows: Sequence[Row], column: str) -> Array:
+    """A column of metres. Rows without it give zero."""
+    return 100 * np.array([row.get(column, 0.0) for row in rows])
 
 
 def _error_parts(compared: ComparedFields) -> Iterator[Part]:

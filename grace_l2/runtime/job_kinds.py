@@ -31,4 +31,5 @@ FILTERING = JobKind("filter", "a filtering of fields", "filter.json", rivals=(RU
 VALIDATION = JobKind("validate", "a validation", "validation.json", rivals=(RUN, SOLUTION))
 ORBIT_TEST = JobKind("orbit-test", "an orbit test", "orbit_test.json", rivals=(RUN, SOLUTION))
 MEAN_FIELD = JobKind("mean-field", "a mean field", "mean_field.json", rivals=(RUN, SOLUTION))
+MASCONS = JobKind("mascons", "mascons", "mascons.json", rivals=(RUN, SOLUTION))
 DEALIASING = JobKind("dealias", "a de-aliasing product", "dealias.json", rivals=(RUN, SOLUTION, SIMULATION))

@@ -37,3 +37,8 @@ def header_comments(field: GravityField) -> list[str]:
         "filtered_by": field.filtered_by,
     }
     return [f"{label}: {text}" for label, text in facts.items() if text]
+
+
+def is_of_simulation(path: Path) -> bool:
+    """Whether grace-l2 has made the field of a file from simulated data. The config of such a run names a truth."""
+    return bool(re.search(rb'^# (simulated data|config .*"truth": ")', read_start(fields.field_file(path)), re.M))

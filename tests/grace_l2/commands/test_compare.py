@@ -71,7 +71,8 @@ def test_csr_and_itsg_show_the_amazon_greenland_and_less_noise_in_itsg(main, lev
     for fit in fits[:2]:  # the Amazon's water peaks in April or May, at some 20 cm
         assert 0.15 < fit["annual_amplitude_m"] < 0.3 and 91 <= fit["annual_peak_day"] <= 151
     for fit in fits[2:]:  # Greenland loses 200 to 300 Gt a year
-        assert -3e14 < fit["trend_kg_per_year"] < -2e14
+        assert -3e14 < 1000 * fit["area_m2"] * fit["trend_m_per_year"] < -2e14
+        assert fit["trend_kg_per_year"] is None  # without --c20 and --degree1
 
 
 def test_low_degrees_come_from_the_month_s_lines_of_the_technical_notes(level2):

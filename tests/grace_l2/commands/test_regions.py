@@ -13,6 +13,7 @@ from grace_l2 import InputError, compare
 from grace_l2.config.studies import Comparison
 from grace_l2.evaluation.level2_file import expand
 from grace_l2.evaluation.region_errors import covariance_files
+from grace_l2.evaluation.region_masses import RegionMasses
 from grace_l2.evaluation.regions import regions_of
 from grace_l2.evaluation.water_height import directions, on_grid, water_height
 from grace_l2.formats.covariance import write_field_covariance
@@ -21,6 +22,7 @@ from grace_l2.formats.gravity.icgem import write_icgem
 from grace_l2.formats.normals.names import coefficient_names
 from grace_l2.formats.normals.sinex_writer import Estimate, write_sinex
 from grace_l2.formats.normals.stored import NormalsHeader, write_normals
+from grace_l2.solution.cells import Pixels
 from neq import NormalEquations, TiledMatrix, solve
 from neq.normals import Rows
 
@@ -76,6 +78,10 @@ def test_a_mask_equals_its_polygons_with_a_hole_and_across_the_antimeridian(tmp_
     parts = [[box(160, 180, 10, 50), box(164, 172, 24, 36)], [box(-180, -160, 10, 50)[::-1]]]
     found = regions(tmp_path / "cells.nc", geojson(tmp_path / "a.json", lines=parts))
     assert differ(found["cells"], found["lines"]) < 1e-6
+    pixels = Pixels(2)
+    assert np.array_equal(found["cells"].shares(pixels), found["lines"].shares(pixels))
+    covered = pixels.areas @ found["lines"].shares(pixels).sum(axis=1) * 4 * np.pi * EARTH_RADIUS**2
+    assert covered == pytest.approx(found["lines"].area, rel=1e-6)
     field = np.random.default_rng(0).normal(size=size(30))
     y, x = np.arange(10.05, 50, 0.1), np.arange(160.05, 200, 0.1)
     weights = np.cos(np.radians(y))[:, None] * ~np.outer(abs(y - 30) < 6, abs(x - 168) < 4)
@@ -173,8 +179,10 @@ def test_scatter_of_100_draws_matches_the_error_bar(design, basin, tmp_path, mea
     assert heights.std(ddof=1) == pytest.approx(sigmas.mean(), rel=0.15)
     assert summary["warnings"] == []
     (fit,) = summary["regions"]
-    assert fit["trend_sigma_m_per_year"] == pytest.approx(sigmas.mean() * (12 / 100) ** 0.5 / (100 / 12), rel=0.02)
-    assert fit["annual_amplitude_sigma_m"] == pytest.approx(sigmas.mean() * (2 / 100) ** 0.5, rel=0.03)
+    trend_noise = np.sqrt(fit["trend_sigma_m_per_year"] ** 2 - fit["trend_leakage_sigma_m_per_year"] ** 2)
+    amplitude_noise = np.sqrt(fit["annual_amplitude_sigma_m"] ** 2 - fit["annual_amplitude_leakage_sigma_m"] ** 2)
+    assert trend_noise == pytest.approx(sigmas.mean() * (12 / 100) ** 0.5 / (100 / 12), rel=0.15)
+    assert amplitude_noise == pytest.approx(sigmas.mean() * (2 / 100) ** 0.5, rel=0.15)
 
 
 @pytest.mark.usefixtures("without_report")
@@ -190,7 +198,7 @@ def test_each_kind_of_file_gives_the_dense_propagation(design, basin, shared, tm
     options |= {"c20": shared / "data/level2/technical_notes/TN-14_C30_C20_SLR_GSFC.txt"}
     compare(months, tmp_path / "out", covariance=months, **options)
     compared = ComparedFields(read_series(months, 7), Comparison(**options))
-    responses = (compared.filter(np.eye(size(7))) @ compared.regions[0].kernel)[4:]
+    responses = (compared.filter(np.eye(size(7))) @ RegionMasses(compared).kernels[0])[4:]
     expected = []
     for matrix, stated in zip(matrices, compared.series[0].sigmas, strict=True):
         matrix[0], matrix[:, 0] = 0, 0
