@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from grace_l2.commands.filter_fields import filter_fields
     from grace_l2.commands.jobs import run, simulate, solve, solve_months, sweep
     from grace_l2.commands.orbit_test import orbit_test
+    from grace_l2.commands.predict import predict
     from grace_l2.commands.steps import arc_normals, estimate, fit_orbit, read_arcs, solve_field
     from grace_l2.config.loading import load_config
     from grace_l2.config.schema import Config
@@ -42,6 +43,7 @@ __all__ = [
     "fit_orbit",
     "load_config",
     "orbit_test",
+    "predict",
     "propagate",
     "read_arcs",
     "read_field",
@@ -69,6 +71,7 @@ _HOMES = {
     "commands.compare": ("compare",),
     "commands.filter_fields": ("filter_fields",),
     "commands.orbit_test": ("orbit_test",),
+    "commands.predict": ("predict",),
     "commands.steps": ("read_arcs", "fit_orbit", "arc_normals", "solve_field", "estimate"),
     "preprocessing.level1b_dataset": ("read_level1b",),
     "products.single_field": ("write_field", "water_height"),

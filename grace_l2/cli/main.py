@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 import grace_l2
-from grace_l2.cli import compare, covariance, grids
+from grace_l2.cli import compare, covariance, grids, predict
 from grace_l2.cli.display import Lines, announce, announce_verdict, complain, display, is_first_rank, show_notes
 from grace_l2.cli.options import (
     ConfigName,
@@ -333,6 +333,7 @@ def info(
         print(f"warning: {file} is cut short: it lacks {facts['missing']}.", file=sys.stderr)
 
 
+app.add_typer(predict.app)
 app.add_typer(compare.app)
 app.add_typer(grids.app)
 app.add_typer(covariance.app, name="covariance", short_help=covariance.app.info.help)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from force_models.stokes import BELOW_DEGREE_2, size
 from grace_l2.commands.knot_needs import knot_needs
 from grace_l2.config.schema import Config
+from grace_l2.config.simulation import ModelErrorSettings
 from grace_l2.errors import InputError
 from grace_l2.missions.mission import mission_of
 from grace_l2.preprocessing.stretches import days_per_stretch
@@ -16,6 +17,7 @@ from orbit.time import DAY
 # From the measurements in docs/speed.md: a process without its matrices, and a day's files but the calibration.
 _BASE_MEMORY, _DISK_PER_DAY = 0.45e9, 7e6
 _DAYS_OF_A_MONTH = 31
+_RANDOM_SOURCES = 6
 # Rows of a day: without compression; and with it, those of the positions and those per degree of each instrument.
 _ALL_ROWS, _POSITION_ROWS, _ROWS_PER_DEGREE = 35_000, 1400, 35
 
@@ -101,6 +103,20 @@ def require_solving_memory(coefficients: int, cure: str = "Lower solution.max_de
     """Refuse to solve if the normal matrix and its Cholesky factor do not fit in memory."""
     limit = min(memory_limits(), key=lambda limit: limit.size)
     _require("Solving", 2 * _matrix(coefficients), limit, cure)
+
+
+def require_prediction_memory(config: Config, errors: ModelErrorSettings, draws: int) -> None:
+    """Refuse a prediction that does not fit in memory. Each draw is a column of its matrix, and keeps its fields."""
+    require_memory(config)
+    sizes = _sizes(config)
+    days = config.period.all_days if config.period.is_given else []
+    day_count = (days[-1] - days[0]).days + 1 if days else _DAYS_OF_A_MONTH
+    fields_per_draw = 8 * day_count * bool(errors.aod) + 6 * len(config.tide_parameters.waves) * bool(errors.tides)
+    fields = 4 * draws * fields_per_draw * size(errors.max_degree)
+    matrix = _matrix(sizes.coefficients + _RANDOM_SOURCES * draws)
+    needed = _BASE_MEMORY + fields + matrix + max(2 * sizes.day, sizes.solving)
+    limit = min(memory_limits(), key=lambda limit: limit.size)
+    _require("The prediction", needed, limit, "Lower --draws, solution.max_degree or simulation.errors.max_degree")
 
 
 def _require(subject: str, size: float, limit: Limit, cure: str) -> None:

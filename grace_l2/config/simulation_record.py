@@ -31,3 +31,13 @@ class SimulationRecord:
             return cls(stored_config(stored["config"], path), dict(stored["calibration"]))
         except (ValueError, LookupError, TypeError):
             raise InputError(f"{path} is not the record of a simulation. Simulate again into another folder.") from None
+
+
+def record_of(config: Config) -> Path | None:
+    """The record of the simulation that has made the config's data. None for other data."""
+    data = getattr(config.inputs, config.primary_input)
+    if data is None:
+        return None
+    level1b = data if config.primary_input == "level1b" else data.parent
+    path = level1b.parent / SIMULATION_RECORD
+    return path if path.is_file() else None

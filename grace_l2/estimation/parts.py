@@ -146,4 +146,6 @@ def _solve_span(
     weights = {constraint.name: constraint.weight for constraint in whole.weighted.constraints}
     constraints = [replace(constraint, weight=weights[constraint.name]) for constraint in system.constraints]
     solved = replace(system, given_constraints=constraints).solve_field()
+    if whole.is_unscaled:
+        solved = solved.unscaled()
     return SolvedField(solved.field, solved.sigmas, solved.reference, solved.sigma0, solved.constrained)

@@ -66,14 +66,22 @@ class TideErrors:
             vectors.append(pair * rms / np.linalg.norm(pair) * stokes_per_metre(self._degree))
         return np.concatenate(np.swapaxes(vectors, 0, 1))
 
+    @cached_property
+    def _background_error(self) -> Array:
+        return self._own_error(0, 1)
+
     def _departure(self, *seed: int) -> Tides:
-        vectors = Stokes(self._own_error(*seed) - self._own_error(0, 1), EARTH_GM, EARTH_RADIUS)
+        vectors = Stokes(self._own_error(*seed) - self._background_error, EARTH_GM, EARTH_RADIUS)
         return Tides.of_waves(vectors, doodson_multipliers(self._numbers))
 
     @cached_property
     def true_departure(self) -> Tides:
         """The truth less the background. It drives the minor waves as the background's own waves do."""
-        return Tides(self._departure(1, self._settings.seed).sets, self._own.lines, self._own.admittance)
+        return self.true_departure_of(self._settings.seed)
+
+    def true_departure_of(self, seed: int) -> Tides:
+        """The truth less the background in a simulation with this seed of the errors."""
+        return Tides(self._departure(1, seed).sets, self._own.lines, self._own.admittance)
 
     @cached_property
     def _ensemble(self) -> dict[str, Tides]:
@@ -104,6 +112,10 @@ class AodErrors:
         self._patterns = Patterns(envelope, lambda n: 1 / (n + 10), self._degree)
         rms = np.linalg.norm(self._patterns.draw(100, np.random.default_rng(0))) / 10
         self._scale = (self._settings.aod or 1) * _AOD_RMS / rms * stokes_per_metre(self._degree)
+
+    @property
+    def max_degree(self) -> int:
+        return self._degree
 
     def draw(self, count: int, random: np.random.Generator) -> Array:
         """Independent coefficient vectors with the covariance of the errors at one epoch."""

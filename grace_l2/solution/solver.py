@@ -2,8 +2,8 @@
 
 import datetime
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
@@ -34,6 +34,10 @@ class SolvedField:
 
     def __repr__(self) -> str:
         return f"<Gravity field to degree {self.field.max_degree}, sigma0 {self.sigma0:.3f}>"
+
+    def unscaled(self) -> Self:
+        """The same with the formal errors for sigma0 = 1. Its `sigma0` stays what the residuals show."""
+        return replace(self, sigmas=self.sigmas / self.sigma0)
 
     def as_field(self) -> GravityField:
         """The field with its formal errors, and with its days if it has any."""
@@ -76,6 +80,16 @@ class GravitySolution(SolvedField):
     days: tuple[datetime.date, ...] = ()
 
     @property
+    def is_unscaled(self) -> bool:
+        """Whether the formal errors are those for sigma0 = 1, although the residuals show another."""
+        return self.solution.sigma0 != self.sigma0
+
+    def unscaled(self) -> Self:
+        solution = replace(self.solution, sigmas=self.solution.sigmas / self.sigma0, sigma0=1.0)
+        lower = [field.unscaled() for field in self.lower]
+        return replace(self, sigmas=self.sigmas / self.sigma0, solution=solution, lower=lower)
+
+    @property
     def parameters(self) -> dict[str, dict[str, float]]:
         """The value and the formal error of each unknown that is in no product, by its name."""
         place = {name: row for row, name in enumerate(self.solution.parameters)}
@@ -102,10 +116,10 @@ class GravitySolution(SolvedField):
             return eliminate(self.weighted.normals, others, theirs) if others else self.weighted.normals
 
     def covariance(self) -> TiledMatrix:
-        """The covariance matrix of the field's corrections, scaled by `sigma0`."""
+        """The covariance matrix of the field's corrections, scaled as the formal errors are."""
         matrix = self.solution.inverse.covariance(len(self.unknowns.gravity.names))
         for tile in matrix.tiles.values():
-            tile *= self.sigma0**2
+            tile *= self.solution.sigma0**2
         return matrix
 
 

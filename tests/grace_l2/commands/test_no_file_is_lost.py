@@ -77,6 +77,7 @@ COMMANDS = {
     "compare": "compare run/solution.gfc --reference simulation/truth.gfc",
     "filter": "filter run/solution.gfc --reference simulation/truth.gfc",
     "orbit-test": "orbit-test simulation/truth.gfc --orbit run/orbits/GRACE-A_2008-07-01_000000.sp3",
+    "predict": "predict simulation/run.toml --draws 2 --set period.days=1",
     "dealias": "dealias aod.toml",
 }
 
