@@ -14,6 +14,7 @@ from grace_l2.commands.run.plan import Month, Plan
 from grace_l2.config.checks.idle import refuse_idle, refuse_idle_in_simulation
 from grace_l2.config.loading import load_config
 from grace_l2.config.schema import Config
+from grace_l2.config.section import changed
 from grace_l2.errors import InputError
 from grace_l2.estimation.from_config import unknowns_of
 from grace_l2.io.files import checksum
@@ -100,9 +101,7 @@ def _predict(
     with new_result(out, PREDICTION, overwrite, inputs, progress) as draft:
         with TemporaryDirectory(dir=draft) as name:
             scratch = Path(name).resolve()
-            with_data = config
-            if not _has_data(config):
-                with_data = load_config(write_simulation(config, scratch / "simulation", False, progress))
+            with_data = config if _has_data(config) else _simulated(config, scratch, progress)
             found, month, remarks = _propagate(with_data, scratch, draws, patterns, progress)
             checksums = {str(path): checksum(path) for path in month.inputs if not path.is_relative_to(scratch)}
         provenance = Provenance(config, found.days, checksums)
@@ -117,6 +116,20 @@ def _predict(
     for text in remarks["warnings"]:
         progress.warn(text)
     return Prediction(**vars(found), summary=summary)
+
+
+def _simulated(config: Config, scratch: Path, progress: Progress) -> Config:
+    """The config of a run on one simulation, which gives the orbits.
+
+    The simulator takes long to build the covariances of its errors, unless they are named. So those that the recipe
+    never reads get a name.
+    """
+    is_read = {
+        "inputs.tide_covariance": config.tide_parameters.enabled or config.tide_errors.enabled,
+        "inputs.aod_covariance": config.aod_errors.enabled,
+    }
+    config = changed(config, {key: scratch / "unread.h5" for key in is_read if not is_read[key]})
+    return load_config(write_simulation(config, scratch / "simulation", False, progress))
 
 
 def _propagate(

@@ -11,13 +11,14 @@ MISSION += ["forces.ocean_tides.admittance=false"]
 NO_PRODUCTS = ["products.report=false", "products.post_fit=false"]
 
 _ACCELEROMETER = [f"simulation.noise.spectra.accelerometer_{axes}.model=accelerometer_{axes}" for axes in ("xz", "y")]
-# For each source: the settings that switch it on, and those that switch it off.
+# For each source: the settings that switch it on, and those that switch it off. Low degrees of the simulator's
+# covariances save its time.
 SOURCES = {
     "range_rate": (["simulation.noise.spectra.range_rate.model=grace_kbr"], ["simulation.noise.range_rate_m_s=0"]),
     "positions": (["simulation.noise.position_m=0.02"], ["simulation.noise.position_m=0"]),
     "accelerometer": (_ACCELEROMETER, []),
-    "tides": (["simulation.errors.tides=1", "simulation.errors.max_degree=20"], []),
-    "aod": (["simulation.errors.aod=1", "simulation.errors.max_degree=20"], []),
+    "tides": (["simulation.errors.tides=1", "simulation.errors.max_degree=20", "tide_parameters.max_degree=3"], []),
+    "aod": (["simulation.errors.aod=1", "simulation.errors.max_degree=20", "aod_errors.max_degree=3"], []),
 }
 # The weights of a run. White noise is wrong for every source but the positions.
 WEIGHTS = {
