@@ -22,7 +22,7 @@ from orbit.vectors import Array
 
 TOTAL = "total"
 _DRAWS_AT_ONCE = 25
-# The chart leaves out a source that stays below this share of the formal errors, so that its axis has room for others.
+# The figures leave out a source that stays below this share of the formal errors. It may be only rounding.
 _SMALLEST_DRAWN = 1e-3
 
 
@@ -110,13 +110,12 @@ def _draw(
 
     radius = found.reference.radius
     least = _SMALLEST_DRAWN * degree_amplitudes(found.sigmas)
-    drawn = [name for name in rms if np.any(degree_amplitudes(rms[name]) > least)]
+    drawn = [name for name in rms if name == TOTAL or np.any(degree_amplitudes(rms[name]) > least)]
     curves = [amplitude_curve(name, rms[name], radius, group=number) for number, name in enumerate(drawn)]
     formal = amplitude_curve("formal", found.sigmas, radius, group=len(curves))
     chart = amplitude_chart([*curves, replace(formal, style="dashed")], "True errors by source")
     write_file(folder / "budget.png", figures.charts([chart], height=4.5))
     images = [
-        figures.Image(f"{name}, {smoothing}", 100 * grid, "RMS water height (cm)", signed=False)
-        for name, grid in maps.items()
+        figures.Image(f"{name}, {smoothing}", 100 * maps[name], "RMS water height (cm)", signed=False) for name in drawn
     ]
     write_file(folder / "maps.png", figures.maps(images, columns=2))
