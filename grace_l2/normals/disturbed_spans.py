@@ -5,6 +5,9 @@ power in a few bands is compared with the quiet windows of the same arc, so the 
 
 That holds only under weights that expect a fault of its size. Under other weights, the calibration and the model errors
 pass the fault on to other revolutions. So an arc that misfits is judged with the noise of its instruments raised.
+
+A compact mass, such as a melting ice sheet, also has signal above the solution's degree. That stays in the residuals,
+and is no fault. It is strong where the solution's own signal is strong, so more power is allowed there.
 """
 
 from collections.abc import Iterable, Iterator
@@ -61,7 +64,8 @@ class _Search:
     def exclude_powerful_windows(self, top_cycles: int) -> bool:
         """Exclude the windows with the most power, if any are above the limit."""
         residuals, least_usual = self._under_matching_noise()
-        excess = _excess(residuals, top_cycles, self._is_disturbed, least_usual)
+        signal = residuals.whitened.equations.residual[:, None] - self._effects[:, :1]
+        excess = _excess(residuals, signal, top_cycles, self._is_disturbed, least_usual)
         excess /= max(thresholds.POWER_LIMIT, thresholds.SHARE_OF_WORST * excess.max())
         is_raised = self._is_disturbed | (excess > thresholds.SHARE_OF_LIMIT_IN_RUN)
         in_long_run = ndimage.binary_opening(is_raised, np.ones(thresholds.WINDOWS_OF_LONG_RUN))
@@ -164,38 +168,48 @@ def _fits_much_better(tried: WeightedResiduals, before: WeightedResiduals) -> bo
     return bool(gain > thresholds.LEAST_GAIN * max(lost, thresholds.FEWEST_WINDOWS) * tried.misfit)
 
 
-def _excess(residuals: WeightedResiduals, top_cycles: int, is_disturbed: Mask, least_usual: float) -> Array:
-    """Each window's power over the usual power, in the band where that is highest. It is zero if not judged."""
+def _excess(
+    residuals: WeightedResiduals, signal: Array, top_cycles: int, is_disturbed: Mask, least_usual: float
+) -> Array:
+    """Each window's power over the usual power, in the band where that is highest. It is zero if not judged.
+
+    `signal` is the effect of the solution on the rows.
+    """
     excess = np.zeros(len(is_disturbed))
-    for powers in _window_powers(residuals, top_cycles, len(is_disturbed)):
+    for powers, omitted in _window_powers(residuals, signal, top_cycles, len(is_disturbed)):
         weights = powers[:, EXPECTED]
         is_judged = ~is_disturbed & (weights > thresholds.LEAST_WINDOW_WEIGHT * np.quantile(weights, 0.9))
         if is_judged.sum() < thresholds.FEWEST_WINDOWS:
             continue
         # The solution's errors are expected too. So a region whose data it lacked is no fault, and gets weight again.
-        ratios = powers[is_judged, FOUND] / (weights + powers[:, TAKEN])[is_judged]
+        found = powers[is_judged, FOUND]
+        expected = (weights + powers[:, TAKEN])[is_judged]
         # The disturbed windows still count for the quartile. Otherwise each step would lower it, and find more.
         quartile = min(0.25 * (1 + is_disturbed.sum() / is_judged.sum()), 1)
-        usual = max(np.quantile(ratios, quartile), least_usual)
-        excess[is_judged] = np.maximum(excess[is_judged], ratios / usual)
+        usual = max(np.quantile(found / expected, quartile), least_usual)
+        excess[is_judged] = np.maximum(excess[is_judged], found / (usual * expected + omitted[is_judged]))
     return excess
 
 
-def _window_powers(residuals: WeightedResiduals, top_cycles: int, window_count: int) -> Iterator[Array]:
-    """For each series of range-rates and each band: a row for each window, with its power `by_kind`."""
+def _window_powers(
+    residuals: WeightedResiduals, signal: Array, top_cycles: int, window_count: int
+) -> Iterator[tuple[Array, Array]]:
+    """For each series of range-rates and each band: each window's power `by_kind`, and that of the omitted signal."""
     arc = residuals.arc
+    columns = np.hstack([residuals.weighted(signal), residuals.columns])
     samples = sampled(arc)
     band_edges = [edge for edge in thresholds.BAND_EDGES_CYCLES if 1.5 * edge < top_cycles] + [top_cycles]
     padded_windows = fft.next_fast_len(window_count + _PADDING_WINDOWS, real=True)
     period = padded_windows * thresholds.WINDOW_S
     for number in range_rates(arc):
-        frequency, waves = transform(samples[number], residuals.columns[arc.rows[number]], arc.edges, period)
+        frequency, waves = transform(samples[number], columns[arc.rows[number]], arc.edges, period)
         for low, high in pairwise(band_edges):
             # Bands overlap, and fade in and out, which keeps their response short.
             place = np.interp(frequency * arc.period, (low / 1.5, np.sqrt(low * high), high), (0, 1, 0))
             band = np.flatnonzero(place)
-            signal = fft.ifft(
-                waves[:, band] * np.sin(np.pi / 2 * place[band], dtype=np.float32), padded_windows * _SAMPLES_PER_WINDOW
-            )
-            power = np.abs(signal[:, : window_count * _SAMPLES_PER_WINDOW]).astype(float) ** 2
-            yield by_kind(power.reshape(len(power), window_count, -1).sum(axis=2).T)
+            taper = np.sin(np.pi / 2 * place[band], dtype=np.float32)
+            envelopes = fft.ifft(waves[:, band] * taper, padded_windows * _SAMPLES_PER_WINDOW)
+            power = np.abs(envelopes[:, : window_count * _SAMPLES_PER_WINDOW]).astype(float) ** 2
+            by_window = power.reshape(len(power), window_count, -1).sum(axis=2).T
+            omitted_share = thresholds.OMITTED_SHARE * (high / top_cycles) ** 2
+            yield by_kind(by_window[:, 1:]), omitted_share * by_window[:, 0]

@@ -22,6 +22,9 @@ from orbit.time import gps_seconds
 
 # With fewer unknowns, single precision and rows of zeros would save too little of a day's time.
 FEWEST_FOR_SINGLE = 2500
+# Under coloured noise most of the work stays in double precision. Single precision then pays only if the field alone
+# has so many times that number, which is from degree 79.
+_TIMES_MORE_IF_COLOURED = 2.5
 
 
 @dataclass(frozen=True)
@@ -74,7 +77,9 @@ class EstimationSetup:
     @property
     def single(self) -> bool:
         """Whether single precision is used."""
-        return self.allows_single and self.compress and self.is_large
+        has_large_field = len(self.unknowns.gravity.names) >= _TIMES_MORE_IF_COLOURED * FEWEST_FOR_SINGLE
+        pays = self.is_large if self.noise.is_white else has_large_field
+        return self.allows_single and self.compress and pays
 
     @property
     def needs_all_recoveries(self) -> bool:

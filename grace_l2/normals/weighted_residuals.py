@@ -133,7 +133,17 @@ class WeightedResiduals:
 
         That is P' W P, where W is Σ⁻¹ less what the arc parameters take (Gilmour et al. 1995).
         """
-        columns = np.pad(parts, ((0, self._added_rows), (0, 0)))
-        self.whitened.whitening.apply(columns[: len(parts)])
-        self._system.remove_fit(columns)
+        columns = self._whitened_and_fitted(parts)
         return columns.T @ columns
+
+    def weighted(self, effects: Array) -> Array:
+        """The u that these columns would have, if they were the residuals."""
+        columns = self._whitened_and_fitted(effects)[: len(effects)]
+        self.whitened.whitening.apply_transposed(columns)
+        return columns
+
+    def _whitened_and_fitted(self, effects: Array) -> Array:
+        columns = np.pad(effects, ((0, self._added_rows), (0, 0)))
+        self.whitened.whitening.apply(columns[: len(effects)])
+        self._system.remove_fit(columns)
+        return columns

@@ -78,6 +78,9 @@ BAND_EDGES_CYCLES = (3, 9, 27)
 LEAST_TOP_CYCLES = 20
 # A window is disturbed if its power is so many times the lower quartile of its band. Chance seldom reaches 35.
 POWER_LIMIT = 50
+# This share of the power of the solution's own signal in a window is added to that quartile, for the signal above the
+# solution's degree. It holds in the last band. In the others it falls with the square of their upper edge.
+OMITTED_SHARE = 0.01
 # The quartile counts as at least this share of the expected power. Data that are better than assumed hold no fault.
 LEAST_USUAL_POWER = 0.15
 # This share of the limit is enough in a run of so many windows, which is longer than a pass over any one region.
