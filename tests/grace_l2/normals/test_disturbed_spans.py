@@ -1,15 +1,22 @@
 """The minutes or hours of a fault lose their weight, and not the arc that holds them."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from conftest import PLAIN, first_hours
 
+from force_models.legendre import solid_harmonics
+from force_models.stokes import layout, size
 from grace_l2 import fit_orbit, load_config, read_arcs, simulate
 from grace_l2.estimation.from_config import setup_of
 from grace_l2.normals import disturbed_spans
 from grace_l2.normals.arc_equations import arc_equations
 from grace_l2.normals.arc_noise import estimated_arc_noise
 from grace_l2.normals.trial_solution import TrialSolution
+from grace_l2.parameters.gravity import GravityParameters
+from grace_l2.parameters.unknowns import Unknowns
+from grace_l2.stochastic import thresholds
 from grace_l2.stochastic.estimates import NoiseEstimates
 
 # Each has a day of its own: the kind of event, its first and last hour, and its size.
@@ -55,6 +62,27 @@ def test_a_fault_is_found_whole_and_costs_no_other_revolution(fits, name, measur
     ((first, last),) = hours
     assert start - 0.55 < first <= start and end <= last < end + 0.55
     assert found.factors["accelerometer"] < 2
+
+
+def test_a_compact_mass_with_signal_above_the_solution_is_no_fault(fits, monkeypatch):
+    fit = fits["minutes"]
+    setup = replace(setup_of(fit.arc.config, fit.arc.background), unknowns=Unknowns(GravityParameters(2, 45)))
+    equations = arc_equations(fit, setup, NoiseEstimates())
+    # 6,000 Gt, some 300 km wide, below the satellites at 9 h
+    position = equations.compressed.orbit.position_itrs[np.searchsorted(fit.arc.time, fit.arc.time[0] + 9 * 3600)]
+    degrees = layout(45)[0]
+    harmonics = solid_harmonics(position[None] / np.linalg.norm(position), 45)[0]
+    mass = (1e-9 * harmonics / (2 * degrees + 1) * np.exp(-((degrees / 45) ** 2)))[4:]
+    equations = replace(equations, residual=equations.residual + equations.design @ mass)
+    solution = TrialSolution(30, mass[: size(30) - 4, None], np.zeros((0, 1)), {})
+
+    def first_hours_of_spans():
+        noise = estimated_arc_noise(equations, solution, setup.noise, NoiseEstimates(shares={"aod": 1.0}))
+        return [round((start - fit.arc.time[0]) / 3600) for start, _ in noise.disturbances]
+
+    assert first_hours_of_spans() == [5]
+    monkeypatch.setattr(thresholds, "OMITTED_SHARE", 0.0)
+    assert 9 in first_hours_of_spans()
 
 
 def test_before_there_is_a_solution_a_fault_costs_the_whole_arc_weight_as_a_mass_change_would(fits):
