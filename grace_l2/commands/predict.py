@@ -26,7 +26,7 @@ from grace_l2.prediction.choice import chosen_parameters, simplifications
 from grace_l2.prediction.files import write_prediction
 from grace_l2.prediction.propagation import ErrorPropagation, PropagatedErrors
 from grace_l2.preprocessing.arc import Arc
-from grace_l2.runtime.job_kinds import RUN, SOLUTION, JobKind
+from grace_l2.runtime.job_kinds import PREDICTION
 from grace_l2.runtime.mpi import ALONE, world
 from grace_l2.runtime.output_folder import new_result, write_summary
 from grace_l2.runtime.progress import Progress
@@ -34,7 +34,6 @@ from grace_l2.runtime.provenance import Provenance
 from grace_l2.simulation.simulator import write_simulation
 from grace_l2.simulation.users_files import users_files
 
-PREDICTION = JobKind("predict", "a prediction", "prediction.json", rivals=(RUN, SOLUTION))
 _MOST_DRAWS = 1000
 
 

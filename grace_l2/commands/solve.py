@@ -7,7 +7,7 @@ from grace_l2.commands.needs import require_solving_memory
 from grace_l2.commands.run.overview import require_room_for_overview, write_overview
 from grace_l2.errors import InputError
 from grace_l2.estimation.file_combination import FileCombination
-from grace_l2.estimation.without_noise import UNSCALED, with_usable_errors
+from grace_l2.estimation.without_noise import with_usable_errors
 from grace_l2.evaluation.low_degrees import read_zonals
 from grace_l2.formats.normals.stored import NormalsHeader, write_normals
 from grace_l2.formats.run_folder import common_months, is_run
@@ -99,10 +99,9 @@ def _add_field(result: Result, files: FileCombination, provenance: Provenance, d
             result.files.append("normals.h5")
     del system  # frees the single groups before the matrix is factorised
     with stage("solution"):
-        solution = with_usable_errors(weighted.solve_field(files.config.solution.also_degrees), files.config)
+        solution, notes = with_usable_errors(weighted.solve_field(files.config.solution.also_degrees), files.config)
     result.add_solution(solution)
-    if solution.is_unscaled:
-        result.notes.append(UNSCALED)
+    result.notes += notes
 
 
 def _add_tide_model(result: Result, combination: Combination, model: Path, draft: Path, progress: Progress) -> None:

@@ -15,6 +15,7 @@ from grace_l2.estimation.halves import Halves
 from grace_l2.estimation.knots import StoredKnots
 from grace_l2.estimation.parts import interval_means, solve_spans
 from grace_l2.estimation.store import Store
+from grace_l2.estimation.without_noise import with_usable_errors
 from grace_l2.evaluation.leave_one_out import Round, find_bad_days
 from grace_l2.formats.normals.stored import Groups
 from grace_l2.normals.post_fit import Corrections
@@ -128,7 +129,7 @@ class Solver:
         days = days_of(self.arcs)
         system = self._system(groups).weighted()
         groups.clear()
-        solution = system.solve_field(config.solution.also_degrees)
+        solution, notes = with_usable_errors(system.solve_field(config.solution.also_degrees), config)
 
         knots = StoredKnots(self.setup, self.store, self._elimination)
         values = solution.solution.values
@@ -144,6 +145,7 @@ class Solver:
         spans = solve_spans(config.spans, self.used, daily, solution, self.reference_of, self._first_and_last_day(days))
         halves = self._halves_without_bad_days or self.store.read_halves()
         error_check = halves.check(solution.solution, self.used, weights)
+        notes += spans.notes
         return Estimate(
             **vars(solution),
             noise=self.noise,
@@ -153,7 +155,7 @@ class Solver:
             submonthly=interval_means(self.arcs, knots, solution, self.reference_of) if wants_submonthly else [],
             spans=spans.parts,
             warnings=warnings + spans.warnings,
-            notes=spans.notes if error_check else [*spans.notes, NOT_CHECKED],
+            notes=notes if error_check else [*notes, NOT_CHECKED],
         )
 
     def _first_and_last_day(self, days: Sequence[Day]) -> tuple[Day, Day]:

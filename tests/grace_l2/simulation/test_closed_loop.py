@@ -6,10 +6,11 @@ import pytest
 from conftest import PLAIN, SMALL
 
 from force_models.stokes import Stokes, cosine, size
-from grace_l2 import load_config, read_field, run, simulate
+from grace_l2 import load_config, read_field, read_normals, run, simulate
 from grace_l2.background.mass_archive import MassArchive
 from grace_l2.formats.gravity.icgem import write_icgem
 from grace_l2.formats.level1b.reader import read_level1b
+from neq import solve
 from orbit.time import DAY, gps_seconds
 
 QUIET = ["simulation.noise.range_rate_m_s=0", "simulation.noise.position_m=0"]
@@ -170,6 +171,13 @@ def test_a_hidden_series_is_recovered_and_only_a_truth_is_expected(tmp_path, rol
     )
     assert solution - static == pytest.approx(1e-9, rel=1e-3)
     assert truth - static == pytest.approx(in_truth * 1e-9, abs=1e-14)
+
+    # Without noise, sigma0 is almost zero and must not scale the formal errors.
+    formal = np.sqrt(solve(read_normals(tmp_path / "normals.h5")).inverse.variances())
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    assert summary["sigma0"] < 0.05
+    np.testing.assert_allclose(read_field(tmp_path / "solution.gfc").sigmas[4:], formal, rtol=1e-3)
+    assert any("those for sigma0 = 1" in note for note in summary["notes"])
 
 
 def test_the_same_seed_gives_the_same_noise(small_simulation, tmp_path):
