@@ -196,6 +196,7 @@ def draw_means(names: Sequence[str], shown: Sequence[Means]) -> Figure:
             if len(samples) > 1:
                 axes.plot(samples, np.full(len(samples), row + 0.28), ".", color=colour, markersize=4, alpha=0.6)
         axes.set(yticks=range(len(names)), yticklabels=[] if column else texts, ylim=(len(names) - 0.4, -0.6))
+        axes.xaxis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 5, 10]))
         axes.grid(axis="x", alpha=0.25)
         _label(axes, panel.title, panel.label, "")
     return figure

@@ -103,7 +103,7 @@ def _ocean_rms(variants: Variants) -> SweepFigure:
         means[0] = np.nan
         differences[0] = []
         errors = _cm(numbers, f"{_OCEAN}_diff_se")
-        panels.append(Means("Paired difference ± standard error", _DIFFERENCE_LABEL, means, errors, differences))
+        panels.append(Means("Minus the first variant ± standard error", _DIFFERENCE_LABEL, means, errors, differences))
         caption += f" The differences are from “{first_name}”."
     if len(shown) < len(variants):
         caption += f" The first variant and the best {_MOST_ROWS}."
@@ -156,13 +156,15 @@ def _degree_amplitudes(variants: Variants) -> SweepFigure:
         in_geoid.append(Curve(name, degrees, 1e3 * geoid[2:], group, "points", 1e3 * geoid_sd[2:]))
         in_water.append(Curve("", degrees, 100 * water[2:], group, "points", 100 * water_sd[2:]))
         in_water.append(Curve("", degrees, 100 * formal[2:], group, "dashed"))
+    has_spread = any(len(variant.rows) > 1 for variant in variants.values())
+    title = residual_title(variants) + (": mean ± standard deviation" if has_spread else "")
     charts = [
-        amplitude_chart(in_geoid, residual_title(variants)),
+        amplitude_chart(in_geoid, title),
         Chart("Dashed: formal errors", "Degree", "Degree amplitude of water height (cm)", in_water, log="y"),
     ]
     caption = "Unfiltered."
-    if any(len(variant.rows) > 1 for variant in variants.values()):
-        caption += " Means with their standard deviations, over the draws or, without repeats, over the months."
+    if has_spread:
+        caption += " The samples are the draws or, without repeats, the months."
     return SweepFigure(figures.draw_charts(charts, height=2.8), numbers, caption)
 
 

@@ -137,7 +137,7 @@ def on_simulated_data(config: Config, simulated: Config) -> Config:
     """A variant's config for the data of a simulation, whose `run.toml` is `simulated`.
 
     The simulation supplies the files, and the start, that the variant does not name. It also settles what a recipe
-    leaves to the files: whether there are GPS data, and whether the second accelerometer is missing.
+    leaves to the files: whether there are GPS data, the satellites' mass, and a missing second accelerometer.
     """
     named_inputs = config.inputs.model_dump(exclude_none=True)
     config = changed(config, {"inputs": changed(simulated.inputs, named_inputs)})
@@ -147,6 +147,8 @@ def on_simulated_data(config: Config, simulated: Config) -> Config:
         config = changed(config, {"gps.enabled": config.uses_gps})
     if "enabled" in config.gps.model_fields_set and not config.uses_gps and "gps_orbits" not in named_inputs:
         config = changed(config, {"inputs.gps_orbits": None})
+    if config.takes_mass_from_mas1b:  # the simulator writes no MAS1B
+        config = changed(config, {"forces.satellite_mass_kg": simulated.forces.satellite_mass_kg})
     lacks_accelerometer = config.simulation.artefacts.second_accelerometer == "missing"
     if lacks_accelerometer and config.uses("accelerometer") and config.accelerations.transplant_from is None:
         config = changed(config, {"accelerations.transplant_from": "either"})

@@ -151,6 +151,12 @@ def test_a_recipe_with_optional_gps_takes_what_was_simulated_without_a_warning(h
     assert (config.uses_gps, gps_warnings(config)) == (has_gps and not settings, [])
 
 
+def test_modelled_surface_forces_act_on_the_simulated_mass():
+    simulated = load_config("standard", ["period.start=2008-07-01", "forces.satellite_mass_kg=600"])
+    config = on_simulated_data(load_config("no_accelerometer", ["forces.drag.enabled=true"]), simulated)
+    assert (config.forces.satellite_mass_kg, config.takes_mass_from_mas1b) == (600, False)
+
+
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
