@@ -1,4 +1,4 @@
-"""The check of the formal errors beside the truth, which the runs are not given. It takes about a minute."""
+"""The check of the formal errors beside the truth, which the runs are not given. It takes three minutes."""
 
 import tempfile
 from itertools import product
@@ -8,7 +8,7 @@ from tests.cases.hidden_truth import run_without_truth
 
 WORLDS = ("white noise", "accelerometer noise", "de-aliasing errors")
 # The days and the seed of each draw.
-DRAWS = ((3, 11), (3, 12), (6, 14))
+DRAWS = ((3, 11), (3, 12), (6, 13), (20, 14))
 
 
 def main() -> None:
