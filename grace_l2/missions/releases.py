@@ -68,9 +68,10 @@ def is_transplant(path: Path) -> bool:
     if key is None:
         return False
     day, product, letter = key
-    if product == "ACH1B":
+    if product == "ACH1B" or (product, letter) == ("ACT1B", "B"):
         return True
-    is_of_grace_b = letter == "B" and (product == "ACT1B" or is_grace_b_accelerometer_off(day))
+    # Simulated measurements have these names too.
+    is_of_grace_b = letter == "B" and is_grace_b_accelerometer_off(day)
     return (is_of_grace_b or is_older_transplant(path)) and _is_published(path)
 
 

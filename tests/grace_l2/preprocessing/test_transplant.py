@@ -184,7 +184,7 @@ def test_the_donors_slow_noise_pushes_both_satellites_and_the_transplants_error_
         ("ACT1B_2019-06-01_D_04.txt", "", True),
         ("ACT1B_2019-06-01_D_04.txt", "simulated", False),
         ("ACT1B_2019-06-01_C_04.txt", "", False),
-        ("ACT1B_2017-01-01_B_03.dat", "", True),
+        ("ACT1B_2017-01-01_B_03.dat", "simulated", True),
         ("ACC1B_2017-01-01_B_02.dat", "", True),
         ("ACC1B_2017-05-10_B_02.dat", "", False),
     ],
