@@ -5,8 +5,10 @@ BIN := .venv/bin
 targets_in = $(filter-out --init-- setup unit peer kernels,$(subst _,-,$(basename $(notdir $(wildcard $(1)/*.py)))))
 BENCHMARKS := $(foreach name,$(call targets_in,benchmarks),$(name) bench-$(name))
 STUDIES := $(foreach name,$(call targets_in,studies),$(name) bench-$(name))
+# Small experiments with error bars: `make tide-covariance` sweeps configs/experiments/tide_covariance.toml.
+EXPERIMENTS := scale-matrix-months tide-covariance
 
-.PHONY: install demo test lint docs bench bench-large check-install check-cluster $(BENCHMARKS) $(STUDIES)
+.PHONY: install demo test lint docs bench bench-large check-install check-cluster $(BENCHMARKS) $(STUDIES) $(EXPERIMENTS)
 
 install: .venv/installed
 
@@ -41,6 +43,9 @@ $(BENCHMARKS): install
 
 $(STUDIES): install
 	$(BIN)/python -m studies.$(subst -,_,$(@:bench-%=%))
+
+$(EXPERIMENTS): install
+	$(BIN)/grace-l2 sweep experiments/$(subst -,_,$@) --out out/$(subst -,_,$@)
 
 check-install:
 	$(PYTHON) tools/install.py

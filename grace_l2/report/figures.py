@@ -150,7 +150,7 @@ def draw_triangles(images: Sequence[Image]) -> Figure:
 
 
 def charts(shown: Sequence[Chart], columns: int = 1, height: float = 2.6) -> bytes:
-    """Charts in a grid, each `height` inches high. Those of time share their span."""
+    """Charts in a grid, each `height` inches high. Those of time, or with `x_ticks`, share their span."""
     return as_png(draw_charts(shown, columns, height))
 
 
@@ -165,6 +165,8 @@ def draw_charts(shown: Sequence[Chart], columns: int = 1, height: float = 2.6) -
             set_time_axis(axes, np.concatenate(times), ticks=(9, 6, 4)[min(columns, len(shown)) - 1])
         elif chart.x_ticks:
             axes.set_xticks(list(chart.x_ticks), list(chart.x_ticks.values()))
+            places = np.concatenate([curve.x for other in shown if other.x_ticks for curve in other.curves])
+            axes.set_xlim(places.min() - 0.3, places.max() + 0.3)
         elif "x" not in chart.log:
             axes.xaxis.set_major_locator(ticker.MaxNLocator(8, integer=True, steps=[1, 2, 5, 10]))
         _scale(axes, chart)
