@@ -49,8 +49,8 @@ class Band:
     """The frequencies, in Hz, at which a field of some degree acts on an orbit of some period.
 
     Smooth forces of no more than `slow_degree` are kept out of the rows above their own band. The `thinned` groups lose
-    most blocks in which another series observes the same. `has_random_forces` says that the noise model has the
-    accelerometers.
+    most blocks in which another series observes the same. `has_random_forces` narrows the band, for a
+    noise model that has the accelerometers.
     """
 
     max_degree: int

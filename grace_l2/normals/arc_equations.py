@@ -35,6 +35,8 @@ _SMALLEST_POWER_IF_COLOURED = 1e-4
 # The lowest degrees hold the signal that is largest beside its errors, which would multiply their rounding. So they
 # stay in double precision, up to this share of each parametrization's highest degree.
 _DOUBLE_DEGREES = 0.2
+# Only a longer arc gets the narrow band for random forces. In a shorter one the positions count more, and cost little.
+_LONG_ARC_S = 9 * 3600
 
 ModelCovariances = dict[str, TiledMatrix]
 # Gives the covariances of an arc's model errors: kept ones if there are any, or else what the second argument makes.
@@ -151,7 +153,7 @@ def _compressed(fit: OrbitFit, setup: EstimationSetup, estimates: NoiseEstimates
     if noise.densities:
         thinned = noise.redundant_groups(fit, np.linspace(band.always, band.top), estimates)
         band = replace(band, smallest_power=_SMALLEST_POWER_IF_COLOURED, thinned=thinned)
-    if noise.accelerometer:
+    if noise.accelerometer and np.ptp(fit.arc.time) > _LONG_ARC_S:
         band = replace(band, has_random_forces=True)
     step = fit.arc.time[1] - fit.arc.time[0]
     return compress(fit, band, node_stride(step, replace(band, max_degree=max(band.max_degree, setup.node_degree)).top))

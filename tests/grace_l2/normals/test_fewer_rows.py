@@ -56,7 +56,8 @@ def test_the_k_band_is_thinned_only_where_the_laser_covers_it(world, monkeypatch
     assert np.all(np.less(differences(thinned, whole), (0.005, 0.0005)))
 
 
-def test_the_compressed_rows_give_what_all_rows_give(world, measured):
+def test_the_compressed_rows_give_what_all_rows_give(world, monkeypatch, measured):
+    monkeypatch.setattr("grace_l2.normals.arc_equations._LONG_ARC_S", 0)  # all rows of a long arc would take minutes
     settings = [one for one in MODEL if "laser" not in one]
     (arc,) = read_arcs(load_config(world, [*settings, "observations.laser.enabled=false", *first_hours(4, days=1)]))
     fit = fit_orbit(arc)
