@@ -1,8 +1,8 @@
 """`make masses`: Greenland from three centres, and the masses of regions and mascons in closed loop.
 
 The normal equations of 12 simulated days are formed once. The problem is linear, so every other signal and draw of
-the noise is only another right-hand side. The settings of the fits were chosen on draw 0 and on April 2008, which
-are therefore left out here.
+the noise is only another right-hand side. The settings of the fits were chosen on the draws 0 to 10 and on April 2008,
+which are therefore left out here.
 """
 
 import sys
@@ -20,13 +20,14 @@ from grace_l2.estimation.stored_normals import read_system
 from grace_l2.evaluation.filters import gaussian_weights
 from grace_l2.evaluation.water_height import on_grid, water_height
 from grace_l2.formats.grids.shorelines import land_fraction
+from grace_l2.runtime.memory import reuse_freed_memory
 from grace_l2.solution.mascons import MasconModel
 from grace_l2.solution.system import NormalSystem
 from tests.cases import masses
 
 DEGREE = 60
 DAYS = 12
-DRAWS = range(1, 11)
+DRAWS = range(11, 21)
 FOLDER = OUT / "masses"
 LEVEL2 = SHARED / "data/level2"
 OUTLINES = SHARED / "extra/outlines/basins.geojson"
@@ -142,6 +143,7 @@ def mascons() -> None:
 
 
 def main() -> None:
+    reuse_freed_memory()
     parts = {"greenland": greenland, "regions": regions, "mascons": mascons}
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -1,6 +1,5 @@
-"""`make series`: a mean field from simulated months of ITSG's signal, and a basin's error bar against its scatter."""
+"""`make series`: a mean field from simulated months of ITSG's signal, and a covariance against the scatter."""
 
-import json
 import sys
 from dataclasses import replace
 from pathlib import Path
@@ -9,7 +8,7 @@ import numpy as np
 
 from benchmarks.setup import OUT, SHARED
 from force_models.stokes import FROM_DEGREE_2, size
-from grace_l2 import compare, load_config, read_field, read_normals, run, simulate
+from grace_l2 import load_config, read_field, read_normals, run, simulate
 from grace_l2.commands.mean_field import mean_field
 from grace_l2.formats.gravity.icgem import write_icgem
 from orbit.time import DAY, YEAR
@@ -20,7 +19,6 @@ SMALL += [f"simulation.world.static_degree={DEGREE}", "simulation.world.model_de
 SMALL += [f"forces.{name}.enabled=false" for name in ("solid_tides", "ocean_tides", "atmospheric_tides", "aod1b")]
 SMALL += ["forces.ocean_pole_tide.enabled=false", "forces.third_bodies.bodies=['moon']"]
 SMALL += [f"products.{name}=false" for name in ("report", "grids", "tables", "shm")]
-BASIN = [[-79, -5], [-66, -20], [-55, -15], [-49, -1], [-61, 5], [-76, 2], [-79, -5]]
 
 
 def solved_day(name: str, day: str, seed: int, *settings: str) -> tuple[Path, Path]:
@@ -62,25 +60,18 @@ def terms_come_back() -> None:
             print(f"  {name:<12}{share:12.2g}{np.sqrt(np.mean(ratios**2)):18.2f}{np.abs(ratios).max():9.2f}")
 
 
-def scatter_matches_error_bar() -> None:
-    """Errors over error bars: the basin's, and as a sharper test, those of all coefficients once decorrelated."""
-    basin, ratios, whitened = FOLDER / "basin.geojson", [], []
-    FOLDER.mkdir(parents=True, exist_ok=True)
-    basin.write_text(json.dumps({"type": "Polygon", "coordinates": [BASIN]}))
+def scatter_matches_covariance() -> None:
+    """The errors of all coefficients, decorrelated by their covariance, should have a standard deviation of one."""
+    whitened = []
     for seed in range(DRAWS):
         out, truth = solved_day(f"draws/{seed}", "2008-07-16", 100 + seed)
-        summary = compare(out, reference=truth, region_files=basin, covariance=out, gaussian_radius_km=1000)
-        ratios += [row["water_height_m"] / row["water_height_sigma_m"] for row in summary["region_means"]]
         solved, true = (read_field(path).constant.coefficients[FROM_DEGREE_2] for path in (out / "solution.gfc", truth))
         whitened.append((solved - true) @ np.linalg.cholesky(read_normals(out / "normals.h5").matrix.dense()))
-    print("Draws       scatter over error bar: basin  all coefficients")
-    for first, last in ((0, 100), (100, DRAWS), (0, DRAWS)):
-        own = slice(first, last)
-        print(f"{first + 1:3d} to {last:3d}{np.std(ratios[own], ddof=1):31.3f}{np.std(whitened[own]):18.3f}")
+    print(f"Scatter of {DRAWS} draws over their covariance: {np.std(whitened):.3f}")
 
 
 def main() -> None:
-    parts = {"terms": terms_come_back, "basin": scatter_matches_error_bar}
+    parts = {"terms": terms_come_back, "covariance": scatter_matches_covariance}
     for name in sys.argv[1:] or parts:
         parts[name]()
 

@@ -33,7 +33,7 @@ _OBSERVED_REACH = 0.9
 _LOADED_REACH = 1.8
 _TAPERED_SHARE = 0.2
 # The expected step of the signal at the border of a region, as a share of the signal inside.
-_BORDER_STEP = 1.0
+_BORDER_STEP = 0.5
 # The noise of a coefficient is this share of the ocean RMS over the root of the filter's degrees of freedom. The ocean
 # RMS holds signal too, and a fit that takes the noise as too large would damp trends and annual cycles.
 _NOISE_SHARE = 0.2

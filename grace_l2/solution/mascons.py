@@ -17,7 +17,7 @@ from neq import Constraint, NormalEquations, Parameter
 from neq.normals import Rows
 from orbit.vectors import Array
 
-_SHAPE = PriorShape(land_correlation_deg=2.0, sea_correlation_deg=2.0, land_averaging_deg=4.0, sea_averaging_deg=10.0)
+_SHAPE = PriorShape(land_correlation_deg=1.5, sea_correlation_deg=1.0, land_averaging_deg=4.0, sea_averaging_deg=10.0)
 _INITIAL_LAND_SIZE_M = 0.5
 _REFINEMENTS = 2
 # The cells are this wide from degree 60 on, and wider for lower degrees.
