@@ -7,7 +7,7 @@ They were chosen on small simulations and on one real day without accelerometer 
 
 # The noise has settled if the new solution changes the residuals by less than this share of their variance, within the
 # band of the field.
-SETTLED_SHARE = 0.25
+SETTLED_SHARE = 0.1
 # The pilot solution only has to leave the right residuals. So it ends at this degree, above which a month's signal is
 # below the noise of an arc. And its rounding may be so many times what a result's may be.
 PILOT_DEGREE = 60
