@@ -6,6 +6,7 @@ from grace_l2.config.checks.idle import idle_in_files, idle_settings
 from grace_l2.config.schema import Config
 from grace_l2.inspection.checkup import Checkup, check_days, check_single_files
 from grace_l2.io.messages import once_each
+from grace_l2.missions.daily_archive import level1b_folder
 from grace_l2.missions.kinematic_archive import kinematic_folder
 from grace_l2.preprocessing.sources import source_of
 
@@ -21,6 +22,10 @@ def check(config: Config) -> Checkup:
         source = source_of(config)
         checkup.warnings += source.warnings
         period = period_of(config, source)
+    # The source stops at its first missing folder, so each is also checked alone.
+    with checkup.noting():
+        if config.reads_level1b:
+            level1b_folder(config)
     with checkup.noting():
         if config.reads_kinematic_orbits:
             kinematic_folder(config)

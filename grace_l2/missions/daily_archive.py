@@ -202,13 +202,19 @@ class DailyArchive:
         )
 
 
-def _level1b_files(config: Config) -> DailyFiles:
-    """The files in `inputs.level1b`, which must have some of the period."""
+def level1b_folder(config: Config) -> Path:
+    """The folder or bundle in `inputs.level1b`, which must exist."""
     folder = config.inputs.level1b
     if folder is None:
         raise InputError("The config names no inputs.level1b. Set it to the folder of Level-1B files.")
     if not folder.exists():
         raise InputError(f"inputs.level1b: {folder} does not exist. Check the path.")
+    return folder
+
+
+def _level1b_files(config: Config) -> DailyFiles:
+    """The files in `inputs.level1b`, which must have some of the period."""
+    folder = level1b_folder(config)
     with_rinex = partial(identify_level1b_or_rinex, satellite=config.gps.satellite)
     identify = with_rinex if config.uses_gps else identify_level1b
     skips_damaged = config.period.missing_days == "skip" and config.period.is_given
