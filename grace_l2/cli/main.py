@@ -80,13 +80,13 @@ def demo(out: Out = Path("demo"), overrides: Overrides = None, overwrite: Overwr
             draw_closed_loop(out, out / "simulation" / "truth.gfc", draft / picture.name)
 
     world().on_root(draw)
+    announce_verdict(summary)
     errors = summary["closed_loop"]
     announce(
         f"Signal: {100 * errors['signal_rms_m']:.2f} cm of water (RMS to degree {summary['max_degree']}).\n"
         f"Error:  {100 * errors['error_rms_m']:.2f} cm, {errors['error_over_sigma_rms']:.2f} times the formal errors.\n"
         f"Picture: {picture}"
     )
-    announce_verdict(summary)
     _fail_if_bad([summary])
 
 

@@ -48,6 +48,7 @@ def test_the_demo_ends_with_its_error_and_a_picture(demo):
     out, printed, summary = demo
     *_, error_line, picture_line = printed.splitlines()
     assert f"{100 * summary['closed_loop']['error_rms_m']:.2f} cm" in error_line
+    assert "verdict: good" in printed
     assert picture_line.endswith(str(out / "water_height.png"))
     assert (out / "water_height.png").read_bytes().startswith(b"\x89PNG")
     assert summary["closed_loop"]["error_rms_m"] < 0.25 * summary["closed_loop"]["signal_rms_m"]
