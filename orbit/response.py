@@ -12,6 +12,7 @@ and the partials of thousands of parameters are one matrix product.
 from functools import cache, lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from orbit.interpolation import extend
 from orbit.variational import VariationalEquations
@@ -71,7 +72,7 @@ class ForcePartialOperator:
         return self._increments[nodes.start : nodes.stop].transpose(1, 0, 2)
 
 
-def _stencils(time: Array, step: float) -> tuple[Array, Array]:
+def _stencils(time: Array, step: float) -> tuple[NDArray[np.int_], Array]:
     """The first node of each epoch's stencil, and where the epoch lies between the two middle nodes.
 
     Node 0 is at time 0.

@@ -69,8 +69,8 @@ class MasconSeries:
             solution = self.model.solve(system.weighted().shifted(self.reference), known_m)
             change = solution.heights @ self.model.harmonics / water_per_stokes
             change[:BELOW_DEGREE_2] = [known.get(index, 0.0) for index in range(BELOW_DEGREE_2)]
-            change = Stokes(change, EARTH_GM, EARTH_RADIUS).rescaled(self.reference.gm, self.reference.radius)
-            whole = resize(self.reference.coefficients, self.model.max_degree) + change.coefficients
+            field = Stokes(change, EARTH_GM, EARTH_RADIUS).rescaled(self.reference.gm, self.reference.radius)
+            whole = resize(self.reference.coefficients, self.model.max_degree) + field.coefficients
             yield MasconMonth(system, solution, replace(self.reference, coefficients=whole))
 
     def notes(self) -> Iterator[str]:

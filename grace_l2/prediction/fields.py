@@ -4,6 +4,7 @@ import datetime
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from force_models.constants import EARTH_GM, EARTH_RADIUS
 from force_models.stokes import Stokes, degree_of, layout, resize, size
@@ -32,7 +33,7 @@ class DrawnFields:
     `functions` has a row for each node of the arc. `vectors` runs over the functions, the draws and the coefficients.
     """
 
-    def __init__(self, functions: Array, vectors: Array) -> None:
+    def __init__(self, functions: Array, vectors: NDArray[np.floating]) -> None:
         self._functions = functions
         self._vectors = vectors.astype(np.float32, copy=False)
         self.count = vectors.shape[1]

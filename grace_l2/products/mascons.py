@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from grace_l2.estimation.mascon_series import MasconMonth
 from grace_l2.evaluation.grids import span_of
@@ -60,8 +61,8 @@ def _write_grids(path: Path, months: Sequence[MasconMonth], cells: Cells, histor
     longitudes = cells.pixels.longitudes % 360
     columns = np.argsort(longitudes)
 
-    def on_grid(values: Array) -> Array:
-        return cells.on_pixels(values)[:, columns]
+    def on_grid(values: ArrayLike) -> Array:
+        return cells.on_pixels(np.asarray(values, float))[:, columns]
 
     heights = (on_grid(100 * month.solution.heights) for month in months)
     sigmas = (on_grid(100 * month.solution.sigmas) for month in months)
