@@ -149,9 +149,9 @@ def test_a_failed_write_is_one_clear_error_and_spoils_nothing(cli, main, small_s
     assert main(*arguments, "--until", "orbits").returncode == 0
 
     def files():
-        return {
-            path: checksum(path) for path in tmp_path.rglob("*") if path.is_file() and ".grace-l2" not in path.parts
-        }
+        """The results and the working files, without the hidden records of what was written."""
+        paths = [path for path in tmp_path.rglob("*") if {".grace-l2", ".written"}.isdisjoint(path.parts)]
+        return {path: checksum(path) for path in paths if path.is_file()}
 
     before = files()
     result = cli(*arguments, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (50_000, 50_000)))

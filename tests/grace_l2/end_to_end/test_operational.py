@@ -60,7 +60,9 @@ def test_it_finds_the_spectra_and_honest_errors(month, measured):
     accelerometer = found("accelerometer_xz", slow) / 2e-9
     ranging = found("range_rate", fast) / density_of(SpectrumSettings(model="grace_kbr", scale=3))(fast)
     measured("found over true", (accelerometer, ranging, summary["closed_loop"], summary["sigma0"]))
-    assert accelerometer == pytest.approx(1, abs=0.15)  # of twenty hours
+    # Twenty hours hold 120 cycles of this band. By chance, its mean is off by 5 %, and one octave by 7 to 14 %.
+    assert accelerometer.mean() == pytest.approx(1, abs=0.12)
+    assert accelerometer == pytest.approx(1, abs=0.2)
     assert ranging == pytest.approx(1, abs=0.2)  # it shares the accelerometers' fast noise
     assert summary["closed_loop"]["error_over_sigma_rms"] == pytest.approx(1, abs=0.2)
 

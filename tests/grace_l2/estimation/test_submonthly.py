@@ -204,7 +204,8 @@ def test_a_run_equals_the_dense_solution_with_nothing_eliminated(case, world, so
             column, fitted = columns[name, number]
             compare(estimate["value"], estimate["sigma"], np.eye(len(values))[column], fitted)
     measured("largest difference over the formal error, and of the formal errors", worst)
-    assert np.all(worst < 1e-6)
+    # Between the shared knots, the errors are noise, whose partials are rounded to single precision.
+    assert np.all(worst < (3e-5 if case == "errors" else 1e-6))
 
 
 def test_the_error_check_equals_a_dense_solution_with_the_difference_of_the_halves(world, solved):

@@ -77,7 +77,8 @@ def test_tide_partials_match_finite_differences(tides, compress, tolerance, meas
     here, rows = equations(0 * step), equations(step).compressed.fit.series[0]
     residual = here.compressed.fit.series[0].residual - rows.residual
     numeric = here.compressed.projections[0] @ residual / rows.sigma
-    error = np.abs(here.times(step)[here.compressed.rows[0]] - numeric).max() / np.abs(numeric).max()
+    analytic = here.design @ (step if here.expansion is None else here.expansion @ step)
+    error = np.abs(analytic[here.compressed.rows[0]] - numeric).max() / np.abs(numeric).max()
     measured("relative", error)
     assert error < tolerance
 

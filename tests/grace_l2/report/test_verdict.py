@@ -89,7 +89,7 @@ def test_an_impossible_scale_gets_a_warning_that_names_the_day(small_run, small_
     arcs = [ArcSummary(**arc) for arc in json.loads((small_run / "summary.json").read_text())["arcs"]]
     name = next(name for name in arcs[2].calibration if ":xx:" in name)
     arcs[2].calibration[name] = {"value": value, "sigma": sigma}
-    warnings = list(scale_warnings(arcs, load_config(small_simulation).blocks))
+    warnings = list(scale_warnings(arcs, load_config(small_simulation).blocks, shared={}))
     assert [text[:23] for text in warnings] == ["The arc from 2008-07-03"] * count
 
 

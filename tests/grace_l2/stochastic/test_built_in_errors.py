@@ -34,7 +34,7 @@ def test_the_noise_of_the_tides_is_what_their_parameters_would_give(equations):
     noise = equations(ERRORS[0], "tide_errors.waves=['M2', 'K1']")[2]["tides"]
     setup, found, _ = equations("tide_parameters={enabled=true, max_degree=6, waves=['M2', 'K1']}")
     names, expected = list(setup.unknowns.names), 0
-    design = found.times(np.eye(len(names)))[: len(noise)]
+    design = found.design[: len(noise)] @ found.expansion
     for parameters, covariance in tide_error_blocks(["M2", "K1"], 6).values():
         partials = design[:, [names.index(name) for name in parameters]]
         expected += partials @ covariance @ partials.T
@@ -60,5 +60,5 @@ def test_another_covariance_of_the_tides_noise_makes_the_normal_equations_stale(
 
 def test_a_model_error_beyond_belief_is_a_warning():
     estimates = NoiseEstimates(month={"aod": 12.0**2, "tides": 4.0**2}, spectra={"range_rate": []}, settled=True)
-    (warning,) = estimates.warnings()
+    (warning,) = estimates.warnings(["aod", "tides"])
     assert "'aod' came out at 12 times" in warning
