@@ -95,7 +95,7 @@ class MasconSeries:
             yield from inherited_warnings(system, with_field_doubts=True)
         measured = [system for system in self.systems if not system.origin.is_simulated]
         if "C20" not in self._low_degrees.notes and not all(map(_has_c20_from_laser_ranging, measured)):
-            yield "GRACE's own C20 spoils masses near the poles. Pass --c20 with Technical Note 14."
+            yield "The C20 of low satellites spoils masses near the poles. Pass --c20 with Technical Note 14."
         if measured and "C10" not in self._low_degrees.notes:
             yield "Degree 1 is zero, which spoils the masses of large regions. Pass --degree1 with Technical Note 13."
 

@@ -70,7 +70,7 @@ def _write_grids(path: Path, months: Sequence[MasconMonth], cells: Cells, histor
         "lwe_thickness": Grid(heights, "cm", "liquid water equivalent thickness"),
         "uncertainty": Grid(sigmas, "cm", "standard deviation of a whole cell, correlated with its neighbours"),
         "land_mask": Grid(on_grid(cells.is_land.astype(float)), "1", "1 for land, and 0 for sea"),
-        "mascon_ID": Grid(on_grid(np.arange(len(cells)) + 1.0), "1", "number of the cell"),
+        "mascon_ID": Grid(on_grid(np.arange(1, len(cells) + 1, dtype=float)), "1", "number of the cell"),
     }
     attributes = {
         "title": "Mascons",

@@ -70,8 +70,8 @@ def test_csr_and_itsg_show_the_amazon_greenland_and_less_noise_in_itsg(main, lev
     assert [fit["region"] for fit in fits] == ["Amazon"] * 2 + ["Greenland"] * 2
     for fit in fits[:2]:  # the Amazon's water peaks in April or May, at some 20 cm
         assert 0.15 < fit["annual_amplitude_m"] < 0.3 and 91 <= fit["annual_peak_day"] <= 151
-    for fit in fits[2:]:  # Greenland loses 200 to 300 Gt a year
-        assert -3e14 < 1000 * fit["area_m2"] * fit["trend_m_per_year"] < -2e14
+    for fit in fits[2:]:  # Greenland loses 250 Gt a year, and the cap holds part of the Canadian Arctic too
+        assert -3.3e14 < 1000 * fit["area_m2"] * fit["trend_m_per_year"] < -2.6e14
         assert fit["trend_kg_per_year"] is None  # without --c20 and --degree1
 
 
