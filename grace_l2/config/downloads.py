@@ -8,8 +8,9 @@ from grace_l2.config.section import NonNegative, Positive, Section
 
 _GRACE = "https://isdc-data.gfz.de/grace/Level-1B"
 _GRACE_FO = "https://isdc-data.gfz.de/grace-fo/Level-1B/JPL/INSTRUMENT/RL04/{year}/gracefo_1B_{date}_RL04.ascii"
-_EVENTS = "https://isdc-data.gfz.de/{}/DOCUMENTS/TECHNICAL_NOTES/TN-01_SOE.txt"
+_NOTES = "https://isdc-data.gfz.de/{}/DOCUMENTS/TECHNICAL_NOTES"
 _GRAZ = "https://ftp.tugraz.at/pub/ITSG"
+_GRAZ_FIELDS = _GRAZ + "/GRACE/SERIES/monthly/monthly_n{degree}/SERIES_n{degree}_{year}-{month}.gfc"
 _GRAZ_ORBITS = _GRAZ + "/satelliteOrbitProducts/operational/{name}"
 _ICGEM = "https://icgem.gfz-potsdam.de/getmodel/gfc"
 _IERS = "https://iers-conventions.obspm.fr/content/chapter6/additional_info"
@@ -25,8 +26,13 @@ ADDRESSES: dict[str, str | tuple[str, ...]] = {
     "grace_fo": _GRACE_FO + ".noLRI.tgz",
     "grace_fo_laser": _GRACE_FO + ".LRI.tgz",
     "grace_fo_transplant": (_GRACE_FO + ".ACX2.tgz", _GRACE_FO + ".ACX.tgz"),
-    "grace_events": _EVENTS.format("grace"),
-    "grace_fo_events": _EVENTS.format("grace-fo"),
+    "grace_events": _NOTES.format("grace") + "/TN-01_SOE.txt",
+    "grace_fo_events": _NOTES.format("grace-fo") + "/TN-01_SOE.txt",
+    "technical_note_14": _NOTES.format("grace-fo") + "/TN-14_C30_C20_SLR_GSFC.txt",
+    "grace_level2": "https://isdc-data.gfz.de/grace/Level-2/{name}/RL06/",
+    "grace_fo_level2": "https://isdc-data.gfz.de/grace-fo/Level-2/{name}/RL06.3/",
+    "grace_itsg": _GRAZ_FIELDS.replace("SERIES", "ITSG-Grace2018"),
+    "grace_fo_itsg": _GRAZ_FIELDS.replace("SERIES", "ITSG-Grace_operational"),
     "kinematic_orbits": _GRAZ_ORBITS + "/kinematicOrbit/{year}/{name}_kinematicOrbit_{date}.txt.gz",
     "kinematic_covariances": _GRAZ_ORBITS + "/covariance/{year}/{name}_kinematicOrbitCovariance_{date}.txt.gz",
     "aod1b": _GRACE + "/GFZ/AOD/RL{release}/{year}/AOD1B_{date}_X_{release}.asc.gz",

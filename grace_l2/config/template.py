@@ -7,7 +7,7 @@ from grace_l2.config.loading import load_config
 from grace_l2.config.schema import InputsSettings
 
 # The models to start from, under the names by which `fetch` knows them. FES2014b has the S1 that AOD1B leaves out.
-_PUBLISHED = {
+PUBLISHED_INPUTS = {
     "level1b": "l1b/",
     "aod1b": "aod/",
     "sequence_of_events": "models/TN-01_SOE.txt",
@@ -46,7 +46,7 @@ def starting_config(recipe: str) -> str:
     for name, field in InputsSettings.model_fields.items():
         if is_needed.get(name) or is_optional.get(name, True):
             comment_mark = "" if is_needed.get(name) else "# "
-            path = _PUBLISHED.get(name, f"path/to/{name}")
+            path = PUBLISHED_INPUTS.get(name, f"path/to/{name}")
             inputs += f'# {field.description}\n{comment_mark}{name} = "{path}"\n'
     needs_no_advice = config.fits_spheres or config.estimated_spectra
     advice = "" if needs_no_advice else '  # for a real month, "operational" finds its own noise and faults'

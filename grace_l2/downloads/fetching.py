@@ -20,6 +20,9 @@ from grace_l2.io.files import write_file
 from grace_l2.io.messages import once_each
 from grace_l2.runtime.progress import Progress
 
+# Without a network, each of a month's hundred files would take half a minute to fail.
+_MOST_FAILURES_IN_A_ROW = 3
+
 
 @dataclass
 class Outcome:
@@ -28,6 +31,11 @@ class Outcome:
     files: int = 0
     warnings: list[str] = field(default_factory=list)
     errors: list[InputError | RunError] = field(default_factory=list)
+    failures_in_a_row: int = 0
+
+    @property
+    def has_given_up(self) -> bool:
+        return self.failures_in_a_row >= _MOST_FAILURES_IN_A_ROW
 
     @contextmanager
     def noting_errors(self) -> Iterator[None]:
@@ -54,9 +62,9 @@ def fetch(
             if dry_run:
                 progress.say(" or ".join(f"{address} -> {path}" for address, path in wanted.choices))
                 outcome.files += 1
-            else:
+            elif not outcome.has_given_up:
                 with outcome.noting_errors():
-                    _get(wanted, config.fetch, progress, outcome)
+                    fetch_file(wanted, config.fetch, progress, outcome)
 
     if ddk_folder is not None:
         with outcome.noting_errors():
@@ -66,9 +74,12 @@ def fetch(
         with outcome.noting_errors():
             get_all(wanted_for(key, config))
             # A day whose download has failed is no gap of the mission.
-            has_failed = len(outcome.errors) > errors_before
+            has_failed = len(outcome.errors) > errors_before or outcome.has_given_up
             if key == "level1b" and config.reads_level1b and not (dry_run or has_failed):
                 _report_gaps(config, outcome)
+    if outcome.has_given_up:
+        text = f"{_MOST_FAILURES_IN_A_ROW} downloads in a row have failed, so no further ones were tried."
+        outcome.errors.append(RunError(f"{text} Check the network, and https_proxy if your site has a proxy."))
     for text in once_each(outcome.warnings):
         progress.warn(text)
     return outcome
@@ -85,8 +96,8 @@ def _ddk_filters(folder: Path, settings: FetchSettings) -> Iterator[Wanted]:
             yield Wanted(choices, "Set fetch.addresses.ddk")
 
 
-def _get(wanted: Wanted, settings: FetchSettings, progress: Progress, outcome: Outcome) -> None:
-    """Download the first choice that the server has.
+def fetch_file(wanted: Wanted, settings: FetchSettings, progress: Progress, outcome: Outcome) -> None:
+    """Download the first choice that the server has, and note in `outcome` how that went.
 
     After a failure, only mirrors of the same file are tried. Another file would be a lesser one, and would stay.
     """
@@ -107,11 +118,14 @@ def _get(wanted: Wanted, settings: FetchSettings, progress: Progress, outcome: O
         if is_there:
             progress.say(f"{address} -> {path}")
             outcome.files += 1
+            outcome.failures_in_a_row = 0
             outcome.warnings += map(str, failures)
             return
     if failures:
         outcome.errors += failures
+        outcome.failures_in_a_row += 1
         return
+    outcome.failures_in_a_row = 0
     text = f"The server has no {' or '.join(address for address, _ in wanted.choices)}. {wanted.cure}."
     if wanted.essential:
         outcome.errors.append(InputError(text))

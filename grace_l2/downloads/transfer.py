@@ -24,6 +24,7 @@ _ABSENT_STATUSES = (404, 410)
 _TEMPORARY_STATUSES = (408, 425, 429, 500, 502, 503, 504)
 _LONGEST_PAUSE_S = 60
 _LONGEST_RETRY_AFTER_S = 600
+_LARGEST_LISTING = 20_000_000  # bytes
 
 
 class _AbsentError(Exception):
@@ -54,8 +55,19 @@ def download(address: str, path: Path, settings: FetchSettings, progress: Progre
     return True
 
 
-def _receive(address: str, partial: Path, expects_bundle: bool, settings: FetchSettings) -> None:
-    retry = urllib3.Retry(
+def read_listing(address: str, settings: FetchSettings) -> str:
+    """The web page that lists a folder of a server. It is empty if the server has no such folder."""
+    try:
+        with _response(address, _retry(settings), settings.timeout_s) as response:
+            return response.raw.read(_LARGEST_LISTING, decode_content=True).decode(errors="replace")
+    except _AbsentError:
+        return ""
+    except urllib3.exceptions.HTTPError:
+        raise _failed(address, "the server stopped in the middle of the listing") from None
+
+
+def _retry(settings: FetchSettings) -> urllib3.Retry:
+    return urllib3.Retry(
         total=settings.attempts - 1,
         status_forcelist=_TEMPORARY_STATUSES,
         raise_on_status=False,
@@ -63,6 +75,10 @@ def _receive(address: str, partial: Path, expects_bundle: bool, settings: FetchS
         backoff_max=_LONGEST_PAUSE_S,
         retry_after_max=_LONGEST_RETRY_AFTER_S,
     )
+
+
+def _receive(address: str, partial: Path, expects_bundle: bool, settings: FetchSettings) -> None:
+    retry = _retry(settings)
     # urllib3 repeats a request only until the answer's headers have come, so a damaged body is handed back to it.
     while True:
         try:

@@ -4,12 +4,11 @@ import datetime
 import gzip
 import os
 import socket
-import threading
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import numpy as np
 import pytest
 import tomli_w
+from cases.archives import serving
 from conftest import first_hours, tar_of
 
 from force_models.stokes import Stokes
@@ -40,39 +39,12 @@ ROWS = {
 OFF = [f"forces.{name}.enabled=false" for name in ("ocean_tides", "atmospheric_tides", "ocean_pole_tide", "aod1b")]
 
 
-class Archive(BaseHTTPRequestHandler):
-    """`files` maps a path to its content, or to a list of answers: a status, "wait", or content and its length."""
-
-    def do_GET(self):
-        self.server.asked.append(self.path)
-        answer = self.server.files.get(self.path, 404)
-        answer = answer.pop(0) if isinstance(answer, list) else answer
-        if answer == "wait":
-            self.send_response(429)
-            self.send_header("Retry-After", "17")
-            self.end_headers()
-        elif isinstance(answer, int):
-            self.send_error(answer)
-        elif answer is not None:
-            content, length = answer if isinstance(answer, tuple) else (answer, len(answer))
-            self.send_response(200)
-            self.send_header("Content-Length", str(length))
-            self.end_headers()
-            self.wfile.write(content)
-
-    def log_message(self, *_):
-        pass
-
-
 @pytest.fixture(autouse=True)
 def server(monkeypatch):
     monkeypatch.setattr("grace_l2.config.downloads.ADDRESSES", {})
     monkeypatch.setenv("no_proxy", "127.0.0.1")
-    with ThreadingHTTPServer(("127.0.0.1", 0), Archive) as server:
-        server.files, server.asked, server.url = {}, [], f"http://127.0.0.1:{server.server_port}"
-        threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
+    with serving() as server:
         yield server
-        server.shutdown()
 
 
 @pytest.fixture
