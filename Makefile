@@ -8,7 +8,7 @@ STUDIES := $(foreach name,$(call targets_in,studies),$(name) bench-$(name))
 # Small experiments with error bars: `make tide-covariance` sweeps configs/experiments/tide_covariance.toml.
 EXPERIMENTS := scale-matrix-months tide-covariance
 
-.PHONY: install demo test lint docs bench bench-large check-install check-cluster $(BENCHMARKS) $(STUDIES) $(EXPERIMENTS)
+.PHONY: install demo real-month test lint docs bench bench-large check-install check-cluster check-real-month $(BENCHMARKS) $(STUDIES) $(EXPERIMENTS)
 
 install: .venv/installed
 
@@ -19,6 +19,10 @@ install: .venv/installed
 
 demo: install
 	$(BIN)/grace-l2 demo --out out/demo
+
+# Such as: make real-month MONTH=2008-07 OPTIONS="--set solution.max_degree=60"
+real-month: install
+	$(BIN)/grace-l2 real-month $(or $(MONTH),$(error Name a month, as in: make real-month MONTH=2008-07)) --out out/real-month $(OPTIONS)
 
 test: install
 	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile
@@ -49,6 +53,9 @@ $(EXPERIMENTS): install
 
 check-install:
 	$(PYTHON) tools/install.py
+
+check-real-month: install
+	$(BIN)/python -m tools.real_month
 
 check-cluster: install
 	$(BIN)/python -m tools.cluster

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 import grace_l2
-from grace_l2.cli import compare, covariance, grids, predict
+from grace_l2.cli import compare, covariance, grids, predict, real_month
 from grace_l2.cli.display import Lines, announce, announce_verdict, complain, display, is_first_rank, show_notes
 from grace_l2.cli.options import (
     ConfigName,
@@ -334,6 +334,7 @@ def info(
 
 
 app.add_typer(predict.app)
+app.add_typer(real_month.app)
 app.add_typer(compare.app)
 app.add_typer(grids.app)
 app.add_typer(covariance.app, name="covariance", short_help=covariance.app.info.help)
