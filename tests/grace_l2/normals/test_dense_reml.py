@@ -88,15 +88,13 @@ def test_the_square_sums_and_redundancies_are_the_dense_ones(case, monkeypatch):
 def test_the_steps_reach_the_maximum_of_the_dense_likelihood(case, measured):
     sample, components, dense = case
     estimates = NoiseEstimates()
-    for _ in range(thresholds.MOST_STEPS):
+    for _ in range(thresholds.MOST_STEPS):  # all of them: the next round of a run goes on from where this one stops
         statistics = sample.under(components, estimates).statistics
         step = components.step(logarithms_of(components, estimates), statistics, np.ones(components.count))
         estimates = after_step(estimates, components, step, statistics)
-        if step.size < thresholds.LAST_STEP:
-            break
     found = logarithms_of(components, estimates)
     best = minimize(dense.cost, found, jac=True, method="L-BFGS-B", bounds=[(-14, 20)] * len(found), tol=1e-6)
     start, reached = (dense.cost(logarithms)[0] - best.fun for logarithms in (0 * found, found))
     measured("twice the log likelihood below its maximum, at the start and at the end", (start, reached))
     assert start > 1000
-    assert reached < 2
+    assert reached < 1
