@@ -55,7 +55,7 @@ class SideBySide:
         members = {name: [file] for name, file in self.files.items()}
         if technical_note is None:
             return ComparedFields(members, Comparison(**self.options))
-        replacements = {"c20": technical_note}
+        replacements: dict[str, Any] = {"c20": technical_note}
         if self.files[OURS].days[-1] >= _C30_REPLACED_SINCE:
             replacements["c30"] = technical_note
         try:

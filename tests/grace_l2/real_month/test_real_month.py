@@ -130,7 +130,7 @@ def test_a_dry_run_counts_the_files_of_grace_fo_and_keeps_an_edited_config(real_
         ("2018-01", [], "No satellites measured"),
         ("2066-01", [], "has not ended"),
         ("2008-07", ["period.start=2008-08-01"], "middle lies in 2008-07"),
-        ("2008-07", ["solution.max_degree=360"], "GB of memory"),
+        ("2008-07", ["solution.max_degree=700"], "GB of memory"),
     ],
 )
 def test_a_job_that_cannot_end_is_refused_before_any_download(real_month, server, month, settings, message):
