@@ -14,8 +14,8 @@ from grace_l2.formats.gravity.truth import read_truth
 from tests.cases.rough_worlds import operational
 
 WORLDS = "instruments_none", "instruments_all", "instruments_single"
-# The recipe was developed on seeds below 100.
-SEEDS = 101, 102, 103, 104, 105
+# The recipe was developed on other seeds.
+SEEDS = 111, 112, 113, 114, 115
 COLUMNS = "Ocean error (cm)", "True / formal", "The same, degrees 2 to 10", "C20 error (1e-11)", "C30 error (1e-11)"
 PRODUCTS = [f"products.{name}=false" for name in ("report", "post_fit", "tables", "grids", "shm")]
 

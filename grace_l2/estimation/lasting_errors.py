@@ -6,7 +6,8 @@ covariance P of the errors is right, and Q is their posterior covariance, then f
     E[x̂' W x̂] = tr(W P) − tr(W Q).
 
 The ratio of the two sides is the factor on what the prior has for that quadratic form (Förstner 1979). For knots there
-are two forms: their square sum gives the variance, and that of their differences the correlation.
+are several forms. Their square sum gives the variance, and that of their differences the correlation. The square sums
+of the low and of the high degrees give the slope of the variance over the degree.
 """
 
 import datetime
@@ -14,6 +15,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy import linalg
 
 from grace_l2.estimation.knots import StoredKnots
 from grace_l2.estimation.store import PartialSum
@@ -141,7 +143,7 @@ def _change_of_size(constraints: Sequence[Constraint], normals: NormalEquations,
 def _with_markov_process(
     estimates: NoiseEstimates, field: SubmonthlyField, of_knots: Mapping[Block, Array]
 ) -> tuple[NoiseEstimates, list[float]]:
-    """The estimates after a step for the variance f and the correlation φ of a field's knots, and the two changes.
+    """The estimates after a step for the variance f, correlation φ and slope of a field's knots, and the changes.
 
     The difference of two knots that follow each other has the variance 2 f (1 − φ).
     """
@@ -153,14 +155,35 @@ def _with_markov_process(
     for values, prior in ((knots, factor), (np.diff(knots, axis=0), of_differences)):
         square_sums = np.sum(values * (field.information @ values), axis=(0, 1))
         changes.append(_ratio(square_sums, prior, len(values) * field.size))
+    slope_step, ratio_of_bands = _step_of_slope(field, knots, factor)
+    slope = estimates.knot_slopes.get(field.name, 0.0) + slope_step
+    slope = float(np.clip(slope, -thresholds.STEEPEST_SLOPE, thresholds.STEEPEST_SLOPE))
     factor = _bounded(factor * changes[0])
     correlation = float(np.clip(1 - of_differences * changes[1] / (2 * factor), 0, thresholds.MOST_CORRELATION))
     stepped = replace(
         estimates,
         knot_factors=estimates.knot_factors | {field.name: factor},
         knot_correlations=estimates.knot_correlations | {field.name: correlation},
+        knot_slopes=estimates.knot_slopes | {field.name: slope},
     )
-    return stepped, changes
+    return stepped, [*changes, ratio_of_bands]
+
+
+def _step_of_slope(field: SubmonthlyField, knots: Array, factor: float) -> tuple[float, float]:
+    """The change of the slope that the `knots` ask for, and the factor of their high degrees over that of the low."""
+    assert field.information is not None
+    log_degrees = field.log_degrees
+    is_high = log_degrees > thresholds.LOG_DEGREE_BETWEEN_BANDS
+    if is_high.all():
+        return 0.0, 1.0
+    # With a lower triangular root of the covariance, each decorrelated value depends on no higher degree than its own.
+    root = np.linalg.cholesky(np.linalg.inv(field.information))
+    squares = np.sum([linalg.solve_triangular(root, knot, lower=True) ** 2 for knot in knots], axis=0)
+    low, high = (_ratio(squares[band].sum(axis=0), factor, len(knots) * band.sum()) for band in (~is_high, is_high))
+    if 1.0 in (low, high):  # the data do not determine that band
+        return 0.0, 1.0
+    distance = log_degrees[is_high].mean() - log_degrees[~is_high].mean()
+    return float(np.log(high / low) / distance), high / low
 
 
 def _bounded(factor: float) -> float:

@@ -106,14 +106,14 @@ class EstimationSetup:
 
     def under(self, estimates: NoiseEstimates) -> Self:
         """The setup with what has been estimated of the errors that outlast an arc."""
-        fields = tuple(
-            replace(field, correlations=np.array([estimates.knot_correlations[field.name]]))
-            if field.name in estimates.knot_correlations
-            else field
-            for field in self.knot_fields
-        )
+        fields = []
+        for field in self.knot_fields:
+            if field.name in estimates.knot_correlations:
+                correlations = np.array([estimates.knot_correlations[field.name]])
+                field = replace(field.tilted(estimates.knot_slopes[field.name]), correlations=correlations)
+            fields.append(field)
         unknowns = replace(self.unknowns, constraint_factors=estimates.constraint_factors)
-        return replace(self, knot_fields=fields, unknowns=unknowns)
+        return replace(self, knot_fields=tuple(fields), unknowns=unknowns)
 
     def truncated(self, max_degree: int) -> Self:
         """The setup with the field to a lower degree."""

@@ -3,10 +3,11 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
-from force_models.stokes import Stokes, size
+from force_models.stokes import Stokes, layout, size
 from grace_l2.parameters.bases import Shapes, spline_functions
 from grace_l2.parameters.partials import HarmonicPartials
 from neq.band import Blocks
@@ -42,6 +43,18 @@ class SubmonthlyField:
     def reach(self) -> int:
         """How many knots act at a time."""
         return len(self.shapes(np.zeros(1)))
+
+    @property
+    def log_degrees(self) -> Array:
+        """The logarithm of each coefficient's degree, less the mean of all."""
+        logarithms = np.log(layout(self.max_degree)[0][self.min_degree**2 :])
+        return logarithms - logarithms.mean()
+
+    def tilted(self, slope: float) -> Self:
+        """The field with its variances times the degree to the power of `slope`. Their geometric mean stays."""
+        assert self.information is not None
+        scales = np.exp(-slope * self.log_degrees / 2)
+        return replace(self, information=self.information * np.outer(scales, scales))
 
     def intervals(self, start: float, end: float) -> range:
         """The numbers of the intervals that a span overlaps."""

@@ -46,6 +46,8 @@ class NoiseEstimates:
     """The factor on the covariance of each field with knots."""
     knot_correlations: dict[str, float] = field(default_factory=dict)
     """The estimated correlation of two knots that follow each other."""
+    knot_slopes: dict[str, float] = field(default_factory=dict)
+    """The estimated power of the degree by which the variances of a field's knots differ from the assumed ones."""
     constraint_factors: dict[str, float] = field(default_factory=dict)
     """The factor on the covariance of each model error that has unknowns in the solution."""
     disturbances: dict[str, list[Span]] = field(default_factory=dict)

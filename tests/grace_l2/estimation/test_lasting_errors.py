@@ -28,8 +28,8 @@ SIGMA = 1e-11  # of the knots a priori
 ROWS = 250
 
 
-def estimated(knot_factor, correlation, tide_factor, seed):
-    """What a month finds whose errors have these factors on their assumed variances, and this correlation."""
+def estimated(knot_factor, correlation, slope, tide_factor, seed):
+    """What a month finds whose errors have these factors on their variances, this correlation and slope."""
     random = np.random.default_rng(seed)
     tides = TideCorrections(("M2",), 6, weights={"M2": 1.0})
     knots = SubmonthlyField(
@@ -42,10 +42,11 @@ def estimated(knot_factor, correlation, tide_factor, seed):
     for constraint in tides.constraints():
         covariance = tide_factor * np.linalg.inv(constraint.information)
         truth[normals.indices(constraint.parameters)] = np.linalg.cholesky(covariance) @ random.normal(size=90)
-    true_knots = [knot_factor**0.5 * SIGMA * random.normal(size=45)]
+    sigmas = SIGMA * np.exp(slope * knots.log_degrees / 2)
+    true_knots = [knot_factor**0.5 * sigmas * random.normal(size=45)]
     store = Store()
     for day in DAYS:
-        innovation = (knot_factor * (1 - correlation**2)) ** 0.5 * SIGMA * random.normal(size=45)
+        innovation = (knot_factor * (1 - correlation**2)) ** 0.5 * sigmas * random.normal(size=45)
         true_knots.append(correlation * true_knots[-1] + innovation)
         design = random.normal(size=(ROWS, len(truth) + 90)) / (5 * SIGMA)
         design[:, len(unknowns.gravity.names) : len(truth)] *= 30  # the tides' errors are smaller
@@ -61,12 +62,15 @@ def estimated(knot_factor, correlation, tide_factor, seed):
 
 
 @pytest.mark.parametrize(
-    ("knot_factor", "correlation", "tide_factor", "low_degree"), [(9, 0.8, 0.2, 30), (0.5, 0.1, 8, 7)]
+    ("knot_factor", "correlation", "slope", "tide_factor", "low_degree"), [(9, 0.8, 0, 0.2, 30), (0.5, 0.1, 1.5, 8, 7)]
 )
-def test_sizes_and_correlation_are_found(knot_factor, correlation, tide_factor, low_degree, monkeypatch, measured):
+def test_sizes_and_correlation_are_found(
+    knot_factor, correlation, slope, tide_factor, low_degree, monkeypatch, measured
+):
     monkeypatch.setattr(thresholds, "DEGREE_OF_LASTING_ERRORS", low_degree)
-    found = estimated(knot_factor, correlation, tide_factor, seed=1)
-    measured("found", (found.knot_factors, found.knot_correlations, found.constraint_factors))
+    found = estimated(knot_factor, correlation, slope, tide_factor, seed=1)
+    measured("found", (found.knot_factors, found.knot_correlations, found.knot_slopes, found.constraint_factors))
     assert found.knot_factors["aod"] == pytest.approx(knot_factor, rel=0.1)
     assert found.knot_correlations["aod"] == pytest.approx(correlation, abs=0.03)
+    assert found.knot_slopes["aod"] == pytest.approx(slope, abs=0.25)
     assert found.constraint_factors["tides"] == pytest.approx(tide_factor, rel=0.1)
