@@ -1,24 +1,22 @@
 """The sections on the errors of instruments and background models, and on weights."""
 
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, Self, get_args
 
 from pydantic import Field, model_validator
 
 from grace_l2.config.section import Degree, NonNegative, Positive, Section
 from grace_l2.config.stages import Stage
 
-SpectrumModel = Literal[
-    "none", "grace_kbr", "grace_fo_kbr", "lri", "accelerometer_xz", "accelerometer_y", "analytic", "table"
-]
-_RANGING_MODELS = ("grace_kbr", "grace_fo_kbr", "lri")
-_ACCELEROMETER_MODELS = ("accelerometer_xz", "accelerometer_y")
+RangingModel = Literal["grace_kbr", "grace_fo_kbr", "lri"]
+AccelerometerModel = Literal["accelerometer_xz", "accelerometer_y"]
+SpectrumModel = Literal["none", RangingModel, AccelerometerModel, "analytic", "table"]
 _NAMED_MODELS = {
-    "range_rate": _RANGING_MODELS,
-    "laser": _RANGING_MODELS,
+    "range_rate": get_args(RangingModel),
+    "laser": get_args(RangingModel),
     "positions": (),
-    "accelerometer_xz": _ACCELEROMETER_MODELS,
-    "accelerometer_y": _ACCELEROMETER_MODELS,
+    "accelerometer_xz": get_args(AccelerometerModel),
+    "accelerometer_y": get_args(AccelerometerModel),
 }
 
 

@@ -38,6 +38,9 @@ def setup_of(config: Config, background: Background) -> EstimationSetup:
     unknowns = unknowns_of(config, ocean_tides)
     unknowns.constraints()
     model_errors = model_errors_of(config, ocean_tides)
+    for error in model_errors:
+        if error.as_unknowns() and error.name not in unknowns.others:
+            raise NotImplementedError(f"unknowns_of does not list the unknowns of the model error {error.name}")
     knot_fields = tuple(field for error in model_errors if (field := error.as_knots()))
     noise = _noise_model(config, model_errors)
 

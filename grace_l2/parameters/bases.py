@@ -29,13 +29,22 @@ B_SPLINES: dict[str, Shapes] = {
 
 def time_basis(block: ParameterBlock) -> TimeBasis:
     """The basis that a block of the config names."""
-    if block.series:
-        return SeriesBasis(block.series)
-    if block.basis == "constant":
-        return constant
-    if block.scope == "solution":
-        return _once_per_revolution if block.basis == "once_per_revolution" else partial(_across_arcs, block)
-    return partial(_spline if block.basis in ("linear_spline", "cubic_spline") else _piecewise, block)
+    is_shared = block.scope == "solution"
+    match block.basis:
+        case "constant":
+            return constant
+        case "series":
+            assert block.series
+            return SeriesBasis(block.series)
+        case "polynomial":
+            return partial(_piecewise, block)
+        case "once_per_revolution":
+            return _once_per_revolution if is_shared else partial(_piecewise, block)
+        case "piecewise_constant":
+            return partial(_across_arcs if is_shared else _piecewise, block)
+        case "linear_spline" | "cubic_spline":
+            return partial(_across_arcs if is_shared else _spline, block)
+    raise NotImplementedError(f"time_basis has no case for the basis {block.basis}")
 
 
 def constant(track: Track) -> Functions:

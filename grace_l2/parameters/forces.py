@@ -58,14 +58,15 @@ def _quantity(
         return forces[component].acceleration, 1.0
     if quantity == "empirical_acceleration":
         return lambda track: track.orbit_frame[:, :, COMPONENTS[quantity].index(component)], 0.0
-    if accelerometer is None:
-        raise ValueError(f"{quantity} needs an accelerometer")
-    if quantity == "transplant":
+    if accelerometer and quantity == "transplant":
         return partial(accelerometer.transplant_partial, correction=component), 0.0
-    if quantity == "accelerometer_bias":
+    if accelerometer and quantity == "accelerometer_bias":
         return partial(accelerometer.bias_partial, axis=COMPONENTS[quantity].index(component)), 0.0
-    pattern = scale_pattern(component)
-    return partial(accelerometer.scale_partial, pattern=pattern), float(np.trace(pattern))
+    if accelerometer and quantity == "accelerometer_scale":
+        pattern = scale_pattern(component)
+        return partial(accelerometer.scale_partial, pattern=pattern), float(np.trace(pattern))
+    satellite = "a satellite with an accelerometer" if accelerometer else "a satellite without an accelerometer"
+    raise NotImplementedError(f"_quantity has no case for {quantity} on {satellite}")
 
 
 def scale_pattern(component: str) -> Array:

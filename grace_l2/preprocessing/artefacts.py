@@ -71,6 +71,11 @@ class Artefacts:
             return self._jump_functions()
         if quantity == "thruster_response":
             return self._thruster_functions()
+        if quantity == "thermal_bias":
+            return self._thermal_functions()
+        raise NotImplementedError(f"_functions has no case for {quantity}")
+
+    def _thermal_functions(self) -> Functions:
         if not self._follows_temperature:
             return {}
         slow, fast = self._wander

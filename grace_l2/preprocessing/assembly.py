@@ -70,8 +70,10 @@ def make_arc(
     draft = ArcDraft(day, tracks, screened, background, formation, warnings=_unused_blocks(day.mission, config))
     for observation_type in types:
         observation_type.add_to(draft)
-    observations = {observation.name: observation for observation in draft.observations}
-    return Arc(satellites, observations, background, config, draft.left_out, draft.warnings, formation)
+    arc = Arc(satellites, {}, background, config, draft.left_out, draft.warnings, formation)
+    for observation in draft.observations:
+        arc = arc.with_observation(observation)
+    return arc
 
 
 def require_series(mission: Mission, span: Span, config: Config) -> None:
