@@ -12,6 +12,7 @@ and is no fault. It is strong where the solution's own signal is strong, so more
 
 from collections.abc import Iterable, Iterator
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft, ndimage
@@ -20,6 +21,7 @@ from grace_l2.design.compressed_arc import CompressedArc
 from grace_l2.normals.trial_solution import TrialSolution
 from grace_l2.normals.weighted_residuals import EXPECTED, FOUND, TAKEN, WeightedResiduals, WhitenedArc, by_kind
 from grace_l2.stochastic import thresholds
+from grace_l2.stochastic.accelerometer import sharing_fast_noise
 from grace_l2.stochastic.disturbances import range_rates
 from grace_l2.stochastic.estimates import Span
 from grace_l2.stochastic.stationary import sampled, transform
@@ -176,9 +178,9 @@ def _excess(
     `signal` is the effect of the solution on the rows.
     """
     excess = np.zeros(len(is_disturbed))
-    for powers, omitted in _window_powers(residuals, signal, top_cycles, len(is_disturbed)):
+    for powers, omitted, has_weight in _window_powers(residuals, signal, top_cycles, len(is_disturbed)):
         weights = powers[:, EXPECTED]
-        is_judged = ~is_disturbed & (weights > thresholds.LEAST_WINDOW_WEIGHT * np.quantile(weights, 0.9))
+        is_judged = ~is_disturbed & has_weight
         if is_judged.sum() < thresholds.FEWEST_WINDOWS:
             continue
         # The solution's errors are expected too. So a region whose data it lacked is no fault, and gets weight again.
@@ -191,25 +193,55 @@ def _excess(
     return excess
 
 
+class _BandPowers(NamedTuple):
+    """For each window: the `powers` by kind, the power of the `omitted` signal, and whether it `has_weight`."""
+
+    powers: Array
+    omitted: Array
+    has_weight: Mask
+
+
 def _window_powers(
     residuals: WeightedResiduals, signal: Array, top_cycles: int, window_count: int
-) -> Iterator[tuple[Array, Array]]:
-    """For each series of range-rates and each band: each window's power `by_kind`, and that of the omitted signal."""
+) -> Iterator[_BandPowers]:
+    """The powers in each band, of what the instruments of a link show together, and of their difference.
+
+    Where two instruments have data, the weighted residuals of each hold their difference, and their sum does not. So
+    only windows with the same instruments are compared. Otherwise a noise that is assumed too low would look like a
+    fault wherever both have data.
+    """
     arc = residuals.arc
     columns = np.hstack([residuals.weighted(signal), residuals.columns])
     samples = sampled(arc)
     band_edges = [edge for edge in thresholds.BAND_EDGES_CYCLES if 1.5 * edge < top_cycles] + [top_cycles]
     padded_windows = fft.next_fast_len(window_count + _PADDING_WINDOWS, real=True)
     period = padded_windows * thresholds.WINDOW_S
-    for number in range_rates(arc):
-        frequency, waves = transform(samples[number], columns[arc.rows[number]], arc.edges, period)
+
+    def in_band(waves: Array, low: int, high: int) -> _BandPowers:
+        # Bands overlap, and fade in and out, which keeps their response short.
+        cycles = np.arange(waves.shape[1]) * arc.period / period
+        place = np.interp(cycles, (low / 1.5, np.sqrt(low * high), high), (0, 1, 0))
+        band = np.flatnonzero(place)
+        taper = np.sin(np.pi / 2 * place[band], dtype=np.float32)
+        envelopes = fft.ifft(waves[:, band] * taper, padded_windows * _SAMPLES_PER_WINDOW)
+        power = np.abs(envelopes[:, : window_count * _SAMPLES_PER_WINDOW]).astype(float) ** 2
+        by_window = power.reshape(len(power), window_count, -1).sum(axis=2).T
+        powers = by_kind(by_window[:, 1:])
+        omitted = thresholds.OMITTED_SHARE * (high / top_cycles) ** 2 * by_window[:, 0]
+        least_weight = thresholds.LEAST_WINDOW_WEIGHT * np.quantile(powers[:, EXPECTED], 0.9)
+        return _BandPowers(powers, omitted, powers[:, EXPECTED] > least_weight)
+
+    for integrations, members in sharing_fast_noise(arc):
+        if integrations:
+            continue
+        transforms = [transform(samples[number], columns[arc.rows[number]], arc.edges, period)[1] for number in members]
+        frequency_count = min(waves.shape[1] for waves in transforms)
+        together = np.sum([waves[:, :frequency_count] for waves in transforms], axis=0)
         for low, high in pairwise(band_edges):
-            # Bands overlap, and fade in and out, which keeps their response short.
-            place = np.interp(frequency * arc.period, (low / 1.5, np.sqrt(low * high), high), (0, 1, 0))
-            band = np.flatnonzero(place)
-            taper = np.sin(np.pi / 2 * place[band], dtype=np.float32)
-            envelopes = fft.ifft(waves[:, band] * taper, padded_windows * _SAMPLES_PER_WINDOW)
-            power = np.abs(envelopes[:, : window_count * _SAMPLES_PER_WINDOW]).astype(float) ** 2
-            by_window = power.reshape(len(power), window_count, -1).sum(axis=2).T
-            omitted_share = thresholds.OMITTED_SHARE * (high / top_cycles) ** 2
-            yield by_kind(by_window[:, 1:]), omitted_share * by_window[:, 0]
+            yield in_band(together, low, high)
+            if len(members) > 1:
+                of_instruments = [in_band(waves, low, high) for waves in transforms]
+                has_all = np.all([instrument.has_weight for instrument in of_instruments], axis=0)
+                # The instrument with the least weight shows little else than the difference.
+                weakest = min(of_instruments, key=lambda instrument: instrument.powers[has_all, EXPECTED].sum())
+                yield weakest._replace(has_weight=has_all)

@@ -8,7 +8,10 @@ from conftest import PLAIN, first_hours
 
 from grace_l2 import fit_orbit, load_config, read_arcs, simulate
 from grace_l2.estimation.from_config import setup_of
+from grace_l2.normals.arc_equations import arc_equations
+from grace_l2.normals.arc_noise import estimated_arc_noise
 from grace_l2.normals.arc_normals import arc_rows
+from grace_l2.normals.trial_solution import TrialSolution
 from grace_l2.stochastic import thresholds
 from grace_l2.stochastic.estimates import NoiseEstimates
 from neq import NormalEquations, solve
@@ -27,6 +30,7 @@ def world(tmp_path_factory):
     settings = [*PLAIN, "period={start=2008-07-01, days=1}", "solution.max_degree=8", "simulation.world.model_degree=4"]
     settings += ["simulation.laser.enabled=true", "simulation.gaps.laser={product='laser', start_h=3, minutes=50}"]
     settings += [f"simulation.noise.spectra.{name}.model={model}" for name, model in SPECTRA.items()]
+    settings += ["simulation.world.signal_scale=0"]
     return simulate(load_config("standard", settings), tmp_path_factory.mktemp("laser"))
 
 
@@ -54,6 +58,21 @@ def test_the_k_band_is_thinned_only_where_the_laser_covers_it(world, monkeypatch
     measured("shift, errors, rows", (*differences(thinned, whole), thinned[2], whole[2]))
     assert thinned[2] < 0.75 * whole[2]
     assert np.all(np.less(differences(thinned, whole), (0.005, 0.0005)))
+
+
+def test_a_k_band_that_is_noisier_than_assumed_is_no_fault_in_the_blocks_that_it_keeps(world):
+    settings = [
+        *MODEL,
+        "observations.laser.enabled=true",
+        "noise.range_rate.scale=0.1",
+        "noise.laser.scale=0.1",
+        *first_hours(12, days=1),
+    ]
+    (arc,) = read_arcs(load_config(world, [*settings, "variance_components={noise='arc', disturbances=true}"]))
+    setup = setup_of(arc.config, arc.background)
+    no_corrections = TrialSolution(8, np.zeros((77, 1)), np.zeros((0, 1)), {})
+    equations = arc_equations(fit_orbit(arc), setup, NoiseEstimates())
+    assert estimated_arc_noise(equations, no_corrections, setup.noise, NoiseEstimates()).disturbances == []
 
 
 def test_the_compressed_rows_give_what_all_rows_give(world, monkeypatch, measured):
