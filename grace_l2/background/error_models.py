@@ -1,7 +1,7 @@
 """Built-in covariances of the errors of ocean tide and de-aliasing models, as the blocks of a covariance file.
 
 Each is a layer of water with a variance map from the coasts and the latitude, and the degree variances of an
-exponential correlation. No number here is fitted to a model's coefficients; `docs/covariances.md` gives their sources.
+exponential correlation. No number here is fitted to a model's coefficients; `docs/noise.md` gives their sources.
 The matrix to a lower degree is part of that to a higher one.
 """
 

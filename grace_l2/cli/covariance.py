@@ -84,7 +84,7 @@ def built_in_tides(out: OutFile, waves: Waves = _MAIN_WAVES, max_degree: TideDeg
 def import_tides(
     matrices: Annotated[list[str], typer.Argument(metavar="WAVE IN_PHASE QUADRATURE ...", help="For each wave.")],
     out: OutFile,
-    ordering: Annotated[Ordering, typer.Option(help="Of the coefficients; docs/covariances.md has examples.")],
+    ordering: Annotated[Ordering, typer.Option(help="Of the coefficients; docs/noise.md has examples.")],
     unit: Annotated[Unit, typer.Option(help="Stokes coefficients, or heights of sea water.")],
     phase: Annotated[Phase, typer.Option(help="Whether the argument includes the Doodson-Warburg phase.")],
     min_degree: Annotated[int, typer.Option(metavar="N", min=0, max=2, help="The lowest degree in the files.")],

@@ -14,7 +14,7 @@ from grace_l2.runtime.memory import Limit, memory_limits
 from neq.tiles import TILE_SIZE
 from orbit.time import DAY
 
-# From the measurements in docs/speed.md: a process without its matrices, and a day's files but the calibration.
+# Measured with `make bench-month`: a process without its matrices, and a day's files except the calibration.
 _BASE_MEMORY, _DISK_PER_DAY = 0.45e9, 7e6
 _DAYS_OF_A_MONTH = 31
 _RANDOM_SOURCES = 6

@@ -64,7 +64,7 @@ class FetchSettings(Section):
     """Where and how patiently `grace-l2 fetch` downloads."""
 
     addresses: dict[str, str | tuple[str, ...]] = {}
-    """Rows that replace or add to [the table of addresses](fetch.md#addresses). A list is tried in order."""
+    """Rows that replace or add to [the table of addresses](inputs.md#addresses). A list is tried in order."""
     aod1b_release: Annotated[int, Field(ge=4, le=7)] | None = None
     """The release of AOD1B. Without it, the one in the folder, or else 7. The centres' RL06 fields have removed 6."""
     attempts: Annotated[int, Field(ge=1, le=20)] = 5

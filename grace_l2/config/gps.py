@@ -39,7 +39,7 @@ class GpsSettings(Section):
     sigma_factor: Positive = 1.0
     """After editing, multiply both standard deviations by this."""
     max_degree: Degree | None = None
-    """GPS tells nothing of the gravity field above this degree."""
+    """GPS is not used for the gravity field above this degree."""
     antenna_offset_m: tuple[_Metres, _Metres, _Metres] | None = None
     """From the centre of mass to the ionosphere-free phase centre, in the satellite frame. Without it, VGN1B."""
     antenna_types: dict[Satellite, str] = {}
@@ -63,6 +63,6 @@ class SimulatedGpsSettings(Section):
     outliers_per_day: Annotated[int, Field(ge=0, le=1000)] = 0
     """Single observations that are off by 20 m in the code or by 20 cm in the phase."""
     pattern_m: NonNegative = 0.0
-    """The size of a phase pattern of the receiver's antenna that the run is not told of. The code's is 30 times it."""
+    """The size of a phase pattern of the receiver's antenna, unknown to the run. The code's is 30 times larger."""
     receiver_clock_s: Annotated[float, Field(ge=0, le=1e-3)] = 1e-4
     """The size of the receiver clock's offset, which shifts the time tags too."""

@@ -64,7 +64,7 @@ class ParameterBlock(Section):
     """Whether each arc has its own parameters, or all arcs of a solution share them."""
     components: tuple[str, ...] = ()
     """x, y, z; xx, xy, ... zz, or shears alpha, beta, gamma and rotations zeta, epsilon, delta; radial, along,
-    cross; names of forces; laser, range_rate; or the corrections in `docs/transplant.md`. Without it, all."""
+    cross; names of forces; laser, range_rate; or the corrections in `docs/operational.md`. Without it, all."""
     satellites: tuple[str, ...] = ()
     """The satellites that get it: A, B, C, D, or from `mission.satellites`. Without it, all. Not for the ranging's
     quantities."""

@@ -21,16 +21,17 @@ Tables merge key by key; a list replaces the one before it. A path is relative t
 
 | Recipe | Is for |
 |---|---|
-| `standard` | Every force, a full scale matrix and cubic biases per arc, degree 60 |
+| `operational` | [Real months](operational.md): it estimates the noise and searches for faults |
+| `standard` | White noise, every force, a full scale matrix and cubic biases per arc, degree 60 |
 | `no_accelerometer` | Days without accelerometer data; a constrained solution |
 | `gfz_rl04`, `gfz_rl05a`, `gfz_rl06`, `gfz_rl06_single_acc`, `aiub_g3p` | [The published strategies](recipes.md) |
-| `gfz_otvcm`, `best` | [A noise model, and errors of the background models](error_studies.md#the-recipe-best) |
-| `gps_orbit` | [A reduced-dynamic orbit from GPS](gps.md) |
-| `kinematic` | [Gravity from the kinematic orbits of any satellites](kinematic.md) |
-| `slr` | [The low degrees from laser ranges to geodetic spheres](slr.md) |
+| `gfz_otvcm`, `best` | [A noise model, and errors of the background models](recipes.md#the-published-strategies) |
+| `gps_orbit` | [A reduced-dynamic orbit from GPS](tracking.md#gps-code-and-phase) |
+| `kinematic` | [Gravity from the kinematic orbits of any satellites](tracking.md#the-recipe-kinematic) |
+| `slr` | [The low degrees from laser ranges to geodetic spheres](tracking.md#the-low-degrees) |
 | `orbit_test` | [`grace-l2 orbit-test`](compare.md#orbit-test) |
 | `costg` | `grace-l2 forces` with the conventions of the COST-G benchmark |
-| `bender`, `pendulum` | [Simulated missions](missions.md): two pairs, and a pair that swings |
+| `bender`, `pendulum` | [Simulated missions](simulation.md#missions): two pairs, and a pair that swings |
 | `demo`, `benchmark_month` | The closed loops of `make demo` and `make bench` |
 
 A key in `--set` or in a variant of a sweep is refused before any work if it would do nothing, and the message says what
@@ -38,7 +39,7 @@ it needs. Examples are `interval_s` on a constant basis, and `simulation.seed` o
 `grace_l2/config/checks/conditions.py` has the whole table. A key is accepted if it has its default value, if you
 switch its subject off beside it, or if it acts in at least one variant.
 
-One file may serve several commands, so its keys are not refused; `grace-l2 check` notes those that do nothing in a run.
+Several commands may use one file, so its keys are not refused. `grace-l2 check` notes those that do nothing in a run.
 The exceptions are a weight of a group that the run lacks, `gps.satellite` without GPS, a simulated gap or event on a
 day that is not simulated, and an `inputs.truth` that `simulate` would replace.
 

@@ -83,7 +83,7 @@ class InputsSettings(Section):
     ephemeris: Path | None = None
     """An SPK file. Without it, the installed DE421."""
     truth: Annotated[Path | None, Stage.SOLUTION] = None
-    """In a closed loop, the true field. It serves only to report the solution's error."""
+    """In a closed loop, the true field. It is used only to report the solution's error."""
 
 
 class OrbitSettings(Section):

@@ -125,7 +125,7 @@ class SimulatedLaserSettings(Section):
 
 
 class ArtefactSettings(Section):
-    """The sizes of what real instruments do besides noise. `docs/instruments.md` describes each model."""
+    """The sizes of what real instruments do besides noise. `docs/simulation.md` describes each model."""
 
     pointing_rad: Annotated[float, Field(ge=0, le=0.1)] = 0.0
     """The peaks of random roll and yaw, which are twice their RMS. GRACE has about 4e-3."""
@@ -187,7 +187,7 @@ class EventSettings(RecurringSettings):
     """A simulated disturbance, such as an outlier or a manoeuvre."""
 
     kind: Literal["range_rate_outlier", "antenna_offset", "accelerometer_outlier", "manoeuvre", "thruster", "bad_day"]
-    """What happens to the first satellite or link; `docs/experiments.md` describes each."""
+    """What happens to the first satellite or link; `docs/simulation.md` describes each."""
     size: float
     """In m/s for the first two kinds, and in m/s² for the others."""
 

@@ -24,7 +24,7 @@ class FixedSpectrumSettings(Section):
     """A noise spectrum that is taken as it is given."""
 
     model: SpectrumModel | None = None
-    """Its amplitude spectral density; `docs/errors.md` has the formulas. Without one, observations are white with
+    """Its amplitude spectral density; `docs/noise.md` has the formulas. Without one, observations are white with
     their sigma, and accelerometers have no noise."""
     amplitude: Positive | None = None
     """Analytic: the density is amplitude x sqrt(1 + (knee_hz / f)^power), in m/s, m or m/s² per root Hz."""

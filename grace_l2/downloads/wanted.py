@@ -243,7 +243,7 @@ def _model(key: str, path: Path, config: Config) -> Iterator[Wanted]:
             return
         raise InputError(
             f"inputs.{key}: {path} does not exist, and no address is known for that name. Use a name from "
-            f"docs/fetch.md, or set fetch.addresses.{key}."
+            f"docs/inputs.md, or set fetch.addresses.{key}."
         )
     addresses = [filled(address, {"name": name}) for address in table[row]]
     choices = tuple(

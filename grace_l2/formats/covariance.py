@@ -1,4 +1,4 @@
-"""Covariance matrices of named parameters in HDF5. `docs/covariances.md` gives the layout."""
+"""Covariance matrices of named parameters in HDF5. `docs/noise.md` gives the layout."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path

@@ -98,7 +98,7 @@ def _start_of(path: Path) -> bytes:
 def _files_of(key: str, config: Config) -> list[Path]:
     """The file that an input names, or those in its folder that are of its kind."""
     if (named := getattr(config.inputs, key)) is None:
-        raise InputError(f"The config names no inputs.{key}. Set it to a file or a folder; docs/slr.md describes it.")
+        raise InputError(f"The config names no inputs.{key}. Set it to a file or a folder; see docs/tracking.md.")
     is_of_kind = _holds_ranges if key == "slr" else holds_orbits
     return [path for path in unbundled(files_in(named)) if path == named or is_of_kind(path)]
 

@@ -10,12 +10,10 @@ from functools import cache
 
 import pytest
 import tomli_w
-import typer
-from released.editions import HERE, RELEASES, code_blocks
+from released.editions import HERE, RELEASES, code_blocks, unknown_flags
 from released.store_configs import stage_keys
 
 from grace_l2 import InputError, load_config
-from grace_l2.cli.main import app
 from grace_l2.config import loading
 from grace_l2.config.checks.given import flattened
 from grace_l2.config.grids.dealias import load_dealias_config
@@ -108,7 +106,7 @@ def test_a_config_of_a_later_release_is_refused_with_that_cause():
 def released_blocks():
     for release in RELEASES:
         for page in sorted((HERE / release / "manual").glob("*.md")):
-            for language, text in code_blocks(page):
+            for language, text in code_blocks(page.read_text()):
                 yield page.name, language, text
 
 
@@ -129,11 +127,4 @@ def test_every_command_and_flag_in_a_released_manual_exists():
     text = "".join(text for _, _, text in released_blocks()).replace("\\\n", "")
     lines = re.findall(r"grace-l2 ([^#\n]*)", text)
     assert len(lines) > 30
-    program = typer.main.get_command(app)
-    for line in lines:
-        command = program
-        words = line.split()
-        while hasattr(command, "commands"):
-            command = command.commands[words.pop(0)]
-        flags = {flag for option in command.params for flag in (*option.opts, *option.secondary_opts)}
-        assert {word for word in words if word.startswith("--")} <= flags, line
+    assert [line for line in lines if unknown_flags(line)] == []
