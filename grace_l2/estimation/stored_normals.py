@@ -10,9 +10,11 @@ from grace_l2.config.stored import stored_config
 from grace_l2.errors import InputError
 from grace_l2.estimation.from_config import unknowns_of
 from grace_l2.estimation.origins import model_checksums, origin_of
+from grace_l2.formats.gravity.other_kinds import what_it_is
 from grace_l2.formats.normals.names import stokes_indices
 from grace_l2.formats.normals.sinex import is_sinex, read_sinex
 from grace_l2.formats.normals.stored import ALL_GROUPS, Groups, read_groups, read_normals_header
+from grace_l2.io.files import read_start
 from grace_l2.parameters.shared import SharedParameters
 from grace_l2.runtime.moves import after_move
 from grace_l2.solution.stored import StoredGroups, with_summary, without_dropped_days
@@ -29,6 +31,16 @@ def read_system(path: str | Path, *, keep_sinex_matrix: bool = True) -> NormalSy
     return file.system(file.config)
 
 
+def _refuse_other_text(path: Path) -> None:
+    """Name a text file of another kind, such as a Level-2 field. It must not be called a damaged HDF5 file."""
+    start = read_start(path)
+    kind = what_it_is(start)
+    if kind and b"\0" not in start:
+        raise InputError(
+            f"{path} {kind}, and has no normal equations. Give the folder of a run, its normals.h5, or a SINEX file."
+        )
+
+
 class StoredNormals:
     """An HDF5 or SINEX file. `config` is that of the run that made it; for SINEX it has only the degrees.
 
@@ -41,6 +53,7 @@ class StoredNormals:
         if is_sinex(path):
             self._open_sinex(path, keep_sinex_matrix)
         else:
+            _refuse_other_text(path)
             self._open_hdf5(without_dropped_days(path))
 
     def _open_sinex(self, path: Path, keep_matrix: bool) -> None:

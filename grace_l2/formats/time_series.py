@@ -17,11 +17,14 @@ from orbit.vectors import Array, Mask
 _ORIGIN = np.datetime64("2000-01-01T12:00:00")
 _TIME_HEADER = re.compile(r"(?i)(gps[ _]?)?(time|epoch|date|datetime|timestamp|seconds)([ _]?[(\[].*|[ _](gps|utc|s))?")
 _ISO_TIME = r"\d{4}[-/]\d\d?[-/]\d\d?(?:[T ]\d\d?:\d\d(?::\d\d(?:\.\d+)?)?)?"
+_STARTS_WITH_NUMBER = re.compile(r'\s*"?[-+]?\d')
 _MISSING = ("", "nan", "na", "n/a", "#n/a", "null")
 # Numbers that programs write in place of a missing value.
 _FILL_VALUES = (-999.0, -999.9, -999.99, -9999.0, -99999.0)
 _LARGEST_VALUE = 1e20
 _LARGEST_SECONDS = 4e9
+# A spreadsheet's dates from 1982 on, modified Julian dates and Julian dates lie between these numbers.
+_DAY_NUMBERS = (3e4, 2.5e6)
 
 
 @dataclass(frozen=True)
@@ -54,6 +57,11 @@ def read_time_series(path: Path) -> dict[str, Samples]:
             raise InputError(f"{path}: column {column + 1} needs a header of its own.")
         values = _numbers(texts, has_decimal_comma)
         is_given = ~texts.str.lower().isin(_MISSING).to_numpy()
+        if is_given.any() and not np.isfinite(values).any():
+            raise InputError(
+                f"{path}: the column {header} holds no number, but text such as {texts[is_given].iloc[0][:40]!r}. "
+                "Write numbers like 20.5, or remove the column."
+            )
         _refuse_cells(path, texts, is_given & ~np.isfinite(values), f"is no number, in the column {header}")
         is_fill = np.isin(values, _FILL_VALUES) | (np.abs(values) > _LARGEST_VALUE)
         _refuse_cells(path, texts, is_fill, "looks like a mark for a missing value. Leave such cells empty")
@@ -71,7 +79,8 @@ def _read_cells(path: Path) -> tuple[list[str], Any, bool]:
     lines = {number: line for number, line in lines.items() if line.strip(" \t,;") and not line.startswith("sep=")}
     comments = [number for number, line in lines.items() if line.lstrip().startswith("#")]
     numbers = sorted(lines.keys() - set(comments))
-    if numbers and re.match(r'\s*"?[-+]?\d', lines[numbers[0]]):
+    numbers = numbers[_title_line_count([lines[number] for number in numbers]) :]
+    if numbers and _STARTS_WITH_NUMBER.match(lines[numbers[0]]):
         # NumPy writes the header as a comment.
         above = [number for number in comments if number < numbers[0]]
         if not above:
@@ -95,6 +104,18 @@ def _read_cells(path: Path) -> tuple[list[str], Any, bool]:
     return table.iloc[0].tolist(), table.iloc[1:], separator != ","
 
 
+def _title_line_count(lines: list[str]) -> int:
+    """The number of lines above the header, which is the last line before the data that names a column of times."""
+    count = 0
+    for index, line in enumerate(lines):
+        if _STARTS_WITH_NUMBER.match(line):
+            break
+        cells = [cell.strip(' "') for cell in re.split("[\t;,]", line)]
+        if any(map(_TIME_HEADER.fullmatch, cells)):
+            count = index
+    return count
+
+
 def _time_columns(path: Path, headers: list[str]) -> list[int]:
     """The column that is called time or the like, or else the first. A date and a time of day may be two columns."""
     columns = [column for column, header in enumerate(headers) if _TIME_HEADER.fullmatch(header)] or [0]
@@ -110,6 +131,11 @@ def _gps_seconds(path: Path, texts: Any, has_decimal_comma: bool) -> Array:
     import pandas
 
     seconds = _numbers(texts, has_decimal_comma)
+    if np.all((seconds > _DAY_NUMBERS[0]) & (seconds < _DAY_NUMBERS[1])):
+        raise InputError(
+            f"{path}: times such as {texts.iloc[0]} look like days, as a spreadsheet or an MJD counts them. Write "
+            "them like 2008-07-01T12:00:00, or as GPS seconds since 2000-01-01 12:00."
+        )
     if not np.isfinite(seconds[0]):
         has_zone = texts.str.fullmatch(rf"{_ISO_TIME} ?(?:Z|UTC|[-+]\d\d:?\d\d)").to_numpy(bool)
         _refuse_cells(path, texts, has_zone, "has a time zone, and so is not GPS time. Convert the times to GPS time")

@@ -222,3 +222,4 @@ def test_a_flipped_bit_in_an_attribute_of_the_normals_is_found(world, tmp_path):
 def test_no_message_advises_deleting_a_level_2_file(main, world, tmp_path):
     done = main("solve", world / "run/solution.gfc", "--out", tmp_path)
     assert done.returncode == 2 and "delete" not in done.stderr.lower()
+    assert "solution.gfc holds Stokes coefficients, and has no normal equations" in done.stderr
