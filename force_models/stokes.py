@@ -34,7 +34,7 @@ def size(max_degree: int) -> int:
     return (max_degree + 1) ** 2
 
 
-def degree_of(coefficients: Array) -> int:
+def degree_of(coefficients: NDArray[np.floating]) -> int:
     """The highest degree of a coefficient vector."""
     return isqrt(coefficients.shape[-1]) - 1
 
