@@ -1,5 +1,6 @@
 import datetime
 import fcntl
+import gc
 import io
 import os
 import subprocess
@@ -30,6 +31,9 @@ SMALL += ["products.report=false", "products.post_fit=false"]
 PLAIN = ["orbit.step_s=10", "orbit.gradient_degree=12", "forces.third_bodies.bodies=['moon']"]
 PLAIN += [f"forces.{name}.enabled=false" for name in ("solid_tides", "atmospheric_tides", "ocean_pole_tide")]
 PLAIN += ["forces.ocean_tides.admittance=false"]
+LONGEST_FILES = ["closed_loop", "cluster", "restarts", "submonthly", "manual", "operational", "noise", "sweep"]
+LONGEST_FILES += ["dealias", "real_day", "shared_parameters", "disturbed_spans", "model_errors", "gps", "recipes"]
+LONGEST_FILES += ["no_file_is_lost", "precision", "overview", "sweep_repeats", "groops_world", "editing"]
 
 
 def pytest_configure(config):
@@ -38,10 +42,13 @@ def pytest_configure(config):
 
 def pytest_collection_modifyitems(items):
     """The longest files go first, so that no worker is left alone with one at the end."""
-    longest = [
-        f"test_{name}" for name in ("closed_loop", "cluster", "noise", "model_errors", "recipes", "sweep", "gps")
-    ]
-    items.sort(key=lambda item: longest.index(item.path.stem) if item.path.stem in longest else len(longest))
+    places = {f"test_{name}": place for place, name in enumerate(LONGEST_FILES)}
+    items.sort(key=lambda item: places.get(item.path.stem, len(places)))
+
+
+def pytest_collection_finish():
+    """The modules and the tests stay to the end, so the garbage collector need not visit them again and again."""
+    gc.freeze()
 
 
 def first_hours(hours, start=datetime.date(2008, 7, 1), days=3):

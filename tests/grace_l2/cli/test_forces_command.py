@@ -25,10 +25,10 @@ def example(tmp_path):
     return tmp_path / "thrust.toml"
 
 
-def test_the_command_writes_the_costg_solid_tide(cli, shared, tmp_path):
+def test_the_command_writes_the_costg_solid_tide(main, shared, tmp_path):
     folder = shared / "reference/costg"
     eop = f"inputs.eop={folder}/eopc04_14_IAU2000.62-now"
-    result = cli("forces", "costg", "--orbit", folder / "00orbit_icrf.txt", "--out", tmp_path, "--set", eop)
+    result = main("forces", "costg", "--orbit", folder / "00orbit_icrf.txt", "--out", tmp_path, "--set", eop)
     assert result.returncode == 0, result.stderr
     assert {path.stem for path in tmp_path.glob("*.txt")} == {"solid_tides", "pole_tide", "third_bodies", "relativity"}
     ours, samples = np.loadtxt(tmp_path / "solid_tides.txt"), np.loadtxt(folder / "costg_samples.txt")

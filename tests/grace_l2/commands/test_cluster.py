@@ -93,7 +93,7 @@ def test_ranks_share_the_cores_that_they_may_run_on(monkeypatch):
 
 @pytest.mark.parametrize(("sent", "ranks"), [(signal.SIGKILL, None), (signal.SIGTERM, None), (signal.SIGTERM, 2)])
 def test_a_killed_run_resumes_without_redoing_finished_days(
-    command, cli, main, small_simulation, brief_run, tmp_path, sent, ranks
+    command, main, small_simulation, brief_run, tmp_path, sent, ranks
 ):
     arguments = "run", small_simulation, "--out", tmp_path, "--threads", 1, *options(BRIEF)
     with subprocess.Popen(command(*arguments, ranks=ranks), stdout=subprocess.PIPE, text=True) as process:
@@ -102,7 +102,7 @@ def test_a_killed_run_resumes_without_redoing_finished_days(
         process.stdout.read()
     assert not (tmp_path / "summary.json").exists()
     time.sleep(0.5 if ranks else 0)  # the launcher may end before its ranks do
-    result = cli(*arguments, ranks=ranks) if ranks else main(*arguments)
+    result = main(*arguments)
     assert result.returncode == 0, result.stderr
     assert finished not in days_done(result.stdout)
     assert shift_in_sigmas(tmp_path, brief_run) < 1e-4
@@ -111,10 +111,11 @@ def test_a_killed_run_resumes_without_redoing_finished_days(
 def test_an_interruption_before_any_rename_or_removal_leads_to_the_same_result(small_simulation, tmp_path, monkeypatch):
     """The folder changes only by renames and removals, so these are all the states that a kill can leave."""
     config, states = load_config(small_simulation, [*first_hours(4), "solution.max_degree=3"]), []
+    like_another_file = re.compile(r"\.sp3|fit_|GA.[.-]|positions_|\.written/[^.]")
 
     def with_snapshot(original):
         def spy(path, *arguments):
-            if Path(path).exists() and not re.search(r"\.sp3|fit_|GA.\.gfc|\.written/[^.]", str(path)):
+            if Path(path).exists() and not like_another_file.search(str(path)):
                 states.append(shutil.copytree(tmp_path / "whole", tmp_path / f"state_{len(states)}"))
             original(path, *arguments)
 

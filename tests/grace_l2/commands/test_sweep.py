@@ -71,14 +71,13 @@ def test_a_mistake_in_a_late_variant_is_found_before_any_work(tmp_path):
 def test_leaving_days_out_finds_the_bad_one_and_solves_as_if_it_had_not_been_there(tmp_path):
     trouble = "simulation.events.trouble={kind='bad_day', start_h=24, minutes=1440, size=5e-9}"
     settings = [*SMALL, *PLAIN, "period.days=5", "solution.max_degree=10", "leave_one_out.enabled=true", trouble]
+    settings += first_hours(12, days=5)
     simulation = simulate(load_config("standard", settings), tmp_path / "simulation")
     (summary,) = run(load_config(simulation), tmp_path / "found")
     assert [verdict["bad_day"] for verdict in summary["leave_one_out"]] == ["2008-07-02", None]
-    assert (len(summary["days"]), len(summary["arcs"]), summary["left_out"][0]["start"]) == (
-        4,
-        4,
-        "2008-07-02T00:00:00",
-    )
+    assert len(summary["days"]) == len(summary["arcs"]) == 4
+    not_by_config = [span for span in summary["left_out"] if not span["reason"].startswith("excluded as")]
+    assert [span["start"] for span in not_by_config] == ["2008-07-02T00:00:00"]
     run(load_config(simulation, ["leave_one_out.enabled=false", "period.exclude=[2008-07-02]"]), tmp_path / "told")
     found, told = (read_field(tmp_path / name / "solution.gfc") for name in ("found", "told"))
     assert np.abs((found.constant.coefficients - told.constant.coefficients)[4:] / told.sigmas[4:]).max() < 1e-4

@@ -6,7 +6,8 @@ from grace_l2 import load_config, run
 
 
 def test_the_true_field_is_recovered_to_its_formal_errors(shared, tmp_path, measured):
-    config = load_config(shared / "reference/groops-world/run.toml", ["products.report=false"])
+    settings = ["products.report=false", "products.post_fit=false"]
+    config = load_config(shared / "reference/groops-world/run.toml", settings)
     (summary,) = run(config, tmp_path, threads=1)
     errors = summary["closed_loop"]
     measured("sigma0, errors", (summary["sigma0"], errors))

@@ -1,5 +1,6 @@
 """The recipe operational gives the same field after a kill in any round, under MPI, and without files."""
 
+import shutil
 import subprocess
 import sys
 
@@ -13,7 +14,8 @@ from grace_l2 import InputError, Progress, load_config, read_field, run
 from grace_l2.stochastic import thresholds
 from grace_l2.stochastic.estimates import NoiseEstimates
 
-SETTINGS = [*first_hours(4), "solution.max_degree=6", "tide_errors.max_degree=4", "aod_errors.max_degree=4"]
+SETTINGS = [*first_hours(4), "solution.max_degree=6", "aod_errors.max_degree=4"]
+SETTINGS += ["tide_parameters.max_degree=4", "tide_errors.max_degree=6"]
 SETTINGS += ["observations.positions.sampling_s=120", "variance_components={rounds=2, spectrum_days=2}"]
 SETTINGS += [f"products.{name}=false" for name in ("report", "grids", "post_fit")]
 
@@ -69,18 +71,33 @@ def run_killed_at(step_number, config, folder):
     return None
 
 
-def test_kills_in_each_pass_and_each_sample_change_nothing(recipe, whole, tmp_path):
+def kill_at_each(kills, config, folder):
+    """Each kill is the number of a step, and a part of its text. A kill in a sample repeats the day before it."""
+    for step_number, part_of_text in kills:
+        assert part_of_text in run_killed_at(step_number, config, folder)
+
+
+@pytest.fixture(scope="module")
+def killed_in_round_1(recipe, tmp_path_factory):
+    """The folder of a run that was killed in the pilot, in the first sample, and in the pass after it."""
+    folder = tmp_path_factory.mktemp("killed")
+    kill_at_each([(2, "pilot"), (2, "sample of round 1"), (5, "07-02: 1 arc")], load_config(recipe, SETTINGS), folder)
+    return folder
+
+
+def test_kills_in_each_pass_and_each_sample_change_nothing(recipe, whole, killed_in_round_1, tmp_path):
+    shutil.copytree(killed_in_round_1, tmp_path, dirs_exist_ok=True)
     config = load_config(recipe, SETTINGS)
-    # A kill in a sample repeats the last day of the pass before it.
-    killed_at = [run_killed_at(step_number, config, tmp_path) for step_number in (2, 2, 5, 2, 5, 99)]
-    expected = ["pilot", "sample of round 1", "07-02: 1 arc", "sample of round 2", "07-02: 1 arc"]
-    assert [part in text for part, text in zip(expected, killed_at, strict=False)] == [True] * 5
+    kill_at_each([(2, "sample of round 2"), (5, "07-02: 1 arc")], config, tmp_path)
+    run(config, tmp_path, threads=1)
     assert sigmas_apart(read_field(tmp_path / "solution.gfc").constant.coefficients, whole) < 1e-4
 
 
-def test_the_sums_of_a_round_whose_file_is_gone_are_not_taken_for_the_pilots(recipe, whole, tmp_path):
+def test_the_sums_of_a_round_whose_file_is_gone_are_not_taken_for_the_pilots(
+    recipe, whole, killed_in_round_1, tmp_path
+):
+    shutil.copytree(killed_in_round_1, tmp_path, dirs_exist_ok=True)
     config = load_config(recipe, SETTINGS)
-    assert "07-01: 1 arc" in run_killed_at(6, config, tmp_path)
     round_file = tmp_path / "work/normals_solution.h5"
     round_file.write_bytes(round_file.read_bytes()[:1000])
     with pytest.raises(InputError, match=r"normals_solution\.h5 is damaged"):
@@ -90,11 +107,14 @@ def test_the_sums_of_a_round_whose_file_is_gone_are_not_taken_for_the_pilots(rec
     assert sigmas_apart(read_field(tmp_path / "solution.gfc").constant.coefficients, whole) < 1e-4
 
 
-def test_two_ranks_give_the_same_field(recipe, whole, tmp_path):
+def test_two_ranks_give_the_same_field(recipe, whole, tmp_path, measured):
     command = [BIN / "mpiexec", "-n", "2", sys.executable, "-c", IN_TWO_ROUNDS, recipe, tmp_path, *SETTINGS]
     subprocess.run(command, check=True, timeout=300)
+    difference = sigmas_apart(read_field(tmp_path / "solution.gfc").constant.coefficients, whole)
+    measured("sigmas", difference)
     # Ranks change the order of a sum. The noise is estimated partly in single precision, which enlarges that change.
-    assert sigmas_apart(read_field(tmp_path / "solution.gfc").constant.coefficients, whole) < 5e-3
+    # It depends on which roundings flip: small worlds like this one gave 5e-9 to 1.6e-3.
+    assert difference < 5e-3
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")

@@ -51,8 +51,8 @@ def test_info_describes_published_fields(shared, name, expected):
     assert tuple(facts[key] for key in ("kind", "records", "max_degree", "tide_system", "c20")) == expected
 
 
-def test_info_prints_json(cli, shared):
-    result = cli("info", shared / "data/level1b/grace_2016-02-14/SCA1B_2016-02-14_A_02.dat", "--json")
+def test_info_prints_json(main, shared):
+    result = main("info", shared / "data/level1b/grace_2016-02-14/SCA1B_2016-02-14_A_02.dat", "--json")
     assert json.loads(result.stdout).items() >= {"kind": "SCA1B", "records": 17279, "sampling_s": 5.0}.items()
 
 

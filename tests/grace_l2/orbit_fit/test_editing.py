@@ -14,6 +14,7 @@ def test_a_real_day_in_a_bundle_is_screened_edited_and_solved(shared, tmp_path, 
     settings = [f"inputs.level1b={tmp_path}", f"inputs.static_field={shared}/data/static/ITSG-Grace2018s.gfc"]
     settings += [f"inputs.ocean_tides={shared}/data/ocean_tides/fes2004_Cnm-Snm.dat", "products.report=false"]
     settings += ["screening.antenna_offset_rate_m_s=1e-6", "observations.range_rate.edit_sigmas=3"]
+    settings += ["products.post_fit=false"]
     config = load_config("no_accelerometer", [*settings, "solution.max_degree=30", "constraints.kaula.sigma=1e-10"])
     (summary,) = run(config, tmp_path / "out", threads=1)
     (arc,) = summary["arcs"]

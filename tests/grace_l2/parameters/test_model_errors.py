@@ -16,7 +16,7 @@ from grace_l2.parameters.tides import TideCorrections
 from grace_l2.stochastic.estimates import NoiseEstimates
 
 SMALL = ["simulation.world.static_degree=12", "simulation.world.model_degree=6", *PLAIN]
-SMALL += ["products.report=false", "products.tables=false", "parameters.bias.basis=constant"]
+SMALL += ["products.report=false", "products.tables=false", "products.post_fit=false", "parameters.bias.basis=constant"]
 TIDES = "tide_parameters={enabled=true, weight=0.01}"
 
 

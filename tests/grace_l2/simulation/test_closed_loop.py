@@ -39,7 +39,7 @@ def assert_same_solution(fast_folder, reference_folder, measured):
 @pytest.fixture(scope="module")
 def demo(cli, tmp_path_factory):
     out = tmp_path_factory.mktemp("demo")
-    result = cli("demo", "--out", out, "--set", "products.report=false")
+    result = cli("demo", "--out", out, "--set=products.report=false", "--set=products.post_fit=false")
     assert result.returncode == 0, result.stderr
     return out, result.stdout, json.loads((out / "summary.json").read_text())
 
@@ -84,7 +84,7 @@ def test_scale_matrices_and_biases_come_back_within_their_errors(demo, measured)
 
 def test_without_noise_every_degree_comes_back_to_a_thousandth(tmp_path, measured):
     settings = [*QUIET, "period.start=2008-07-01", "period.days=6", "solution.max_degree=30"]
-    settings += ["simulation.world.model_degree=12", "products.report=false"]
+    settings += ["simulation.world.model_degree=12", "products.report=false", "products.post_fit=false"]
     worst = closed_loop(tmp_path, "standard", settings)["closed_loop"]["worst_degree_error_over_signal"]
     measured("worst degree", worst)
     assert worst < 1e-3
