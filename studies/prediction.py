@@ -1,6 +1,6 @@
 """`make prediction`: what `predict` gives, against closed loops with one source at a time.
 
-`python -m studies.prediction LOOPS SOURCE...` takes another number of loops than 20, and only some sources.
+`python -m studies.prediction LOOPS SOURCE...` takes another number of loops than 8, and only some sources.
 """
 
 import sys
@@ -38,10 +38,16 @@ def compare_formal_errors(prediction: Prediction) -> None:
     print(f"Predicted formal errors over a closed loop's: {ratios.min():.3f} to {ratios.max():.3f}", flush=True)
 
 
-def compare_budget(source: str, loops: int, predictions: dict[str, Prediction]) -> None:
-    """Each degree counts alike. The spread is what so few loops leave, from the predicted draws."""
+def predicted_for(sources: list[str], weights: str) -> Prediction:
+    config = load_config("standard", [*STUDY, *with_sources(*sources), *WEIGHTS[weights]])
+    return predict(config, OUT / "_".join(["prediction", weights, *sources]), overwrite=True, progress=Progress())
+
+
+def compare_budget(source: str, loops: int) -> None:
+    """The prediction has the config of the loops. Each degree counts alike. The spread is what so few loops leave."""
     results = [closed_loop([source], _FIRST_SEED + loop, list(WEIGHTS)) for loop in range(loops)]
-    for weights, prediction in predictions.items():
+    for weights in WEIGHTS:
+        prediction = predicted_for([source], weights)
         draws = prediction.errors[source]
         predicted = degree_amplitudes(rms(draws, axis=0))[2:]
         ratios = np.array([degree_amplitudes(result[weights][0])[2:] / predicted for result in results])
@@ -56,15 +62,11 @@ def compare_budget(source: str, loops: int, predictions: dict[str, Prediction]) 
 
 
 def main() -> None:
-    loops = int(sys.argv[1]) if sys.argv[1:] else 20
+    loops = int(sys.argv[1]) if sys.argv[1:] else 8
     OUT.mkdir(parents=True, exist_ok=True)
-    predictions = {}
-    for name, weights in WEIGHTS.items():
-        config = load_config("standard", [*STUDY, *with_sources(*SOURCES), *weights])
-        predictions[name] = predict(config, OUT / f"prediction_{name}", overwrite=True, progress=Progress())
-    compare_formal_errors(predictions["right"])
+    compare_formal_errors(predicted_for(["range_rate", "positions", "accelerometer"], "right"))
     for source in sys.argv[2:] or SOURCES:
-        compare_budget(source, loops, predictions)
+        compare_budget(source, loops)
 
 
 if __name__ == "__main__":
