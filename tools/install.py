@@ -1,10 +1,15 @@
-"""Installs grace-l2 outside the checkout, from a wheel and from a git URL, and runs a small demo each time."""
+"""Installs grace-l2 outside the checkout, and runs a small demo each time.
+
+It installs from a wheel, from a git URL, and with the lowest versions that pyproject.toml allows.
+"""
 
 import json
 import os
+import re
 import subprocess
 import sys
 import tempfile
+import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -56,6 +61,13 @@ def require(condition: bool, problem: str) -> None:
         sys.exit(f"error: {problem}")
 
 
+def lowest_versions() -> list[str]:
+    """Each dependency that has a lower bound, fixed to that version."""
+    requirements = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    bounds = [re.match(r"(.+)>=([^,]+)", requirement) for requirement in requirements]
+    return [f"{bound[1]}=={bound[2]}" for bound in bounds if bound]
+
+
 def main() -> None:
     with tempfile.TemporaryDirectory(prefix="grace l2 ") as name:
         site, home = Site(Path(name)), Path(name, "home")
@@ -71,6 +83,9 @@ def main() -> None:
         site.pip("uninstall", "--yes", "grace-l2")
         site.pip("install", f"git+{ROOT.as_uri()}", "mpich")
         site.demo("Git URL, two ranks", site.venv / "bin/mpiexec", "-n", "2", HOME=home)
+        site.pip("install", "--only-binary=:all:", *lowest_versions())
+        site.pip("check")
+        site.demo("Lowest versions", HOME=home)
 
 
 if __name__ == "__main__":
