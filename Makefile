@@ -8,7 +8,7 @@ STUDIES := $(foreach name,$(call targets_in,studies),$(name) bench-$(name))
 # Small experiments with error bars: `make tide-covariance` sweeps configs/experiments/tide_covariance.toml.
 EXPERIMENTS := scale-matrix-months tide-covariance
 
-.PHONY: install demo real-month test lint docs bench bench-large check-install check-cluster check-real-month $(BENCHMARKS) $(STUDIES) $(EXPERIMENTS)
+.PHONY: install demo real-month test lint docs site pictures bench bench-large check-install check-cluster check-real-month $(BENCHMARKS) $(STUDIES) $(EXPERIMENTS)
 
 install: .venv/installed
 
@@ -35,6 +35,19 @@ lint: install
 
 docs: install
 	$(BIN)/python -m grace_l2.config.reference > docs/config.md
+
+.venv/docs-installed: .venv/installed
+	$(BIN)/python -m pip install --quiet --editable ".[docs]"
+	touch $@
+
+site: .venv/docs-installed
+	rm -rf out/site
+	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs --doctree-dir out/site/.doctrees . out/site
+	cp out/site/README.html out/site/index.html
+	@echo "Open out/site/index.html"
+
+pictures: tide-covariance
+	$(BIN)/python -m tools.pictures
 
 bench: install
 	$(BIN)/python -m benchmarks.day
