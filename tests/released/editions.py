@@ -19,7 +19,7 @@ RELEASES = ("55c6427",)
 
 def code_blocks(text):
     """The language and the text of each block of code in some Markdown."""
-    return re.findall(r"^```(\w*)\n(.*?)^```", text, re.S | re.M)
+    return re.findall(r"^```(\S*)\n(.*?)^```", text, re.S | re.M)
 
 
 def section(page, heading):
