@@ -1,4 +1,4 @@
-"""The memory and disk that a run will need."""
+"""The memory, disk and time that a run will need. The constants come from the runs in docs/validation.md."""
 
 import math
 from dataclasses import dataclass
@@ -14,30 +14,48 @@ from grace_l2.runtime.memory import Limit, memory_limits
 from neq.tiles import TILE_SIZE
 from orbit.time import DAY
 
-# Measured with `make bench-month`: a process without its matrices, and a day's files except the calibration.
-_BASE_MEMORY, _DISK_PER_DAY = 0.45e9, 7e6
+# Bytes: a process without its matrices, and a day's files but the calibration.
+_BASE_MEMORY = 0.45e9
+_DISK_PER_DAY = 7e6
 _DAYS_OF_A_MONTH = 31
 _RANDOM_SOURCES = 6
 # Rows of a day: without compression; and with it, those of the positions and those per degree of each instrument.
-_ALL_ROWS, _POSITION_ROWS, _ROWS_PER_DEGREE = 35_000, 1400, 35
+_ALL_ROWS = 35_000
+_POSITION_ROWS = 1400
+_ROWS_PER_DEGREE = 35
+# If the noise model has the accelerometers, the positions keep fewer rows, and the laser thins the K-band to a share.
+_POSITION_ROWS_BESIDE_FORCES = 900
+_THINNED_SHARE = 0.2
+# Bytes that a day's covariances of model errors take, for each instrument. The sample for the spectra holds some days.
+_MODEL_COVARIANCES = 0.12e9
+# The rate of one core in double precision, and the seconds of a day's pass besides its large products.
+_FLOPS_PER_S = 40e9
+_SECONDS_PER_PASS = 3.0
+_SECONDS_FOR_MODEL_ERRORS = 2.5
+# The pilot, two rounds and their samples, in passes.
+_PASSES_OF_NOISE_ESTIMATION = 3.3
+# Single precision and rows of zeros leave about this share of the products.
+_SHARE_OF_PRODUCTS = 0.7
 
 
 @dataclass(frozen=True)
 class _Sizes:
-    """In bytes: a rank's sums, the rows of a day or stretch, and what rank 0 needs besides to solve.
+    """In bytes: a rank's sums, the rows of a day or stretch, the sample for the spectra, and what solving adds.
 
-    `knots` is what a day's sub-monthly fields take on disk.
+    `disk_per_day` is what a day's knots and covariances take on disk, and `seconds_per_day` is its CPU time.
     """
 
     coefficients: int
     sums: float
     day: float
+    sample: float
     solving: float
-    knots: float
+    disk_per_day: float
+    seconds_per_day: float
 
     def memory(self, ranks: int, threads: int) -> float:
         """Of so many ranks together. With several threads, each holds the rows of two days."""
-        rows = self.day * min(threads, 2)
+        rows = self.day * min(threads, 2) + self.sample
         return ranks * (_BASE_MEMORY + self.sums) + max(ranks * rows, self.solving)
 
 
@@ -46,37 +64,69 @@ def _matrix(count: int) -> int:
     return 4 * count * (count + min(count, TILE_SIZE))
 
 
+def _instruments(config: Config) -> int:
+    """The number of ranging instruments. An optional laser counts if there are files of it, or if it is simulated."""
+    count = len(config.observations.ranging)
+    if config.observations.laser.enabled == "if_given":
+        folder = config.inputs.level1b
+        has_laser = any(folder.rglob("*LRI*")) if folder else config.simulation.laser.enabled
+        count -= not has_laser
+    return max(count, 1)
+
+
+def _rows_of_a_day(config: Config, instruments: int) -> float:
+    degree = config.solution.max_degree
+    if not config.solution.compress:
+        return _ALL_ROWS
+    if config.noise.accelerometer_xz.is_given:
+        series = 1 + _THINNED_SHARE * (instruments - 1)
+        return _POSITION_ROWS_BESIDE_FORCES + _ROWS_PER_DEGREE * max(degree + 4, 34) * series
+    return _POSITION_ROWS + _ROWS_PER_DEGREE * max(degree, 45) * instruments
+
+
 def _sizes(config: Config) -> _Sizes:
-    solution, tides, aod = config.solution, config.tide_parameters, config.aod_errors
+    solution = config.solution
+    tides = config.tide_parameters
+    aod = config.aod_errors
     field = size(solution.max_degree) - solution.min_degree**2
     tidal = 2 * len(tides.waves) * (size(tides.max_degree) - BELOW_DEGREE_2) if tides.enabled else 0
-    count, instruments = field + tidal, len(config.observations.ranging)
+    count = field + tidal
     period = config.period.days or _DAYS_OF_A_MONTH
     days = min(days_per_stretch(config.arcs.maximum_s), period if isinstance(period, int) else len(period))
     arc_days = max(days / math.ceil(days * DAY / config.arcs.maximum_s), 1)
-    ranging_rows = _ROWS_PER_DEGREE * max(solution.max_degree, 45) * max(instruments, 1)
-    rows = _POSITION_ROWS + ranging_rows if solution.compress else _ALL_ROWS  # of a day
-    columns = field + (0.7 * tidal if arc_days == 1 else tidal)  # a day cannot tell all waves apart
+    instruments = _instruments(config)
+    rows = _rows_of_a_day(config, instruments)
+    arc_rows = arc_days * rows
     knots = knot_needs(config, count, days)
-    columns += knots.columns
-    if aod.enabled:
-        columns += (arc_days * DAY / aod.interval_s + 1) * size(aod.max_degree)
-    covariances = sum(
-        [aod.enabled, config.noise_rounds > 0, *(spectrum.is_given for spectrum in config.spectra.values())]
-    )
+    columns = field + (0.7 * tidal if arc_days == 1 else tidal) + knots.columns  # a day cannot tell all waves apart
+    aod_columns = (arc_days * DAY / aod.interval_s + 1) * size(aod.max_degree) if aod.enabled else 0
+    is_estimated = config.noise_rounds > 0
+    covariances = sum([aod.enabled, is_estimated, *(spectrum.is_given for spectrum in config.spectra.values())])
     copies = 1.4 if solution.compress else 1.0
     versions = 2 if config.keeps_groups else 1
     formations = len(mission.formations) if (mission := mission_of(config.mission)) else 1
-    day = copies * 8 * (formations * days * rows * columns * versions + (arc_days * rows) ** 2 * covariances / 2)
+
+    design = formations * days * rows * (columns + aod_columns) * versions
+    day = copies * 8 * (design + arc_rows**2 * covariances / 2) + knots.piece
+    has_model_errors = aod.enabled or config.tide_errors.enabled
+    kept_covariances = _MODEL_COVARIANCES * arc_days * formations if has_model_errors and is_estimated else 0
+    sample = kept_covariances * instruments * (config.variance_components.spectrum_days + 1)
     sums = _matrix(count) * (len(config.groups) if config.keeps_groups else 1)
     solving = _matrix(count) * versions + 16 * tidal**2 / len(tides.waves) + knots.eliminating
-    return _Sizes(count, sums, day + knots.piece, solving, knots.disk_per_day)
+
+    flops = rows * columns**2 + (rows * arc_rows * (columns + 2 * arc_rows) if covariances else 0)
+    seconds = _SECONDS_PER_PASS + _SECONDS_FOR_MODEL_ERRORS * has_model_errors
+    seconds += _SHARE_OF_PRODUCTS * flops / _FLOPS_PER_S
+    seconds *= formations * (_PASSES_OF_NOISE_ESTIMATION if is_estimated else 1)
+    return _Sizes(count, sums, day, sample, solving, knots.disk_per_day + kept_covariances, seconds)
 
 
 def needs(config: Config, solutions: int, days: int) -> list[str]:
-    """Lines that state the size of the problem, and the memory and disk that it takes."""
+    """Lines that state the size of the problem, and the memory, disk and time that it takes."""
     sizes = _sizes(config)
-    per_day = _DISK_PER_DAY + 8 * 50 * sizes.coefficients + sizes.knots + (sizes.sums if config.keeps_days else 0)
+    per_day = (
+        _DISK_PER_DAY + 8 * 50 * sizes.coefficients + sizes.disk_per_day + (sizes.sums if config.keeps_days else 0)
+    )
     limit = min(memory_limits(), key=lambda limit: limit.size)
     return [
         f"{solutions} solution(s) of {sizes.coefficients:,} coefficients, from {days} day(s).",
@@ -84,6 +134,8 @@ def needs(config: Config, solutions: int, days: int) -> list[str]:
         f"with several; {limit.source} allows {limit.size / 1e9:.1f} GB.",
         f"Disk: about {(solutions * sizes.sums + days * per_day) / 1e9:.2f} GB, and up to "
         f"{2 * sizes.sums / 1e9:.2f} GB more per rank while running.",
+        f"Time: about {math.ceil(days * sizes.seconds_per_day / 60):,} CPU minute(s) on a core of "
+        f"{_FLOPS_PER_S / 1e9:.0f} GFLOPS, which the ranks share. GPS code and phase take longer.",
     ]
 
 

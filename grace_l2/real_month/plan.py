@@ -108,8 +108,7 @@ def announcement(config: Config, folder: Path) -> list[str]:
     return [
         *lines,
         f"The published fields of {', '.join(CENTRES)} and Technical Note 14 take a few MB.",
-        f"Then comes the run, to degree {config.solution.max_degree}. "
-        "For a whole month, allow roughly one to two hours on one core.",
+        f"Then comes the run, to degree {config.solution.max_degree}.",
         *needs(config, 1, len(config.period.all_days)),
         "You can stop at any time. The same command resumes.",
     ]

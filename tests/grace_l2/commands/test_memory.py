@@ -5,7 +5,7 @@ import resource
 import pytest
 
 from grace_l2 import InputError, load_config
-from grace_l2.commands.needs import require_memory
+from grace_l2.commands.needs import needs, require_memory
 from grace_l2.runtime import memory
 
 
@@ -51,3 +51,13 @@ def test_ulimit_holds_for_each_rank_alone(monkeypatch):
     require_memory(load_config("standard", ["solution.max_degree=96"]), ranks=2)
     with pytest.raises(InputError, match=r"ulimit -v allows 1\.5 GB"):
         require_memory(load_config("standard", ["solution.max_degree=120"]))
+
+
+@pytest.mark.parametrize(
+    ("degree", "files", "measured_gb"), [(20, "KBR1B", 1.3), (20, "LRI1B", 2.1), (60, "LRI1B", 2.3)]
+)
+def test_the_estimate_for_operational_is_near_the_peaks_of_its_benchmarks(tmp_path, degree, files, measured_gb):
+    (tmp_path / f"{files}_2019-12-02_Y_04.txt").touch()
+    config = load_config("operational", [f"solution.max_degree={degree}", f"inputs.level1b={tmp_path}"])
+    (line,) = [line for line in needs(config, 1, 6) if line.startswith("Memory")]
+    assert float(line.split()[2]) == pytest.approx(measured_gb, rel=0.25)
