@@ -5,6 +5,8 @@ The source folder is the root of the repository, so that every link works on the
 
 from importlib.metadata import version as installed_version
 
+from jupyter_client import KernelManager
+
 project = "grace-l2"
 release = installed_version(project)
 
@@ -38,11 +40,11 @@ smartquotes = False  # they would turn the two hyphens of an option into a dash
 nb_execution_mode = "force"
 nb_execution_timeout = 600  # the first run compiles the kernels
 nb_execution_raise_on_error = True
+KernelManager.transport.default_value = "ipc"  # the notebook's kernel then opens no network port
 
 default_role = "code"  # docstrings mark code with single backticks
 autodoc_member_order = "bysource"
-autodoc_typehints = "signature"
-python_use_unqualified_type_names = True
+autodoc_typehints = "none"  # the types of arrays would fill the page; each entry links to its source
 maximum_signature_line_length = 90
 toc_object_entries_show_parents = "hide"
 
