@@ -1,17 +1,27 @@
 """A run whose arcs find their own noise, in single precision, does not depend on a restart or on the ranks."""
 
+import subprocess
+import sys
+
 import numpy as np
 import pytest
-from conftest import first_hours
+from conftest import BIN, first_hours
 
 from grace_l2 import Progress, load_config, read_field, read_normals, run
 
-# Degree 50 has enough unknowns for single precision.
 SETTINGS = ["period.days=2", *first_hours(3), "arcs.minimum_s=3600", "variance_components.noise=arc"]
-SETTINGS += ["solution.max_degree=50", "constraints.signal.sigma=3e-12"]
+SETTINGS += ["solution.max_degree=20", "constraints.signal.sigma=3e-12"]
+# The command line, with single precision for a system of any size.
+IN_SINGLE_PRECISION = """
+from grace_l2.cli.main import main
+from grace_l2.normals import setup
+setup.FEWEST_FOR_SINGLE = 0
+main()
+"""
 
 
-def test_killed_in_a_round_it_resumes_to_what_two_ranks_give(small_simulation, cli, tmp_path):
+def test_killed_in_a_round_it_resumes_to_what_two_ranks_give(small_simulation, monkeypatch, tmp_path):
+    monkeypatch.setattr("grace_l2.normals.setup.FEWEST_FOR_SINGLE", 0)
     config, progress, steps = load_config(small_simulation, SETTINGS), Progress(), []
 
     def step(line):
@@ -27,7 +37,9 @@ def test_killed_in_a_round_it_resumes_to_what_two_ranks_give(small_simulation, c
     assert len({arc["noise_factors"]["range_rate"] for arc in summary["arcs"]}) == 2
 
     options = [part for setting in SETTINGS for part in ("--set", setting)]
-    done = cli("run", small_simulation, "--out", tmp_path / "ranks", *options, ranks=2)
+    launcher = [BIN / "mpiexec", "-n", "2", sys.executable, "-c", IN_SINGLE_PRECISION]
+    arguments = ["run", small_simulation, "--out", tmp_path / "ranks", *options]
+    done = subprocess.run([*launcher, *arguments], capture_output=True, text=True, timeout=300)
     assert done.returncode == 3, done.stderr  # so few hours give a bad field, and no rank may hang on that
     folders = tmp_path / "resumed", tmp_path / "ranks"
     one, other = (read_field(folder / "solution.gfc") for folder in folders)
