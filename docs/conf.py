@@ -5,8 +5,6 @@ The source folder is the root of the repository, so that every link works on the
 
 from importlib.metadata import version as installed_version
 
-from jupyter_client import KernelManager
-
 project = "grace-l2"
 release = installed_version(project)
 
@@ -40,7 +38,6 @@ smartquotes = False  # they would turn the two hyphens of an option into a dash
 nb_execution_mode = "force"
 nb_execution_timeout = 600  # the first run compiles the kernels
 nb_execution_raise_on_error = True
-KernelManager.transport.default_value = "ipc"  # the notebook's kernel then opens no network port
 
 default_role = "code"  # docstrings mark code with single backticks
 autodoc_member_order = "bysource"

@@ -1,16 +1,19 @@
 """`make real-instruments`: the recipe operational on several draws of worlds with and without artefacts.
 
-Arguments name worlds in configs/experiments/worlds, or are whole numbers, which are the seeds of the draws.
+Arguments name worlds in configs/experiments/worlds, or are whole numbers, which are the seeds of the draws. Those with
+`=` are settings of the runs.
 """
 
 import sys
+from pathlib import Path
 
 import numpy as np
 
-from benchmarks.setup import OUT, simulated
+from benchmarks.setup import OUT, SHARED, simulated
 from force_models.stokes import BELOW_DEGREE_2, size
-from grace_l2 import load_config, read_field, run
+from grace_l2 import load_config, read_field, run, simulate
 from grace_l2.formats.gravity.truth import read_truth
+from studies import real_parts
 from tests.cases.rough_worlds import operational
 
 WORLDS = "instruments_none", "instruments_all", "instruments_single"
@@ -20,11 +23,22 @@ COLUMNS = "Ocean error (cm)", "True / formal", "The same, degrees 2 to 10", "C20
 PRODUCTS = [f"products.{name}=false" for name in ("report", "post_fit", "tables", "grids", "shm")]
 
 
-def figures(world: str, seed: int) -> tuple[list[float], str]:
+def operational_in(world: str, seed: int) -> Path:
+    """The config of `operational` for one draw of a world."""
+    seeds = f"simulation.seed={seed}", f"simulation.errors.seed={seed}"
+    if world != "real_parts":
+        return operational(simulated(f"experiments/worlds/{world}", *seeds))
+    files = {name: SHARED / path for name, (path, _) in real_parts.FILES.items()}
+    config = load_config("experiments/worlds/real_parts", [*real_parts.simulation_settings(files), *seeds])
+    simulation = simulate(config, OUT / f"real_parts_{seed}", overwrite=True)
+    return real_parts.config_of("operational", simulation, files["background"])
+
+
+def figures(world: str, seed: int, settings: list[str]) -> tuple[list[float], str]:
     """The `COLUMNS` and the verdict of one draw."""
-    simulation = simulated(f"experiments/worlds/{world}", f"simulation.seed={seed}", f"simulation.errors.seed={seed}")
-    config = load_config(operational(simulation), PRODUCTS)
-    folder = OUT / "draws" / simulation.parent.name
+    path = operational_in(world, seed)
+    config = load_config(path, [*PRODUCTS, *settings])
+    folder = OUT / "draws" / "_".join([path.parent.name, *settings])[:200]
     (summary,) = run(config, folder, threads=1, overwrite=True)
     solution = read_field(folder / "solution.gfc")
     (days,) = config.period.solutions().values()
@@ -37,11 +51,12 @@ def figures(world: str, seed: int) -> tuple[list[float], str]:
 
 def main() -> None:
     seeds = [int(word) for word in sys.argv[1:] if word.isdigit()] or SEEDS
-    worlds = [word for word in sys.argv[1:] if not word.isdigit()] or WORLDS
+    worlds = [word for word in sys.argv[1:] if not word.isdigit() and "=" not in word] or WORLDS
+    settings = [word for word in sys.argv[1:] if "=" in word]
     draws: dict[str, list[list[float]]] = {world: [] for world in worlds}
     for seed in seeds:
         for world in worlds:
-            values, verdict = figures(world, seed)
+            values, verdict = figures(world, seed, settings)
             draws[world].append(values)
             print(f"{world}, seed {seed}: {', '.join(f'{value:.2f}' for value in values)}; {verdict}", flush=True)
     print(f"\nThe mean and the range of {len(seeds)} draws:\n\n| World | {' | '.join(COLUMNS)} |")

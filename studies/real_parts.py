@@ -2,6 +2,7 @@
 
 import argparse
 import tomllib
+from collections.abc import Mapping
 from pathlib import Path
 
 import tomli_w
@@ -32,6 +33,17 @@ def config_of(recipe: str, simulation: Path, background: Path) -> Path:
     return config
 
 
+def simulation_settings(files: Mapping[str, Path]) -> list[str]:
+    """The settings that give the world its real `FILES`."""
+    keys = {
+        "static": "inputs.static_field",
+        "month": "inputs.time_variable_field",
+        "ocean": "inputs.ocean_tides",
+        "day": "simulation.replay",
+    }
+    return [f"{key}={files[name]}" for name, key in keys.items()]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("settings", nargs="*", help="of the simulation, such as period.days=30")
@@ -39,9 +51,7 @@ def main() -> None:
     for name, (default, meaning) in FILES.items():
         parser.add_argument(f"--{name}", type=Path, default=SHARED / default, help=meaning)
     given = parser.parse_args()
-    paths = {"inputs.static_field": given.static, "inputs.time_variable_field": given.month}
-    paths |= {"inputs.ocean_tides": given.ocean, "simulation.replay": given.day}
-    settings = [*(f"{key}={path}" for key, path in paths.items()), *given.settings]
+    settings = [*simulation_settings(vars(given)), *given.settings]
     simulation = simulate(load_config("experiments/worlds/real_parts", settings), OUT / "real_parts", overwrite=True)
     print("| Recipe | Signal (cm) | Error (cm) | Over the ocean (cm) | Over formal | Verdict |\n" + "|---" * 6 + "|")
     for recipe in given.recipes:
