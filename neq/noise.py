@@ -14,15 +14,20 @@ from neq.tiles import TILE_SIZE, TiledMatrix
 
 @dataclass(frozen=True)
 class Source:
-    """A source of noise: what it adds to the covariance of some rows, a matrix or without one the identity."""
+    """A source of noise: what it adds to the covariance of some rows, a matrix or without one the identity.
+
+    That matrix counts `scale` times.
+    """
 
     name: str
     rows: slice
     covariance: TiledMatrix | None = None
+    scale: float = 1.0
 
     def times(self, columns: Array) -> Array:
         """Its rows of C @ columns. All others are zero."""
-        return columns[self.rows] if self.covariance is None else self.covariance @ columns[self.rows]
+        scaled = self.scale * columns[self.rows]
+        return scaled if self.covariance is None else self.covariance @ scaled
 
 
 class Whitening:
@@ -36,10 +41,11 @@ class Whitening:
         matrix, variances, reached = TiledMatrix(self._dense), np.zeros(count), np.zeros(count, bool)
         for source in sources:
             reached[source.rows] = True
+            factor = source.scale * factors.get(source.name, 1.0)
             if source.covariance is None:
-                variances[source.rows] += factors.get(source.name, 1.0)
+                variances[source.rows] += factor
             else:
-                matrix.add(source.covariance, factors.get(source.name, 1.0), source.rows.start)
+                matrix.add(source.covariance, factor, source.rows.start)
         variances[~reached] = 1.0
         matrix.add_block(np.arange(self._dense), variances[: self._dense])
         self._factor, self._sigmas = Cholesky(matrix), np.sqrt(variances[self._dense :, None])

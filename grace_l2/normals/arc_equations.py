@@ -139,9 +139,21 @@ def arc_equations(
         single=_single_columns(of_unknowns, of_knots) if setup.single else None,
         slow_partials=slow_partials,
         model_sources=[Source(name, arc.slow_rows, covariances[name]) for name in noise.model_errors],
-        knot_sources=[Source(name, arc.slow_rows, covariances[name + OF_KNOTS]) for name in noise.knots_as_noise],
+        knot_sources=[_knots_as_noise(name, arc, covariances, estimates) for name in noise.knots_as_noise],
         instrument_sources=noise.instrument_sources(arc, slow_partials, estimates),
     )
+
+
+def _knots_as_noise(name: str, arc: CompressedArc, covariances: ModelCovariances, estimates: NoiseEstimates) -> Source:
+    """The knots of a model error, as part of that error's noise until a solution has estimated their own size.
+
+    From then on they have that size. A solution's errors hold what it has absorbed of the knots. Under a smaller size,
+    it would seem to have taken all the redundancy of the model error, whose estimate would then be far too large.
+    """
+    covariance = covariances[name + OF_KNOTS]
+    if name not in estimates.knot_factors:
+        return Source(name, arc.slow_rows, covariance)
+    return Source(name + OF_KNOTS, arc.slow_rows, covariance, scale=estimates.knot_factors[name])
 
 
 def _compressed(fit: OrbitFit, setup: EstimationSetup, estimates: NoiseEstimates) -> CompressedArc:

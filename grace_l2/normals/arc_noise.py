@@ -45,7 +45,8 @@ class ArcNoise:
 def assumed_arc_noise(equations: ArcEquations, estimates: NoiseEstimates) -> ArcNoise:
     """The noise that the estimates have for an arc."""
     known = estimates.factors(equations.label)
-    factors = {source.name: known.get(source.name, 1.0) for source in equations.sources}
+    sources = equations.instrument_sources + equations.model_sources
+    factors = {source.name: known.get(source.name, 1.0) for source in sources}
     start, end = equations.compressed.edges[[0, -1]].tolist()
     return ArcNoise(equations.label, start, end, factors, estimates.disturbances.get(equations.label, []))
 

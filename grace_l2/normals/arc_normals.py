@@ -62,8 +62,8 @@ def reduced_rows(equations: ArcEquations, setup: EstimationSetup, noise: ArcNois
     rounded_squares: Array | float = 0.0
     if not setup.noise.is_white:
         with stage("whitening"):
-            with_knots = {field.name for field in setup.knot_fields}
-            as_noise = [source for source in equations.knot_sources if source.name not in with_knots]
+            estimates_knots = any(not field.is_signal for field in setup.knot_fields)
+            as_noise = [] if estimates_knots else equations.knot_sources
             whitening = replace(equations, knot_sources=as_noise).whitening(noise.factors)
             equations.instrument_sources.clear()  # makes room for the factor's inverse
             for columns in (arc.local, disturbances.partials, equations.residual[:, None]):
