@@ -158,15 +158,28 @@ def _with_markov_process(
     slope_step, ratio_of_bands = _step_of_slope(field, knots, factor)
     slope = estimates.knot_slopes.get(field.name, 0.0) + slope_step
     slope = float(np.clip(slope, -thresholds.STEEPEST_SLOPE, thresholds.STEEPEST_SLOPE))
-    factor = _bounded(factor * changes[0])
-    correlation = float(np.clip(1 - of_differences * changes[1] / (2 * factor), 0, thresholds.MOST_CORRELATION))
+    # If the correlation is at its limit, the differences decide the variance. They are what the data show.
+    of_differences *= changes[1]
+    most_correlation = max(_most_correlation(len(knots)), float(field.correlations[0]))
+    new_factor = _bounded(float(min(factor * changes[0], of_differences / (2 * (1 - most_correlation)))))
+    changes[0] = new_factor / factor
+    correlation = float(np.clip(1 - of_differences / (2 * new_factor), 0, most_correlation))
     stepped = replace(
         estimates,
-        knot_factors=estimates.knot_factors | {field.name: factor},
+        knot_factors=estimates.knot_factors | {field.name: new_factor},
         knot_correlations=estimates.knot_correlations | {field.name: correlation},
         knot_slopes=estimates.knot_slopes | {field.name: slope},
     )
     return stepped, [*changes, ratio_of_bands]
+
+
+def _most_correlation(knot_count: int) -> float:
+    """The most correlation between two knots that so many knots can show.
+
+    The field absorbs their mean. So a slow drift would be taken for a huge variance with a long correlation time.
+    """
+    longest_time = thresholds.LONGEST_CORRELATION_SHARE * (knot_count - 1)  # in intervals between knots
+    return min(float(np.exp(-1 / longest_time)), thresholds.MOST_CORRELATION)
 
 
 def _step_of_slope(field: SubmonthlyField, knots: Array, factor: float) -> tuple[float, float]:

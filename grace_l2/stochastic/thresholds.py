@@ -57,6 +57,8 @@ LAST_STEP_OF_LASTING_ERRORS = 0.1
 LEAST_REDUNDANCY_OF_LASTING = 20
 # The most correlation between two knots. Errors that last still longer cannot be told from the field.
 MOST_CORRELATION = 0.9
+# For the same reason, the correlation time is at most this share of the time that the knots span.
+LONGEST_CORRELATION_SHARE = 0.5
 # The variance of knots may differ from the assumed one by a power of the degree, up to this. The power comes from two
 # bands, which meet where the logarithm of the degree is so far from its mean. That is between 6 and 7 for 12 degrees.
 STEEPEST_SLOPE = 3.0

@@ -28,15 +28,18 @@ SIGMA = 1e-11  # of the knots a priori
 ROWS = 250
 
 
-def estimated(knot_factor, correlation, slope, tide_factor, seed):
-    """What a month finds whose errors have these factors on their variances, this correlation and slope."""
+def estimated(knot_factor, correlation, slope, tide_factor, seed, days=DAYS, drift=0):
+    """What a month finds whose errors have these factors on their variances, this correlation and slope.
+
+    The knots also change steadily, by `drift` times their sigmas a day.
+    """
     random = np.random.default_rng(seed)
     tides = TideCorrections(("M2",), 6, weights={"M2": 1.0})
     knots = SubmonthlyField(
         "aod", 2, 6, DAY, B_SPLINES["linear_spline"], np.eye(45) / SIGMA**2, np.array([0.37]), False
     )
     unknowns = Unknowns(GravityParameters(2, 9), {"tides": tides})
-    setup = EstimationSetup(None, unknowns, knot_fields=(knots,), lasting_errors=frozenset(["aod", "tides"])).over(DAYS)
+    setup = EstimationSetup(None, unknowns, knot_fields=(knots,), lasting_errors=frozenset(["aod", "tides"])).over(days)
     normals = NormalEquations.zeros(unknowns.names)
     truth = 100 * SIGMA * random.normal(size=len(unknowns.names))
     for constraint in tides.constraints():
@@ -44,18 +47,20 @@ def estimated(knot_factor, correlation, slope, tide_factor, seed):
         truth[normals.indices(constraint.parameters)] = np.linalg.cholesky(covariance) @ random.normal(size=90)
     sigmas = SIGMA * np.exp(slope * knots.log_degrees / 2)
     true_knots = [knot_factor**0.5 * sigmas * random.normal(size=45)]
+    rate = drift * sigmas * np.resize([1, -1], 45)
     store = Store()
-    for day in DAYS:
+    for number, day in enumerate(days):
         innovation = (knot_factor * (1 - correlation**2)) ** 0.5 * sigmas * random.normal(size=45)
         true_knots.append(correlation * true_knots[-1] + innovation)
         design = random.normal(size=(ROWS, len(truth) + 90)) / (5 * SIGMA)
         design[:, len(unknowns.gravity.names) : len(truth)] *= 30  # the tides' errors are smaller
-        residual = design @ np.concatenate([truth, *true_knots[-2:]]) + random.normal(size=ROWS)
+        drifting = [true_knots[place] + place * rate for place in (number, number + 1)]
+        residual = design @ np.concatenate([truth, *drifting]) + random.normal(size=ROWS)
         blocks = setup.knots_within(gps_seconds(day), gps_seconds(day) + DAY)
         rows, piece = split(Rows(design, residual, ROWS, blocks=blocks))
         normals.add_rows(rows)
         store.write_pieces(day, {"observations": piece}, [day])
-    total = PartialSum({"observations": normals}, set(DAYS), [ArcNoise("", 0, DAY, {"aod": 1.0, "tides": 1.0})])
+    total = PartialSum({"observations": normals}, set(days), [ArcNoise("", 0, DAY, {"aod": 1.0, "tides": 1.0})])
     of_field, of_tides = np.split(truth[:, None], [len(unknowns.gravity.names)])
     before = TrialSolution(9, of_field, of_tides, {})
     return with_lasting_errors(NoiseEstimates(), total, StoredKnots(setup, store), lambda: before)
@@ -74,3 +79,10 @@ def test_sizes_and_correlation_are_found(
     assert found.knot_correlations["aod"] == pytest.approx(correlation, abs=0.03)
     assert found.knot_slopes["aod"] == pytest.approx(slope, abs=0.25)
     assert found.constraint_factors["tides"] == pytest.approx(tide_factor, rel=0.1)
+
+
+def test_a_drift_within_few_days_is_not_taken_for_a_huge_variance(measured):
+    found = estimated(1, 0.37, 0, 1, seed=1, days=DAYS[:4], drift=2)
+    measured("found", (found.knot_factors, found.knot_correlations))
+    assert found.knot_correlations["aod"] == pytest.approx(np.exp(-1 / 2))
+    assert found.knot_factors["aod"] < 8
