@@ -21,9 +21,10 @@ def equations(small_simulation):
     (arc,) = read_arcs(load_config(small_simulation, [*SHORT, "forces.ocean_tides.admittance=false"]))
     fit = fit_orbit(arc)
 
-    def form(*settings):
-        setup = setup_of(load_config(small_simulation, [*SHORT, *settings]), arc.background)
-        found = arc_equations(fit, setup, NoiseEstimates())
+    def form(*settings, estimates=None):
+        config = load_config(small_simulation, [*SHORT, *settings])
+        setup = setup_of(config, arc.background).over(config.period.all_days)
+        found = arc_equations(fit, setup, estimates or NoiseEstimates())
         return setup, found, {one.name: one.covariance.dense() for one in found.sources if one.covariance}
 
     return form
@@ -62,3 +63,17 @@ def test_a_model_error_beyond_belief_is_a_warning():
     estimates = NoiseEstimates(month={"aod": 12.0**2, "tides": 4.0**2}, spectra={"range_rate": []}, settled=True)
     (warning,) = estimates.warnings(["aod", "tides"])
     assert "'aod' came out at 12 times" in warning
+
+
+def test_knots_as_noise_have_their_own_estimated_size(equations):
+    """Under the size of the other errors, a solution with large knots would seem to take all their redundancy."""
+    settings = ERRORS[1], "aod_errors.across_arcs=true", "variance_components.noise=arc"
+    _, tied, _ = equations(*settings)
+    _, apart, _ = equations(*settings, estimates=NoiseEstimates(knot_factors={"aod": 25.0}))
+    (between_knots,), (of_knots,) = tied.model_sources, tied.knot_sources
+    covariance = np.eye(len(tied.residual))
+    rows = of_knots.rows
+    covariance[rows, rows] += 2 * between_knots.covariance.dense() + 25 * of_knots.covariance.dense()
+    root = np.linalg.cholesky(covariance)
+    apart.whitening({"aod": 2.0}).apply(root)
+    assert root == pytest.approx(np.eye(len(root)), abs=1e-6)
