@@ -4,6 +4,7 @@
 """
 
 import sys
+import warnings
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -11,46 +12,48 @@ import numpy as np
 
 from benchmarks.setup import OUT
 from grace_l2 import Progress, estimate, load_config, predict, read_arcs, simulate
-from grace_l2.commands.predict import Prediction
 from grace_l2.estimation.solving import Estimate
 from grace_l2.evaluation.water_height import degree_amplitudes
-from orbit.vectors import Array
 from tests.cases.prediction import MISSION, SOURCES, WEIGHTS, rms, true_error, with_sources
 
 STUDY = [*MISSION, "period.days=2"]
 _FIRST_SEED = 1001
 
 
-def closed_loop(sources: list[str], seed: int, weights: list[str]) -> dict[str, tuple[Array, Estimate]]:
-    """The true error and the solution of one simulation, under each of some `WEIGHTS`."""
+def simulated_loop(sources: list[str], seed: int, folder: Path) -> Path:
     settings = [*STUDY, *with_sources(*sources), f"simulation.seed={seed}"]
     if {"tides", "aod"} & set(sources):
         settings.append(f"simulation.errors.seed={seed}")
-    with TemporaryDirectory(dir=OUT) as folder:
-        simulation = simulate(load_config("standard", settings), Path(folder))
-        solutions = {name: estimate(read_arcs(load_config(simulation, WEIGHTS[name]))) for name in weights}
-        return {name: (true_error(solution.field, simulation), solution) for name, solution in solutions.items()}
+    return simulate(load_config("standard", settings), folder)
 
 
-def compare_formal_errors(prediction: Prediction) -> None:
-    _, solution = closed_loop(["range_rate", "positions", "accelerometer"], _FIRST_SEED, ["right"])["right"]
+def solved(simulation: Path, weights: str) -> Estimate:
+    return estimate(read_arcs(load_config(simulation, WEIGHTS[weights])))
+
+
+def compare_formal_errors(folder: Path) -> None:
+    """This prediction is from the config alone."""
+    sources = ["range_rate", "positions", "accelerometer"]
+    config = load_config("standard", [*STUDY, *with_sources(*sources), *WEIGHTS["right"]])
+    prediction = predict(config, folder / "prediction", progress=Progress())
+    solution = solved(simulated_loop(sources, _FIRST_SEED, folder / "loop"), "right")
     ratios = prediction.sigmas[4:] / solution.sigmas[4:]
     print(f"Predicted formal errors over a closed loop's: {ratios.min():.3f} to {ratios.max():.3f}", flush=True)
 
 
-def predicted_for(sources: list[str], weights: str) -> Prediction:
-    config = load_config("standard", [*STUDY, *with_sources(*sources), *WEIGHTS[weights]])
-    return predict(config, OUT / "_".join(["prediction", weights, *sources]), overwrite=True, progress=Progress())
+def compare_budget(source: str, loops: int, folder: Path) -> None:
+    """Each degree counts alike. The spread is what so few loops leave.
 
-
-def compare_budget(source: str, loops: int) -> None:
-    """The prediction has the config of the loops. Each degree counts alike. The spread is what so few loops leave."""
-    results = [closed_loop([source], _FIRST_SEED + loop, list(WEIGHTS)) for loop in range(loops)]
+    The prediction is for the first loop's files. From a config alone, the weights would also give the simulation its
+    noise, which the loops do not have.
+    """
+    simulations = [simulated_loop([source], _FIRST_SEED + loop, folder / str(loop)) for loop in range(loops)]
     for weights in WEIGHTS:
-        prediction = predicted_for([source], weights)
+        prediction = predict(load_config(simulations[0], WEIGHTS[weights]), folder / weights, progress=Progress())
         draws = prediction.errors[source]
         predicted = degree_amplitudes(rms(draws, axis=0))[2:]
-        ratios = np.array([degree_amplitudes(result[weights][0])[2:] / predicted for result in results])
+        errors = [true_error(solved(simulation, weights).field, simulation) for simulation in simulations]
+        ratios = np.array([degree_amplitudes(error)[2:] / predicted for error in errors])
         of_draws = np.array([rms(degree_amplitudes(draw)[2:] / predicted) ** 2 for draw in draws])
         spread = of_draws.std() / 2 / np.sqrt(loops)
         by_degree = rms(ratios, axis=0)
@@ -64,9 +67,11 @@ def compare_budget(source: str, loops: int) -> None:
 def main() -> None:
     loops = int(sys.argv[1]) if sys.argv[1:] else 8
     OUT.mkdir(parents=True, exist_ok=True)
-    compare_formal_errors(predicted_for(["range_rate", "positions", "accelerometer"], "right"))
-    for source in sys.argv[2:] or SOURCES:
-        compare_budget(source, loops)
+    warnings.simplefilter("ignore", UserWarning)  # these loops have wrong weights on purpose
+    with TemporaryDirectory(dir=OUT) as folder:
+        compare_formal_errors(Path(folder))
+        for source in sys.argv[2:] or SOURCES:
+            compare_budget(source, loops, Path(folder, source))
 
 
 if __name__ == "__main__":
