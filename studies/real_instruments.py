@@ -25,11 +25,15 @@ PRODUCTS = [f"products.{name}=false" for name in ("report", "post_fit", "tables"
 
 def operational_in(world: str, seed: int) -> Path:
     """The config of `operational` for one draw of a world."""
-    seeds = f"simulation.seed={seed}", f"simulation.errors.seed={seed}"
+    recipe = f"experiments/worlds/{world}"
+    errors = load_config(recipe).simulation.errors
+    seeds = [f"simulation.seed={seed}"]
+    if errors.tides or errors.aod:
+        seeds.append(f"simulation.errors.seed={seed}")
     if world != "real_parts":
-        return operational(simulated(f"experiments/worlds/{world}", *seeds))
+        return operational(simulated(recipe, *seeds))
     files = {name: SHARED / path for name, (path, _) in real_parts.FILES.items()}
-    config = load_config("experiments/worlds/real_parts", [*real_parts.simulation_settings(files), *seeds])
+    config = load_config(recipe, [*real_parts.simulation_settings(files), *seeds])
     simulation = simulate(config, OUT / f"real_parts_{seed}", overwrite=True)
     return real_parts.config_of("operational", simulation, files["background"])
 
