@@ -82,7 +82,7 @@ def add_square(target: Array, left: Array, factor: float = 1.0) -> None:
 
 def solve_lower(lower: Array, target: Array, transposed: bool = False) -> None:
     """target = lower⁻¹ @ target, or the same with the transpose of a column-major `lower`."""
-    if lower.shape != (len(target), len(target)) or _layout(lower)[0] != b"N":
+    if lower.shape != (len(target), len(target)) or (lower.size and _layout(lower)[0] != b"N"):
         raise ValueError("the triangle must be square, column-major and as high as the target")
     if target.size == 0:
         return

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 from scipy.linalg import blas, lapack
 
 from neq.blas import Array, add_product, add_square, solve_lower
+from neq.products import leading_zero_rows
 from neq.tiles import TiledMatrix
 
 
@@ -101,11 +102,16 @@ class Cholesky(Factor):
                     add_product(tiles[i, j], tiles[i, k], tiles[j, k].T, -1.0)
 
     def forward(self, columns: Array) -> None:
-        tiles, spans = self._storage.tiles, self._storage.spans
-        for i, span in enumerate(spans):
-            for j in range(i):
-                add_product(columns[span], tiles[i, j], columns[spans[j]], -1.0)
-            solve_lower(tiles[i, i], columns[span])
+        """Rows of zeros at the top stay zero, and cost no time."""
+        tiles = self._storage.tiles
+        spans = self._storage.spans
+        first = leading_zero_rows(columns)
+        skipped = [max(first - span.start, 0) for span in spans]
+        parts = [columns[span][start:] for span, start in zip(spans, skipped, strict=True)]
+        for i, down in enumerate(skipped):
+            for j, across in enumerate(skipped[:i]):
+                add_product(parts[i], tiles[i, j][down:, across:], parts[j], -1.0)
+            solve_lower(tiles[i, i][down:, down:], parts[i])
 
     def backward(self, columns: Array) -> None:
         tiles, spans = self._storage.tiles, self._storage.spans

@@ -61,13 +61,14 @@ class Whitening:
         Returns for each column the mean square of the terms that were rounded, by row.
         """
         if single is None or not 0 < self._dense < single.sum():
-            self.apply(columns)
+            self._forward_in_runs(columns[: self._dense])
+            columns[self._dense :] /= self._sigmas
             return 0.0
         dense, squares = columns[: self._dense], np.zeros(len(single))
         parts = runs(single, slice(0, len(single)))
         for run in parts:
             if not single[run.start]:
-                self._factor.forward(dense[:, run])
+                self._forward_in_runs(dense[:, run])
         inverse = self._factor.invert()
         weights, lower, corner = inverse.variances() / self._dense, inverse.rounded(), {}
         for run in (run for run in parts if single[run.start]):
@@ -82,6 +83,12 @@ class Whitening:
                 part[:] = blas.strmm(1.0, corner[first], rounded, side=1, lower=1, trans_a=1, overwrite_b=1).T
         columns[self._dense :] /= self._sigmas
         return squares
+
+    def _forward_in_runs(self, dense: Array) -> None:
+        """Columns that begin with zeros go apart from the others, so that those rows are skipped."""
+        if dense.size:
+            for run in runs(dense[0] == 0, slice(0, dense.shape[1])):
+                self._factor.forward(dense[:, run])
 
     def apply_transposed(self, columns: Array) -> None:
         self._factor.backward(columns[: self._dense])

@@ -190,11 +190,13 @@ def _has_settled(total: PartialSum, knots: StoredKnots, solution: TrialSolution,
     """Whether the solution `before` left nearly the same residuals. Then the noise that it gave is right.
 
     The whitened residuals change by the square sum Δ' N Δ. Within the band of the field, their own is their number.
+    Each coefficient that a pilot lacked adds 1 by absorbing noise. That was no error of the pilot's residuals.
     """
     count = len(knots.setup.unknowns.names)
     change = solution.of_unknowns(count)[:, 0] - before.of_unknowns(count)[:, 0]
     of_knots = {block: rows[:, 0] - before.of_knots((block,))[:, 0] for block, rows in solution.knots.items()}
     square_sum = sum(float(change @ (normals.matrix @ change)) for normals in total.groups.values())
     square_sum += knots.added_square_sum(sorted(total.stretches), change, of_knots)
+    square_sum -= len(solution.field) - len(before.field)
     rows_in_band = 2 * solution.max_degree * sum(arc.seconds for arc in total.arcs) / REVOLUTION_S
     return bool(square_sum < thresholds.SETTLED_SHARE * rows_in_band)
