@@ -28,6 +28,18 @@ def test_tiled_algebra_matches_dense_algebra(order, tile_size, layout):
     np.testing.assert_allclose(inverse.propagate(rows[:3]), np.diag(rows[:3] @ covariance @ rows[:3].T), atol=1e-12)
 
 
+@pytest.mark.parametrize("layout", ["C", "F"])
+@pytest.mark.parametrize("zero_rows", range(11))
+def test_rows_of_zeros_are_skipped_within_and_across_tiles(zero_rows, layout):
+    random = np.random.default_rng(0)
+    rows = random.normal(size=(30, 10))
+    columns = np.asarray(random.normal(size=(10, 3)), order=layout)
+    columns[:zero_rows] = 0
+    expected = np.linalg.solve(np.linalg.cholesky(rows.T @ rows), columns)
+    Cholesky(TiledMatrix.from_dense(rows.T @ rows, tile_size=4)).forward(columns)
+    np.testing.assert_allclose(columns, expected, atol=1e-14)
+
+
 def test_a_block_lands_on_its_indices_in_any_order():
     tiled, indices = TiledMatrix(7, 3), np.array([5, 0, 3])
     block = np.array([[1.0, 2, 3], [2, 4, 5], [3, 5, 6]])
