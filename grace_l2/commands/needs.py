@@ -11,6 +11,7 @@ from grace_l2.errors import InputError
 from grace_l2.missions.mission import mission_of
 from grace_l2.preprocessing.stretches import days_per_stretch
 from grace_l2.runtime.memory import Limit, memory_limits
+from grace_l2.stochastic.thresholds import PILOT_DEGREE
 from neq.tiles import TILE_SIZE
 from orbit.time import DAY
 
@@ -32,8 +33,8 @@ _MODEL_COVARIANCES = 0.12e9
 _FLOPS_PER_S = 40e9
 _SECONDS_PER_PASS = 3.0
 _SECONDS_FOR_MODEL_ERRORS = 2.5
-# The pilot, two rounds and their samples, in passes.
-_PASSES_OF_NOISE_ESTIMATION = 3.3
+# The rounds after the pilot with their samples, in passes. There are one to three.
+_PASSES_AFTER_PILOT = 2.0
 # Single precision and rows of zeros leave about this share of the products.
 _SHARE_OF_PRODUCTS = 0.7
 
@@ -55,7 +56,8 @@ class _Sizes:
 
     def memory(self, ranks: int, threads: int) -> float:
         """Of so many ranks together. With several threads, each holds the rows of two days."""
-        rows = self.day * min(threads, 2) + self.sample
+        beyond_sums = max(self.sample - self.sums, 0)  # the sums are freed before the sample is read
+        rows = self.day * min(threads, 2) + beyond_sums
         return ranks * (_BASE_MEMORY + self.sums) + max(ranks * rows, self.solving)
 
 
@@ -117,7 +119,8 @@ def _sizes(config: Config) -> _Sizes:
     flops = rows * columns**2 + (rows * arc_rows * (columns + 2 * arc_rows) if covariances else 0)
     seconds = _SECONDS_PER_PASS + _SECONDS_FOR_MODEL_ERRORS * has_model_errors
     seconds += _SHARE_OF_PRODUCTS * flops / _FLOPS_PER_S
-    seconds *= formations * (_PASSES_OF_NOISE_ESTIMATION if is_estimated else 1)
+    pilot_pass = min(PILOT_DEGREE / solution.max_degree, 1) ** 3
+    seconds *= formations * (pilot_pass + _PASSES_AFTER_PILOT if is_estimated else 1)
     return _Sizes(count, sums, day, sample, solving, knots.disk_per_day + kept_covariances, seconds)
 
 
