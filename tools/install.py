@@ -30,6 +30,7 @@ class Site:
 
     def call(self, *command: str | Path, **variables: str | Path) -> str:
         environment = {name: value for name, value in os.environ.items() if not name.startswith(_INHERITED)}
+        environment["TMPDIR"] = str(self.folder)  # or kernels that an earlier check compiled would be found
         result = subprocess.run(command, cwd=self.folder, env=environment | variables, capture_output=True, text=True)
         require(result.returncode == 0, f"{' '.join(map(str, command))} failed:\n{result.stdout}{result.stderr}")
         return result.stdout
