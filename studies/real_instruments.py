@@ -18,7 +18,7 @@ from tests.cases.rough_worlds import operational
 
 WORLDS = "instruments_none", "instruments_all", "instruments_single"
 # The recipe was developed on other seeds.
-SEEDS = 111, 112, 113, 114, 115
+SEEDS = 121, 122, 123, 124, 125
 COLUMNS = "Ocean error (cm)", "True / formal", "The same, degrees 2 to 10", "C20 error (1e-11)", "C30 error (1e-11)"
 PRODUCTS = [f"products.{name}=false" for name in ("report", "post_fit", "tables", "grids", "shm")]
 
