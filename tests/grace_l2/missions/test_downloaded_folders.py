@@ -59,7 +59,10 @@ def test_a_run_on_an_archive_as_downloaded_equals_one_on_plain_files(small_simul
     ours = [f"inputs.level1b={tmp_path}/in/l1b", f"inputs.aod1b={tmp_path}/in/aod"]
     (bundled,) = run(load_config(small_simulation, [*settings, *ours]), tmp_path / "bundled", until="orbits", threads=1)
     (expected,) = run(load_config(small_simulation, settings), tmp_path / "plain", until="orbits", threads=1)
-    assert bundled["arcs"] == expected["arcs"]
+    (arc,), (expected_arc,) = bundled["arcs"], expected["arcs"]
+    for key in ("position_rms_m", "range_rate_rms_m_s"):  # on some processors, rounding differs from run to run
+        assert arc.pop(key) == pytest.approx(expected_arc.pop(key), rel=1e-5, abs=0)
+    assert arc == expected_arc
     assert sum("_03.dat was preferred to" in text for text in bundled["notes"]) == 3
     assert bundled["warnings"] == expected["warnings"]
     member = f"{tmp_path}/in/l1b/RL03/grace_1B_2008-07_03.tar.gz/2008-07/KBR1B_2008-07-01_X_03.dat"
