@@ -18,6 +18,8 @@ class Transplant:
     """The mean rotation from the donor's frame there to the receiver's."""
     corrections: Mapping[str, Vectors]
     """What one unit of each parameter of the transplant adds, in the receiver's frame."""
+    error_size: Array
+    """The size of the transplant's error at each epoch, over its RMS."""
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ from grace_l2.stochastic.accelerometer import (
     AXES,
     TRANSPLANT,
     TRANSPLANT_AXES,
+    sampled_under,
     sharing_fast_noise,
     slow_frequencies,
     slow_spectra,
@@ -24,7 +25,7 @@ from grace_l2.stochastic.accelerometer import (
 from grace_l2.stochastic.estimates import FREQUENCY_NODES_HZ, NoiseEstimates, between_nodes
 from grace_l2.stochastic.model import NoiseModel
 from grace_l2.stochastic.spectra import Density
-from grace_l2.stochastic.stationary import rows_of_waves, sampled, transform
+from grace_l2.stochastic.stationary import rows_of_waves, transform
 from orbit.vectors import Array
 
 
@@ -183,15 +184,16 @@ class SampleArc:
     def _of_stationary_noise(self, residuals: WeightedResiduals) -> Iterator[_NodeSums]:
         """u' C u = Σ P Δf |U|², where P is a node's share of the power density, and U the Fourier transform of u."""
         arc = residuals.arc
-        samples = sampled(arc)
-        noises = list(self._stationary_noises())
-        needed = {number for _, _, members in noises for number in members}
-        transforms = {
-            number: transform(samples[number], residuals.columns[arc.rows[number]], arc.edges) for number in needed
-        }
-        for spectrum, density, members in noises:
-            frequency = min((transforms[number][0] for number in members), key=len)
-            waves = np.sum([transforms[number][1][:, : len(frequency)] for number in members], axis=0)
+        transforms: dict[tuple[int, bool], tuple[Array, Array]] = {}
+        for spectrum, density, members in self._stationary_noises():
+            source = source_of(spectrum)
+            samples = sampled_under(source, arc, members)
+            keys = [(number, source == TRANSPLANT) for number in members]  # all other sources see the same rows
+            for key, number in zip(keys, members, strict=True):
+                if key not in transforms:
+                    transforms[key] = transform(samples[number], residuals.columns[arc.rows[number]], arc.edges)
+            frequency = min((transforms[key][0] for key in keys), key=len)
+            waves = np.sum([transforms[key][1][:, : len(frequency)] for key in keys], axis=0)
             power = _stationary_node_shares(len(frequency), frequency[1]) * (density(frequency) ** 2 * frequency[1])
             parts = [
                 (arc.rows[number], rows_of_waves(samples[number], power * waves[0], arc.edges)) for number in members

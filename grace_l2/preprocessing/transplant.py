@@ -34,6 +34,10 @@ _LEAST_SCALES = (0.0, 0.5)
 _LARGEST_SCALES = (30.0, 1.5)
 # The molecules' thermal speed over the satellite's. The air's force changes by about its own size over this angle.
 _THERMAL_ANGLE_RAD = 0.1
+# The share of the variance of a transplant's error that is assumed not to depend on the drag, and the width of the
+# Gaussian filter on that drag. The noise model holds only for a size that changes slowly.
+_STEADY_ERROR_SHARE = 0.1
+_ERROR_SIZE_FILTER_S = 240.0
 
 
 @dataclass(frozen=True)
@@ -209,7 +213,14 @@ def _description(passage: _Passage, drag: Vectors, donor: Flight, receiver: Flig
         "earth_radiation": receiver.earth_radiation - passage.turned(donor.earth_radiation),
         "own_sunlight": receiver.sunlight,
     }
-    return Transplant(donor.name, passage.delay_s, passage.turn.mean(axis=0), corrections)
+    return Transplant(donor.name, passage.delay_s, passage.turn.mean(axis=0), corrections, _error_size(drag, receiver))
+
+
+def _error_size(drag: Vectors, receiver: Flight) -> Array:
+    """The air changes between the two satellites by a share of its density. So most of the error goes with the drag."""
+    squares = gaussian_filter1d(norm(drag)[:, 0], _ERROR_SIZE_FILTER_S / _step(receiver.track)) ** 2
+    over_mean = squares / squares.mean() if squares.any() else np.ones(len(squares))
+    return np.sqrt(_STEADY_ERROR_SHARE + (1 - _STEADY_ERROR_SHARE) * over_mean)
 
 
 def _drag_excess(passage: _Passage, donor: Flight, receiver: Flight) -> Array:

@@ -22,7 +22,7 @@ from grace_l2.orbit_fit.fit import OrbitFit
 from grace_l2.parameters.partials import TimeBlock
 from grace_l2.stochastic.estimates import NoiseEstimates
 from grace_l2.stochastic.spectra import Density, density_of, low_passed, whole_days
-from grace_l2.stochastic.stationary import covariance_between, sampled
+from grace_l2.stochastic.stationary import Sampled, covariance_between, sampled
 from neq import TiledMatrix
 from orbit.track import Track
 from orbit.vectors import Array
@@ -96,11 +96,11 @@ class AccelerometerNoise:
         spectra = slow_spectra(arc)
         sources = np.array([source_of(spectrum) for spectrum in spectra])
         covariances = {source: TiledMatrix(len(partials)) for source in dict.fromkeys(sources.tolist())}
-        samples = sampled(arc)
         for integrations, members in sharing_fast_noise(arc):
             first = arc.fit.series[members[0]]
             swing = 0.0 if integrations else swing_of(first, arc.fit.orbits)
             for source, density in self.in_ranging(arc.fit, first, estimates, swing).items():
+                samples = sampled_under(source, arc, members)
                 for j, i in combinations_with_replacement(members, 2):
                     block = covariance_between(samples[i], samples[j], density)
                     covariances[source].add_lower(arc.rows[i], arc.rows[j], block)
@@ -109,6 +109,22 @@ class AccelerometerNoise:
             columns = np.repeat(sources == source, shapes.shape[1])
             covariance.add_rows((partials.compress(columns, axis=1) * shapes.ravel()[columns]).T)
         return covariances
+
+
+def sampled_under(source: str, arc: CompressedArc, members: Sequence[int]) -> dict[int, Sampled]:
+    """The rows of the series with these numbers, as they see the stationary noise of a source.
+
+    The error of a transplant changes its size along the orbit. That is slow beside the fast noise, and so the same size
+    holds for its effect on the ranging.
+    """
+    of_all = sampled(arc)
+    samples = {number: of_all[number] for number in members}
+    if source != TRANSPLANT:
+        return samples
+    transplants = arc.fit.arc.transplants
+    linked = arc.fit.series[members[0]].partials
+    sizes = np.sqrt(np.mean([transplants[name].error_size ** 2 for name in linked if name in transplants], axis=0))
+    return {number: one.modulated(np.interp(one.time, arc.orbit.time, sizes)) for number, one in samples.items()}
 
 
 def source_of(spectrum: str) -> str:
@@ -178,7 +194,11 @@ class SlowNoise:
         nearest = np.minimum(np.searchsorted(arc.orbit.time, time), len(arc.orbit.time) - 1)
         self._axes = {name: orbit.satellite_frame[nearest] for name, orbit in arc.fit.orbits.items()}
         self._transplants: Mapping[str, Transplant] = arc.fit.arc.transplants
-        self._waves = _waves(time - time[0], frequency)
+        waves = _waves(time - time[0], frequency)
+        self._waves = {
+            name: waves * self._transplants[name].error_size[nearest, None] if name in self._transplants else waves
+            for name in arc.fit.orbits
+        }
         self._delayed_waves = {
             name: _waves(time - time[0] + transplant.delay_s, frequency)
             for name, transplant in self._transplants.items()
@@ -188,7 +208,7 @@ class SlowNoise:
     def fill(self, block: TimeBlock, out: Array) -> None:
         out[:] = 0.0
         axes = self._axes[block.satellite][block.nodes]
-        self._fill_columns(block.satellite, block, axes, self._waves, out)
+        self._fill_columns(block.satellite, block, axes, self._waves[block.satellite], out)
         if transplant := self._transplants.get(block.satellite):
             waves = self._delayed_waves[block.satellite]
             self._fill_columns(transplant.donor, block, axes @ transplant.turn, waves, out)

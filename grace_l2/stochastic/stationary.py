@@ -1,7 +1,7 @@
 """The covariance of compressed rows under stationary noise, whatever gaps their series has."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
 
@@ -31,6 +31,12 @@ class Sampled:
     def places(self) -> Integers:
         """Each epoch in steps from the first."""
         return ((self.time - self.time[0]) // self.step).astype(int)
+
+    def modulated(self, sizes: Array) -> "Sampled":
+        """The rows as they see a stationary noise that is multiplied by these `sizes`, one for each epoch."""
+        projection = self.projection
+        bases = [basis * sizes[span] for basis, span in zip(projection.bases, projection.observations, strict=True)]
+        return replace(self, projection=replace(projection, bases=bases, first_bases=None))
 
 
 def sampled(arc: CompressedArc) -> list[Sampled]:
