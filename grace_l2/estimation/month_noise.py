@@ -107,7 +107,7 @@ class MonthNoise:
                 f"The spectra were to come from {', '.join(map(str, stretches))}, where no arc can be used. "
                 "Exclude those days, or raise variance_components.spectrum_days."
             )
-        components = month_components(model, groups)
+        components = month_components(model, groups, self.estimates)
         first, *others = [arc.statistics for arc in gathered(lambda arc: arc.as_solved(components, self.estimates))]
         shares_left = sum(others, first).shares_left
 

@@ -29,10 +29,13 @@ from grace_l2.stochastic.stationary import rows_of_waves, transform
 from orbit.vectors import Array
 
 
-def month_components(model: NoiseModel, groups: Collection[str]) -> Components:
+def month_components(model: NoiseModel, groups: Collection[str], estimates: NoiseEstimates) -> Components:
     """The estimated spectra, and then the sizes of all other sources.
 
     `groups` are the sources that only some arcs may have: groups of observations, and the transplant.
+
+    An error that repeats in all arcs has at least the size that its unknowns have shown in the `estimates`. The field
+    absorbs much of its other degrees, so their residuals would give too small a size.
     """
     spectra = [
         VarianceComponent(source_of(name), name, len(FREQUENCY_NODES_HZ), floor)
@@ -40,8 +43,11 @@ def month_components(model: NoiseModel, groups: Collection[str]) -> Components:
         if name not in TRANSPLANT_AXES or TRANSPLANT in groups
     ]
     others = {*groups, *model.force_sources} - {spectrum.source for spectrum in spectra}
-    sizes = [VarianceComponent(source) for source in sorted(others)] if model.sizes != "fixed" else []
-    return Components(spectra + sizes)
+    sizes = [
+        VarianceComponent(source, least_factor=estimates.constraint_factors.get(source, thresholds.SMALLEST_FACTOR))
+        for source in sorted(others)
+    ]
+    return Components(spectra if model.sizes == "fixed" else spectra + sizes)
 
 
 def logarithms_of(components: Components, estimates: NoiseEstimates) -> Array:

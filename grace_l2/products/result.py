@@ -48,6 +48,7 @@ class Result:
     leave_one_out: list[Round] | None = None
     products: dict[str, Any] = field(default_factory=dict)
     spectra: dict[str, tuple[Array, Array]] = field(default_factory=dict)
+    omitted_signal_ratio: float | None = None
     correlation_times: dict[str, float] = field(default_factory=dict)
     means: dict[str, Stokes] = field(default_factory=dict)
     slr: SlrResiduals | None = None
@@ -85,6 +86,8 @@ class Result:
             summary["parameters"] = self.solution.parameters
         if self.solution and self.origin.error_check:
             summary["error_check"] = asdict(self.origin.error_check)
+        if self.omitted_signal_ratio is not None:
+            summary["omitted_signal_ratio"] = self.omitted_signal_ratio
         if self.correlation_times:
             summary["correlation_s"] = self.correlation_times
         if self.slr is not None:

@@ -17,13 +17,14 @@ WITHOUT_AOD = ["forces.aod1b.enabled=false", "forces.atmospheric_tides.enabled=f
 
 
 def world_settings(world: str, seed: int) -> list[str]:
-    """The true errors of the last two worlds are about twice the formal ones."""
+    """The true errors of all worlds but the first are about twice the formal ones."""
     accelerometer_noise = "simulation.noise.spectra.accelerometer_xz={model='accelerometer_xz', scale=0.35}"
     aod_errors = f"simulation.errors={{aod=0.65, max_degree=10, seed={seed}}}"
     worlds = {
         "white noise": WITHOUT_AOD,
         "accelerometer noise": [*WITHOUT_AOD, accelerometer_noise],
         "de-aliasing errors": [aod_errors],
+        "signal above the degree": [*WITHOUT_AOD, "solution.max_degree=16", "simulation.world.signal_degree=40"],
     }
     return [*SMALL, *worlds[world], f"simulation.seed={seed}"]
 

@@ -18,6 +18,7 @@ from grace_l2.estimation.origins import origin_of_run
 from grace_l2.estimation.solving import Solver
 from grace_l2.estimation.store import Store
 from grace_l2.evaluation.leave_one_out import bad_day_reasons
+from grace_l2.evaluation.omitted_signal import omitted_signal_ratio, omitted_signal_warnings
 from grace_l2.evaluation.slr_validation import Validator
 from grace_l2.formats.normals.stored import Groups, NormalsHeader, read_normals_header, write_normals
 from grace_l2.formats.orbits.reader import read_orbit
@@ -171,6 +172,8 @@ class MonthResult:
         result.warnings += [*estimate.warnings, *scale_warnings(result.arcs, config.blocks, estimate.parameters)]
         result.notes += estimate.notes
         self._add_noise(estimate.noise)
+        result.omitted_signal_ratio = omitted_signal_ratio((record.residuals for record in result.records()), estimate)
+        result.warnings += omitted_signal_warnings(result.omitted_signal_ratio, result.max_degree)
         self._add_means()
         if not (config.products.post_fit or config.slr.enabled):
             return None

@@ -71,7 +71,7 @@ def case(small_simulation):
     setup = setup_of(config, arc.background)
     equations = arc_equations(fit_orbit(arc), setup, NoiseEstimates())
     no_corrections = TrialSolution(4, np.zeros((21, 1)), np.zeros((0, 1)), {})
-    components = month_components(setup.noise, ["range_rate", "positions"])
+    components = month_components(setup.noise, ["range_rate", "positions"], NoiseEstimates())
     sample = SampleArc(replace(equations), no_corrections, setup.noise, NoiseEstimates())
     return sample, components, DenseArc(equations, setup.noise, components)
 
