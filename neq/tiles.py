@@ -46,16 +46,18 @@ class TiledMatrix:
         result.tiles = {key: tile.copy(order="F") for key, tile in self.tiles.items()}
         return result
 
-    def add_rows(self, rows: Array, factor: float = 1.0) -> None:
-        """Add factor * rows' rows. Columns that are missing at the end count as zero."""
-        if rows.shape[1] > self.order:
+    def add_rows(self, rows: Array, factor: float = 1.0, offset: int = 0) -> None:
+        """Add factor * rows' rows, on the diagonal from `offset`. Columns that are missing at the end count as zero."""
+        given = slice(offset, offset + rows.shape[1])
+        if given.stop > self.order:
             raise ValueError(f"rows have {rows.shape[1]} columns, the matrix has order {self.order}")
         for down, across, tile in self.blocks():
-            left, right = rows[:, down].T, rows[:, across]
+            from_left, to_rows = _overlap(given, down)
+            from_right, to_columns = _overlap(given, across)
             if down == across:
-                add_square(tile[: len(left), : len(left)], left, factor)
+                add_square(tile[to_rows, to_rows], rows[:, from_left].T, factor)
             else:
-                add_product(tile[: len(left), : right.shape[1]], left, right, factor)
+                add_product(tile[to_rows, to_columns], rows[:, from_left].T, rows[:, from_right], factor)
 
     def add_expanded_rows(self, rows: Array, expansion: csc_array | None, single: Mask | None = None) -> Array:
         """Add the product of `rows @ expansion` with itself, at the cost of the fewer columns if that is banded.

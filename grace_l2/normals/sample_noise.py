@@ -211,7 +211,7 @@ class SampleArc:
         if not self._model.accelerometer:
             return
         arc = residuals.arc
-        rows = arc.observed_rows
+        rows = arc.slow_rows
         shares = np.tile(_node_shares(slow_frequencies(arc)), 2)  # for the cosines and the sines
         spectra = slow_spectra(arc)
         by_axis = np.hsplit(self._equations.slow_partials[rows], len(spectra))

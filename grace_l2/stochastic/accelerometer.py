@@ -105,9 +105,11 @@ class AccelerometerNoise:
                     block = covariance_between(samples[i], samples[j], density)
                     covariances[source].add_lower(arc.rows[i], arc.rows[j], block)
         shapes = np.array([np.tile(estimates.shape(spectrum, slow_frequencies(arc)), 2) for spectrum in spectra])
+        first_slow = arc.slow_rows.start  # the rows before it lie far above the band of the slow noise
         for source, covariance in covariances.items():
             columns = np.repeat(sources == source, shapes.shape[1])
-            covariance.add_rows((partials.compress(columns, axis=1) * shapes.ravel()[columns]).T)
+            effects = partials[first_slow:].compress(columns, axis=1) * shapes.ravel()[columns]
+            covariance.add_rows(effects.T, offset=first_slow)
         return covariances
 
 

@@ -137,3 +137,11 @@ def test_the_graphical_lasso_meets_its_conditions_of_optimality(random):
     np.testing.assert_allclose(correlation.diagonal(), 1)
     assert 0.02 < linked.mean() < 0.5
     assert np.linalg.eigvalsh(correlation)[0] > 0.01
+
+
+@pytest.mark.parametrize("offset", [0, 5, 9])
+def test_rows_can_be_added_from_any_place_on_the_diagonal(random, offset):
+    rows = random.normal(size=(4, 11))
+    matrix = TiledMatrix(20, tile_size=7)
+    matrix.add_rows(rows, offset=offset)
+    np.testing.assert_allclose(matrix.dense(), np.pad(rows.T @ rows, (offset, 9 - offset)), atol=1e-14)

@@ -98,3 +98,18 @@ def test_the_steps_reach_the_maximum_of_the_dense_likelihood(case, measured):
     measured("twice the log likelihood below its maximum, at the start and at the end", (start, reached))
     assert start > 1000
     assert reached < 1
+
+
+def test_the_noise_of_a_repeating_error_is_no_smaller_than_its_unknowns_have_shown(small_simulation):
+    (arc,) = read_arcs(config := load_config(small_simulation, [*SETTINGS, "tide_errors={enabled=true, max_degree=4}"]))
+    setup = setup_of(config, arc.background)
+    no_corrections = TrialSolution(4, np.zeros((21, 1)), np.zeros((0, 1)), {})
+    sizes = []
+    for estimates in (NoiseEstimates(), NoiseEstimates(constraint_factors={"tides": 1e4})):
+        sample = SampleArc(arc_equations(fit_orbit(arc), setup, estimates), no_corrections, setup.noise, estimates)
+        components = month_components(setup.noise, ["range_rate", "positions"], estimates)
+        statistics = sample.under(components, estimates).statistics
+        step = components.step(logarithms_of(components, estimates), statistics, np.ones(components.count))
+        sizes.append(after_step(estimates, components, step, statistics).month["tides"])
+    assert sizes[0] < 2000
+    assert sizes[1] == pytest.approx(1e4)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from conftest import first_hours
+from scipy.linalg import eigvalsh, null_space
 from scipy.spatial.transform import Rotation
 
 from force_models.plates import grace_plates
@@ -19,7 +20,12 @@ from grace_l2.preprocessing.accelerations import crn_filtered
 from grace_l2.preprocessing.day import read_day
 from grace_l2.preprocessing.sources import daily_archive
 from grace_l2.preprocessing.transplant import Flight, transplanted, without_thrust
-from grace_l2.stochastic.accelerometer import AccelerometerNoise, shared_fast_noise, slow_frequencies
+from grace_l2.stochastic.accelerometer import (
+    TRANSPLANT_DENSITIES,
+    AccelerometerNoise,
+    shared_fast_noise,
+    slow_frequencies,
+)
 from grace_l2.stochastic.estimates import NoiseEstimates
 
 SHORT = ["period.days=1", *first_hours(6, days=1)]
@@ -175,6 +181,42 @@ def test_the_donors_slow_noise_pushes_both_satellites_and_the_transplants_error_
         "accelerometer",
         "transplant",
     ]
+
+
+def test_the_error_of_a_transplant_is_taken_to_be_large_where_the_drag_is(flights):
+    donor, receiver = flights
+    sizes = transplanted(donor.drag + donor.radiation + BIAS, *flights).transplant.error_size
+    assert np.mean(sizes**2) == pytest.approx(1)
+    assert np.corrcoef(sizes, np.linalg.norm(receiver.drag, axis=1))[0, 1] > 0.98
+
+
+def test_the_covariance_of_a_transplants_error_is_that_of_waves_times_its_size(fit, measured):
+    """Each wave goes through the variational equations. The model does that only for the slow ones."""
+    arc = compress(fit, Band(12, fit.period))
+    noise = AccelerometerNoise([np.ones_like] * 3)
+    partials = force_partials(arc, [noise.partials(arc)], fit.arc.background.static.constant)
+    rows = arc.rows[0]
+    modelled = noise.covariances(arc, partials[arc.observed_rows], NoiseEstimates())["transplant"].dense()[rows, rows]
+
+    spacing = 2e-5
+    frequency = np.arange(spacing / 2, 0.02, spacing)
+    phases = 2 * np.pi * np.outer(frequency, fit.arc.time)
+    waves = np.vstack([np.cos(phases), np.sin(phases)]) * fit.arc.transplants["B"].error_size
+    series = fit.series[0]
+    true = np.zeros_like(modelled)
+    for axis, density in enumerate(TRANSPLANT_DENSITIES):
+        forces = waves * np.tile(density(frequency) * spacing**0.5, 2)[:, None]
+        direction = fit.orbits["B"].satellite_frame[:, :, axis]
+        by_state = fit.linearisation.state_partials[0]["B"]
+        effects = fit.linearisation.variations["B"].force_partials(direction, forces, series.time, by_state)
+        of_rows = arc.projections[0] @ effects.T
+        true += of_rows @ of_rows.T
+
+    free = null_space(arc.local[rows][:, [name.quantity == "state" for name in arc.local_names]].T)
+    ratios = eigvalsh(free.T @ true @ free, free.T @ modelled @ free)
+    least, most = np.quantile(ratios, [0.1, 0.9])
+    measured("true over modelled variances, for eight in ten directions", (least, most))
+    assert 0.9 < least < most < 1.1
 
 
 @pytest.mark.parametrize(
