@@ -38,6 +38,9 @@ _PLACES_PER_RING = 4
 _LONGEST_GAP_S = 30
 # With fewer cells that several days share, there is no check.
 _FEWEST_CELLS = 100
+# Two passes over a cell stay in the same cells for this share of a sample, so their products there are not independent.
+# It was measured with noise alone, for degrees 16 to 96 and for 3 to 30 days.
+_PARALLEL_SHARE = 0.5
 # Only the power beyond so many of its own standard deviations counts.
 _CHANCE_SIGMAS = 3
 # So many of the solution's highest degrees give the size of its signal there.
@@ -137,8 +140,14 @@ class _BandMap:
             return None
         weights = 1 / (days * np.sum(days - 1))
         power = weights @ (sums**2 - squares)
-        variance = 2 * weights**2 @ (squares**2 - fourth_powers)
+        variance_if_independent = 2 * weights**2 @ (squares**2 - fourth_powers)
+        variance = variance_if_independent * _PARALLEL_SHARE * self._cells_per_sample()
         return _RepeatingPower(float(power), float(np.sqrt(variance)))
+
+    def _cells_per_sample(self) -> float:
+        """So many cells along the track share one independent sample of the band's noise."""
+        samples_per_revolution = 2 * (self._band_cycles[1] - self._band_cycles[0] + _EDGE_CYCLES)
+        return float(2 * self._rings / samples_per_revolution)
 
     def _accelerations(self, time: Array, range_rates: Array) -> Array:
         """They are NaN where the filter reaches a gap or an end."""

@@ -21,9 +21,9 @@ def solution_with_signal(over_formal, max_degree=DEGREE):
     return SimpleNamespace(field=field, reference=Stokes(np.zeros(count), 1.0, 1.0), sigmas=np.ones(count))
 
 
-def days_of(accelerations, count=6):
+def days_of(accelerations, count=6, seed=1):
     """Residuals along a polar orbit, from a function of the latitude, the longitude and the angle along the orbit."""
-    random = np.random.default_rng(1)
+    random = np.random.default_rng(seed)
     for day in range(count):
         time = np.arange(day * DAY, (day + 1) * DAY, 5.0)
         angle = 2 * np.pi * time / PERIOD_S
@@ -49,6 +49,11 @@ def test_signal_that_goes_on_above_the_degree_has_the_size_of_the_last_degrees()
 
 def test_signal_that_ends_at_the_degree_is_not_taken_for_more():
     assert omitted_signal_ratio(days_of(waves_of(12, 18)), solution_with_signal(5)) == 0
+
+
+def test_noise_that_agrees_between_days_by_chance_is_not_taken_for_signal():
+    ratios = [omitted_signal_ratio(days_of(waves_of(12), seed=seed), solution_with_signal(50)) for seed in range(60)]
+    assert np.count_nonzero(ratios) <= 1
 
 
 def test_steps_at_the_shadow_are_not_taken_for_signal():
